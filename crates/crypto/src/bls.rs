@@ -1,0 +1,110 @@
+//! BLS12-381 votes: 48-byte keys, 96-byte signatures, the basic (`NUL`) ciphersuite.
+//!
+//! Signatures on one message are checked against the sum of their keys. That is sound only for keys
+//! whose proof of possession was checked first, which genesis and the registry both do.
+
+use bls_signatures::{PrivateKey, Serialize};
+use blstrs::{G1Projective, G2Projective};
+use zeroize::Zeroizing;
+
+use crate::bytes::hex_bytes;
+
+hex_bytes!(
+    /// A compressed BLS public key.
+    BlsPublicKey,
+    48
+);
+hex_bytes!(
+    /// A compressed BLS signature, or a sum of them.
+    BlsSignature,
+    96
+);
+
+#[derive(Debug, thiserror::Error)]
+#[error("the voting key is zero or not under the order of the curve")]
+pub struct InvalidSecret;
+
+/// A BLS secret key. The library's own type is `Copy` and printable, so it exists only while signing.
+pub struct VotingKey {
+    big_endian: Zeroizing<[u8; 32]>,
+    public: BlsPublicKey,
+}
+
+impl VotingKey {
+    pub fn generate() -> Self {
+        Self::derive(&Zeroizing::new(crate::random_bytes()))
+    }
+
+    /// Derives a key from 32 secret bytes of any value.
+    pub fn derive(material: &[u8; 32]) -> Self {
+        let little_endian = Zeroizing::new(PrivateKey::new(material).as_bytes());
+        let mut secret = Zeroizing::new([0; 32]);
+        secret.copy_from_slice(&little_endian);
+        secret.reverse();
+        Self::from_secret(&secret).expect("key derivation gives a non-zero scalar")
+    }
+
+    /// Takes the scalar in big-endian order, as EIP-2335 keystores hold it.
+    pub fn from_secret(secret: &[u8; 32]) -> Result<Self, InvalidSecret> {
+        let key = scalar(secret).filter(|_| *secret != [0; 32]).ok_or(InvalidSecret)?;
+        let public = BlsPublicKey(key.public_key().as_affine().to_compressed());
+        Ok(Self { big_endian: Zeroizing::new(*secret), public })
+    }
+
+    pub fn expose_secret(&self) -> &[u8; 32] {
+        &self.big_endian
+    }
+
+    pub fn public(&self) -> BlsPublicKey {
+        self.public
+    }
+
+    pub fn sign(&self, message: &[u8]) -> BlsSignature {
+        let key = scalar(&self.big_endian).expect("checked when the key was made");
+        BlsSignature(G2Projective::from(key.sign(message)).to_compressed())
+    }
+}
+
+fn scalar(big_endian: &[u8; 32]) -> Option<PrivateKey> {
+    let mut little_endian = Zeroizing::new(*big_endian);
+    little_endian.reverse();
+    PrivateKey::from_bytes(&*little_endian).ok()
+}
+
+/// A public key that is known to be in the group and not the identity.
+#[derive(Debug, Clone, Copy)]
+pub struct BlsPoint(G1Projective);
+
+impl BlsPublicKey {
+    pub fn point(&self) -> Option<BlsPoint> {
+        const INFINITY_FLAG: u8 = 0x40;
+        let key = bls_signatures::PublicKey::from_bytes(&self.0).ok()?;
+        (self.0[0] & INFINITY_FLAG == 0).then(|| BlsPoint(key.into()))
+    }
+
+    pub fn verify(&self, message: &[u8], signature: &BlsSignature) -> bool {
+        self.point().is_some_and(|point| signature.verify(message, [point]))
+    }
+}
+
+impl BlsSignature {
+    /// Whether this is the sum of signatures on `message` by exactly `keys`, of which there is at least one.
+    pub fn verify(&self, message: &[u8], keys: impl IntoIterator<Item = BlsPoint>) -> bool {
+        let sum = keys.into_iter().map(|key| key.0).reduce(|sum, key| sum + key);
+        let (Some(sum), Some(signature)) = (sum, self.point()) else { return false };
+        bls_signatures::verify(&signature.into(), &[bls_signatures::hash(message)], &[sum.into()])
+    }
+
+    /// The sum of two signatures, if both are points of the group.
+    pub fn plus(&self, other: &Self) -> Option<Self> {
+        Some(Self((self.point()? + other.point()?).to_compressed()))
+    }
+
+    pub fn is_point(&self) -> bool {
+        self.point().is_some()
+    }
+
+    fn point(&self) -> Option<G2Projective> {
+        bls_signatures::Signature::from_bytes(&self.0).ok().map(Into::into)
+    }
+}

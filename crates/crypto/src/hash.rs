@@ -1,0 +1,94 @@
+//! BLAKE3 under domain tags, so that bytes of one meaning never pass for another.
+
+use borsh::BorshSerialize;
+use sha2::Digest;
+
+use crate::bytes::hex_bytes;
+
+hex_bytes!(
+    /// A BLAKE3 hash.
+    Hash,
+    32
+);
+
+impl Hash {
+    /// Plain BLAKE3, for checksums and for preimages that other chains must also recognise.
+    pub fn untagged(bytes: &[u8]) -> Self {
+        Self(blake3::hash(bytes).into())
+    }
+}
+
+/// SHA-256, which hash-time-locked contracts share with other chains.
+pub fn sha256(bytes: &[u8]) -> Hash {
+    Hash(sha2::Sha256::digest(bytes).into())
+}
+
+/// Everything that is hashed or signed, each under a tag of its own.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Domain {
+    Address,
+    Body,
+    Contract,
+    Election,
+    Evidence,
+    Genesis,
+    Header,
+    MerkleNode,
+    MerkleRoot,
+    MicroHeader,
+    Offence,
+    Possession,
+    Proposal,
+    Seed,
+    Shuffle,
+    StateKey,
+    Transaction,
+    TransactionId,
+    TrieBranch,
+    TrieLeaf,
+    Validators,
+    Vote,
+}
+
+impl Domain {
+    pub const fn tag(self) -> &'static str {
+        match self {
+            Self::Address => "albatross/v1/address",
+            Self::Body => "albatross/v1/body",
+            Self::Contract => "albatross/v1/contract",
+            Self::Election => "albatross/v1/election",
+            Self::Evidence => "albatross/v1/evidence",
+            Self::Genesis => "albatross/v1/genesis",
+            Self::Header => "albatross/v1/header",
+            Self::MerkleNode => "albatross/v1/merkle-node",
+            Self::MerkleRoot => "albatross/v1/merkle-root",
+            Self::MicroHeader => "albatross/v1/micro-header",
+            Self::Offence => "albatross/v1/offence",
+            Self::Possession => "albatross/v1/possession",
+            Self::Proposal => "albatross/v1/proposal",
+            Self::Seed => "albatross/v1/seed",
+            Self::Shuffle => "albatross/v1/shuffle",
+            Self::StateKey => "albatross/v1/state-key",
+            Self::Transaction => "albatross/v1/transaction",
+            Self::TransactionId => "albatross/v1/transaction-id",
+            Self::TrieBranch => "albatross/v1/trie-branch",
+            Self::TrieLeaf => "albatross/v1/trie-leaf",
+            Self::Validators => "albatross/v1/validators",
+            Self::Vote => "albatross/v1/vote",
+        }
+    }
+
+    /// The tag, a zero byte, then the canonical encoding of `value`.
+    pub fn message(self, value: &(impl BorshSerialize + ?Sized)) -> Vec<u8> {
+        let mut bytes = Vec::with_capacity(256);
+        bytes.extend_from_slice(self.tag().as_bytes());
+        bytes.push(0);
+        value.serialize(&mut bytes).expect("encoding into memory cannot fail");
+        bytes
+    }
+
+    /// BLAKE3 of [`Self::message`].
+    pub fn hash(self, value: &(impl BorshSerialize + ?Sized)) -> Hash {
+        Hash::untagged(&self.message(value))
+    }
+}

@@ -1,0 +1,24 @@
+//! Hashes, sr25519 signatures, the VRF and BLS votes.
+//!
+//! Keys and signatures travel as plain bytes and become curve points only when they are checked, so
+//! decoding a block is cheap and a bad point is simply a failed check. Secret keys print nothing
+//! and are wiped when dropped.
+
+mod bls;
+mod bytes;
+mod hash;
+mod sr25519;
+mod vrf;
+
+pub use bls::{BlsPoint, BlsPublicKey, BlsSignature, InvalidSecret, VotingKey};
+pub use bytes::{HexError, parse_hex};
+pub use hash::{Domain, Hash, sha256};
+pub use sr25519::{PublicKey, Signature, SignedMessage, SigningKey, verify_batch};
+pub use vrf::{Seed, VrfProof};
+
+/// Bytes from the operating system's random source.
+pub fn random_bytes<const N: usize>() -> [u8; N] {
+    let mut bytes = [0; N];
+    rand_core::RngCore::fill_bytes(&mut rand_core::OsRng, &mut bytes);
+    bytes
+}

@@ -1,0 +1,148 @@
+//! Schnorr signatures on Ristretto, for accounts, headers, proposals and signals.
+
+use rand_core::{CryptoRng, OsRng, RngCore};
+use schnorrkel::context::{SigningTranscript, attach_rng};
+use schnorrkel::{ExpansionMode, Keypair, MiniSecretKey, signing_context};
+use zeroize::Zeroizing;
+
+use crate::bytes::hex_bytes;
+
+const CONTEXT: &[u8] = b"albatross";
+
+/// Under this many signatures a failed batch is checked one by one.
+const SMALLEST_BATCH: usize = 4;
+
+hex_bytes!(
+    /// A compressed sr25519 public key.
+    PublicKey,
+    32
+);
+hex_bytes!(
+    /// An sr25519 signature. Signing is randomised, so its bytes identify nothing.
+    Signature,
+    64
+);
+
+/// An sr25519 secret key.
+pub struct SigningKey {
+    secret: Zeroizing<[u8; 32]>,
+    pub(crate) pair: Keypair,
+    pub(crate) entropy: Entropy,
+}
+
+impl SigningKey {
+    pub fn generate() -> Self {
+        Self::from_secret(&Zeroizing::new(crate::random_bytes()))
+    }
+
+    pub fn from_secret(secret: &[u8; 32]) -> Self {
+        let mini = MiniSecretKey::from_bytes(secret).expect("any 32 bytes are a mini secret key");
+        let pair = mini.expand_to_keypair(ExpansionMode::Ed25519);
+        Self { secret: Zeroizing::new(*secret), pair, entropy: Entropy::System }
+    }
+
+    /// Makes signatures depend on the key and the message alone, so that a test repeats exactly.
+    pub fn reproducible(mut self) -> Self {
+        self.entropy = Entropy::None;
+        self
+    }
+
+    pub fn expose_secret(&self) -> &[u8; 32] {
+        &self.secret
+    }
+
+    pub fn public(&self) -> PublicKey {
+        PublicKey(self.pair.public.to_bytes())
+    }
+
+    pub fn sign(&self, message: &[u8]) -> Signature {
+        Signature(self.pair.sign(attach_rng(transcript(CONTEXT, message), self.entropy)).to_bytes())
+    }
+}
+
+impl PublicKey {
+    /// Whether this is a curve point other than the identity, for which anyone could sign.
+    pub fn is_valid(&self) -> bool {
+        self.point().is_some()
+    }
+
+    pub fn verify(&self, message: &[u8], signature: &Signature) -> bool {
+        self.verify_in_context(CONTEXT, message, signature)
+    }
+
+    /// Checks a signature made under another sr25519 signing context than ours.
+    pub fn verify_in_context(&self, context: &[u8], message: &[u8], signature: &Signature) -> bool {
+        let (Some(key), Ok(signature)) = (self.point(), schnorrkel::Signature::from_bytes(&signature.0)) else {
+            return false;
+        };
+        key.verify(transcript(context, message), &signature).is_ok()
+    }
+
+    pub(crate) fn point(&self) -> Option<schnorrkel::PublicKey> {
+        // Ristretto encodings are canonical: the identity is all zeros and nothing else.
+        schnorrkel::PublicKey::from_bytes(&self.0).ok().filter(|_| *self != Self::ZERO)
+    }
+}
+
+/// One entry of a batch check.
+pub struct SignedMessage {
+    pub key: PublicKey,
+    pub message: Vec<u8>,
+    pub signature: Signature,
+}
+
+/// Says for each entry whether its signature holds.
+///
+/// A good batch costs about half of single checks. A bad one is checked once more, entry by entry, so
+/// that no mix of bad signatures costs over one and a half times the single checks.
+pub fn verify_batch(entries: &[SignedMessage]) -> Vec<bool> {
+    if entries.len() >= SMALLEST_BATCH && all_hold(entries) == Some(true) {
+        return vec![true; entries.len()];
+    }
+    entries.iter().map(|entry| entry.key.verify(&entry.message, &entry.signature)).collect()
+}
+
+fn all_hold(entries: &[SignedMessage]) -> Option<bool> {
+    let keys: Vec<_> = entries.iter().map(|entry| entry.key.point()).collect::<Option<_>>()?;
+    let signatures: Vec<_> = entries
+        .iter()
+        .map(|entry| schnorrkel::Signature::from_bytes(&entry.signature.0).ok())
+        .collect::<Option<_>>()?;
+    let transcripts = entries.iter().map(|entry| transcript(CONTEXT, &entry.message));
+    Some(schnorrkel::verify_batch(transcripts, &signatures, &keys, false).is_ok())
+}
+
+fn transcript(context: &[u8], message: &[u8]) -> impl SigningTranscript {
+    signing_context(context).bytes(message)
+}
+
+/// What is mixed into a nonce besides the secret key and the message, which already make it safe.
+#[derive(Clone, Copy)]
+pub(crate) enum Entropy {
+    System,
+    None,
+}
+
+impl CryptoRng for Entropy {}
+
+impl RngCore for Entropy {
+    fn next_u32(&mut self) -> u32 {
+        rand_core::impls::next_u32_via_fill(self)
+    }
+
+    fn next_u64(&mut self) -> u64 {
+        rand_core::impls::next_u64_via_fill(self)
+    }
+
+    fn fill_bytes(&mut self, bytes: &mut [u8]) {
+        match self {
+            Self::System => OsRng.fill_bytes(bytes),
+            Self::None => bytes.fill(0),
+        }
+    }
+
+    fn try_fill_bytes(&mut self, bytes: &mut [u8]) -> Result<(), rand_core::Error> {
+        self.fill_bytes(bytes);
+        Ok(())
+    }
+}

@@ -1,0 +1,104 @@
+//! Runs the contents of one block, in order, on a private copy of its parent's state.
+
+use albatross_consensus::{ChainSpec, Tip};
+use albatross_types::{
+    Account, Address, Amount, Event, Failure, Height, Operation, Params, Timestamp, Transaction, UnsignedTransaction,
+};
+
+use crate::state::Table;
+use crate::{Position, State, TransactionError, check_form};
+
+pub(crate) struct Executor<'a> {
+    pub spec: &'a ChainSpec,
+    pub parent: &'a Tip,
+    pub height: Height,
+    pub timestamp: Timestamp,
+    pub state: State,
+    pub events: Vec<Event>,
+    fees: Amount,
+}
+
+impl<'a> Executor<'a> {
+    /// Opens a block that is not a skip block. Its first act is to record the skips before it.
+    pub fn new(spec: &'a ChainSpec, parent: &'a Position, timestamp: Timestamp) -> Self {
+        let (height, state) = (parent.tip.next_height(), parent.state.clone());
+        let mut executor =
+            Self { spec, parent: &parent.tip, height, timestamp, state, events: Vec::new(), fees: Amount::ZERO };
+        executor.record_skips();
+        executor
+    }
+
+    pub fn params(&self) -> &'a Params {
+        &self.spec.params
+    }
+
+    /// Takes the nonce and the fee, then tries the operation. An error leaves the state as it was.
+    pub fn apply(&mut self, transaction: &Transaction) -> Result<Option<Failure>, TransactionError> {
+        check_form(self.spec, self.parent.header.version, self.height, transaction)?;
+        let unsigned = &transaction.unsigned;
+        if let Operation::Signal { validator, signal } = unsigned.operation {
+            return self.apply_signal(unsigned, &validator, signal).map(|()| None);
+        }
+        let sender = unsigned.payer().address();
+        let Account { balance, nonce } = self.state.account(&sender);
+        if unsigned.nonce != nonce {
+            return Err(TransactionError::WrongNonce { got: unsigned.nonce, expected: nonce });
+        }
+        let short = TransactionError::InsufficientFunds { needed: unsigned.fee, available: balance };
+        let balance = balance.checked_sub(unsigned.fee).ok_or(short)?;
+        self.state.put(Table::Accounts, &sender, &Account { balance, nonce: nonce + 1 });
+        self.fees = self.fees.saturating_add(unsigned.fee);
+
+        // A transfer fails before it writes, and is too common to pay for a copy to fall back on.
+        let before = (!matches!(unsigned.operation, Operation::Transfer { .. })).then(|| self.state.clone());
+        let failure = self.operate(sender, unsigned).err();
+        if let (Some(before), Some(_)) = (before, &failure) {
+            self.state = before;
+        }
+        Ok(failure)
+    }
+
+    /// Moves the block's fees into the open batch's pot.
+    pub fn finish(mut self) -> (State, Vec<Event>) {
+        self.collect_fees(self.fees);
+        (self.state, self.events)
+    }
+
+    fn operate(&mut self, sender: Address, unsigned: &UnsignedTransaction) -> Result<(), Failure> {
+        let new_contract = || Address::of_contract(&sender, unsigned.nonce);
+        match unsigned.operation {
+            Operation::Transfer { to, amount } => {
+                self.state.debit(&sender, amount).map(|()| self.state.credit(&to, amount))
+            }
+            Operation::Signal { .. } => unreachable!("signals are applied before any account is charged"),
+            Operation::CreateValidator { ref keys, reward_address } => {
+                self.create_validator(sender, keys, reward_address)
+            }
+            Operation::UpdateValidator { ref keys, reward_address } => {
+                self.update_validator(sender, keys.as_deref(), reward_address)
+            }
+            Operation::RetireValidator => self.retire_validator(sender),
+            Operation::DeleteValidator => self.delete_validator(sender),
+            Operation::CreateStaker { validator, amount } => self.create_staker(sender, validator, amount),
+            Operation::AddStake { amount } => self.add_stake(sender, amount),
+            Operation::ChangeDelegation { validator } => self.change_delegation(sender, validator),
+            Operation::DeactivateStake { amount } => self.deactivate_stake(sender, amount),
+            Operation::WithdrawStake { amount } => self.withdraw_stake(sender, amount),
+            Operation::DeleteStaker => self.delete_staker(sender),
+            Operation::CreateHtlc { recipient, amount, algorithm, lock, timeout_ms } => {
+                self.create_htlc(new_contract(), [sender, recipient], amount, (algorithm, lock), timeout_ms)
+            }
+            Operation::ClaimHtlc { contract, preimage } => self.claim_htlc(contract, &preimage),
+            Operation::RefundHtlc { contract } => self.refund_htlc(contract),
+            Operation::ReleaseHtlc { contract, to } => self.release_htlc(sender, contract, to),
+            Operation::CreateVesting { owner, amount, schedule } => {
+                self.create_vesting(sender, new_contract(), owner, amount, schedule)
+            }
+            Operation::WithdrawVested { contract, amount } => self.withdraw_vested(sender, contract, amount),
+        }
+    }
+}
+
+pub(crate) fn ensure<E>(condition: bool, otherwise: E) -> Result<(), E> {
+    if condition { Ok(()) } else { Err(otherwise) }
+}

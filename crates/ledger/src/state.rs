@@ -1,0 +1,158 @@
+//! The typed contents of the trie.
+
+use albatross_consensus::Candidate;
+use albatross_crypto::Domain;
+use albatross_trie::{Key, Trie};
+use albatross_types::{Account, Address, Amount, Canonical, Contract, Failure, Hash, Staker, Supply, Validator};
+use borsh::BorshSerialize;
+
+use crate::rewards::Pots;
+
+/// Everything that a header's state root commits to. Cloning is cheap.
+#[derive(Clone, Default)]
+pub struct State {
+    trie: Trie,
+}
+
+/// The first byte of a key. The rest is hashed, so that nobody can choose to make a path long.
+#[derive(Clone, Copy)]
+pub(crate) enum Table {
+    Accounts = 0,
+    Validators = 1,
+    /// Deleted validators: their nonces, jail terms and stakers outlive them, and elections never see them.
+    FormerValidators = 2,
+    /// Who registered a signing or voting key. Keys are never released: an old one may still hold slots.
+    KeyOwners = 3,
+    Stakers = 4,
+    Contracts = 5,
+    PunishedOffences = 6,
+    Supply = 7,
+    Pots = 8,
+    Snapshot = 9,
+}
+
+impl State {
+    pub fn from_trie(trie: Trie) -> Self {
+        Self { trie }
+    }
+
+    pub fn trie(&self) -> &Trie {
+        &self.trie
+    }
+
+    pub fn root(&self) -> Hash {
+        self.trie.root()
+    }
+
+    /// An address that was never used has an empty account.
+    pub fn account(&self, address: &Address) -> Account {
+        self.get(Table::Accounts, address).unwrap_or_default()
+    }
+
+    pub fn validator(&self, address: &Address) -> Option<Validator> {
+        self.get(Table::Validators, address)
+    }
+
+    /// In order of address.
+    pub fn validators(&self) -> Vec<Validator> {
+        let mut validators: Vec<Validator> = self.all(Table::Validators).collect();
+        validators.sort_by_key(|validator| validator.address);
+        validators
+    }
+
+    pub fn staker(&self, address: &Address) -> Option<Staker> {
+        self.get(Table::Stakers, address)
+    }
+
+    pub fn stakers(&self) -> impl Iterator<Item = Staker> {
+        self.all(Table::Stakers)
+    }
+
+    pub fn contract(&self, address: &Address) -> Option<Contract> {
+        self.get(Table::Contracts, address)
+    }
+
+    pub fn supply(&self) -> Supply {
+        self.get(Table::Supply, &()).unwrap_or_default()
+    }
+
+    /// The candidates of the latest snapshot, in order of address.
+    pub fn snapshot(&self) -> Vec<Candidate> {
+        self.get(Table::Snapshot, &()).unwrap_or_default()
+    }
+
+    pub fn is_punished(&self, offence_id: &Hash) -> bool {
+        self.get::<()>(Table::PunishedOffences, offence_id).is_some()
+    }
+
+    /// Adds up every coin, wherever it is. It reads the whole state, and must equal the total supply.
+    pub fn count_coins(&self) -> u128 {
+        let accounts = self.all(Table::Accounts).map(|account: Account| account.balance);
+        let deposits = self.all(Table::Validators).map(|validator: Validator| validator.deposit);
+        let stakes = self.stakers().flat_map(|staker| [staker.active, staker.inactive]);
+        let contracts = self.all(Table::Contracts).map(|contract: Contract| contract.balance());
+        let coins = accounts.chain(deposits).chain(stakes).chain(contracts).chain([self.pots().unpaid()]);
+        coins.map(|amount| u128::from(amount.0)).sum()
+    }
+
+    pub(crate) fn pots(&self) -> Pots {
+        self.get(Table::Pots, &()).unwrap_or_default()
+    }
+
+    pub(crate) fn credit(&mut self, address: &Address, amount: Amount) {
+        if amount != Amount::ZERO {
+            let account = self.account(address);
+            self.put(Table::Accounts, address, &Account { balance: account.balance.saturating_add(amount), ..account });
+        }
+    }
+
+    pub(crate) fn debit(&mut self, address: &Address, amount: Amount) -> Result<(), Failure> {
+        let account = self.account(address);
+        let short = Failure::InsufficientFunds { needed: amount, available: account.balance };
+        let balance = account.balance.checked_sub(amount).ok_or(short)?;
+        self.put(Table::Accounts, address, &Account { balance, ..account });
+        Ok(())
+    }
+
+    /// A validator that exists or once did.
+    pub(crate) fn any_validator(&self, address: &Address) -> Option<Validator> {
+        self.validator(address).or_else(|| self.get(Table::FormerValidators, address))
+    }
+
+    /// Changes a validator that exists or once did.
+    pub(crate) fn update_validator(&mut self, address: &Address, change: impl FnOnce(&mut Validator)) {
+        let tables = [Table::Validators, Table::FormerValidators];
+        if let Some((table, mut validator)) =
+            tables.into_iter().find_map(|table| Some((table, self.get(table, address)?)))
+        {
+            change(&mut validator);
+            self.put(table, address, &validator);
+        }
+    }
+
+    pub(crate) fn get<T: Canonical>(&self, table: Table, id: &impl BorshSerialize) -> Option<T> {
+        self.trie.get(&key(table, id)).map(decode)
+    }
+
+    pub(crate) fn put(&mut self, table: Table, id: &impl BorshSerialize, value: &impl Canonical) {
+        self.trie.insert(key(table, id), value.encode());
+    }
+
+    pub(crate) fn remove(&mut self, table: Table, id: &impl BorshSerialize) {
+        self.trie.remove(&key(table, id));
+    }
+
+    fn all<T: Canonical>(&self, table: Table) -> impl Iterator<Item = T> {
+        self.trie.entries_under(table as u8).map(|(_, value)| decode(value))
+    }
+}
+
+fn key(table: Table, id: &impl BorshSerialize) -> Key {
+    let mut key = Domain::StateKey.hash(id).0;
+    key[0] = table as u8;
+    key
+}
+
+fn decode<T: Canonical>(value: &[u8]) -> T {
+    T::decode(value).expect("a state is either written by this crate or checked against the root of one that was")
+}

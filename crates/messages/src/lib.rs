@@ -1,0 +1,14 @@
+//! What the five services ask of each other and answer, as domain values.
+//!
+//! The services' state machines speak these types. The proto crate carries them over gRPC.
+
+mod query;
+mod signer;
+mod store;
+
+pub use query::{
+    AccountInfo, BlockRef, ChainStep, Delegation, Economy, EpochRecord, EpochReport, Inclusion, TransactionStatus,
+    ValidatorInfo,
+};
+pub use signer::{Lease, Refusal, RefusalKind, SignRequest, Signed, SignerStatus};
+pub use store::{Admission, Announcement, BuildRequest, ProposalVerdict, Rejection, SyncProgress, Turn, Verdict};

@@ -1,0 +1,109 @@
+//! The signer's requests. Each is typed: the signer never signs bytes that it cannot judge.
+
+use albatross_consensus::tendermint::{Memory, VoteRequest};
+use albatross_types::{
+    Address, Aggregate, ChainId, Header, Height, Proposal, PublicKey, Seed, Signal, Signature, Transaction,
+    ValidatorKeys, VrfProof,
+};
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum SignRequest {
+    Seed {
+        validator: Address,
+        height: Height,
+        parent_seed: Seed,
+    },
+    MicroHeader {
+        validator: Address,
+        header: Header,
+        parent_seed: Seed,
+    },
+    Proposal {
+        validator: Address,
+        proposal: Proposal,
+        parent_seed: Seed,
+        opening: Vec<Aggregate>,
+    },
+    /// All of `validators` vote, or none does.
+    Vote {
+        validators: Vec<Address>,
+        vote: VoteRequest,
+    },
+    Signal {
+        validator: Address,
+        signing_key: PublicKey,
+        nonce: u64,
+        signal: Signal,
+    },
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum Signed {
+    Seed(Seed, VrfProof),
+    /// For a micro header or a proposal.
+    Signature(Signature),
+    /// One for each validator, in the order asked.
+    Votes(Vec<Aggregate>),
+    Transaction(Box<Transaction>),
+}
+
+/// The signer's "no". It is an answer, not a fault: the next request is served as usual.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[error("{message}")]
+pub struct Refusal {
+    pub kind: RefusalKind,
+    pub message: String,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum RefusalKind {
+    /// Another proposer holds the lease, or has held it since.
+    Fenced,
+    /// The signer lacks the key, or the validator holds no slot with it.
+    UnknownValidator,
+    /// The height is not in the batch after the last macro block that the signer verified.
+    OutsideBatch,
+    /// Signing would equivocate, or go back to an earlier step.
+    Conflict,
+    /// The request contradicts itself or fails a check.
+    Invalid,
+    /// The batch has used up its share of the journal.
+    Limit,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct SignerStatus {
+    pub chain_id: ChainId,
+    /// The last macro block that the signer verified.
+    pub finalized: Height,
+    /// A validator that is changing keys appears once for each set.
+    pub keys: Vec<(Address, ValidatorKeys)>,
+}
+
+/// The right to ask for signatures, with all that earlier holders signed in the open batch.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Lease {
+    pub number: u64,
+    pub status: SignerStatus,
+    pub memory: Memory,
+}
+
+impl SignRequest {
+    pub const KINDS: [&str; 5] = ["seed", "micro_header", "proposal", "vote", "signal"];
+
+    pub fn kind(&self) -> &'static str {
+        Self::KINDS[match self {
+            Self::Seed { .. } => 0,
+            Self::MicroHeader { .. } => 1,
+            Self::Proposal { .. } => 2,
+            Self::Vote { .. } => 3,
+            Self::Signal { .. } => 4,
+        }]
+    }
+}
+
+impl RefusalKind {
+    pub fn because(self, message: impl ToString) -> Refusal {
+        Refusal { kind: self, message: message.to_string() }
+    }
+}

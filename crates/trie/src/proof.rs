@@ -1,0 +1,52 @@
+//! Proofs that a key has a value, or has none.
+
+use albatross_crypto::Hash;
+use borsh::{BorshDeserialize, BorshSerialize};
+
+use crate::node::{Shape, branch_hash, leaf_hash, side};
+use crate::{Key, Trie};
+
+/// A key's path from the root. If it ends at another key's leaf, the key is absent.
+#[derive(Debug, Clone, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
+pub struct Proof {
+    /// Each branch's bit and the hash of the child not taken, from the root down.
+    pub steps: Vec<(u8, Hash)>,
+    /// Missing only for an empty trie.
+    pub leaf: Option<(Key, Vec<u8>)>,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[error("the proof does not lead to state root {0}")]
+pub struct ProofError(pub Hash);
+
+impl Trie {
+    pub fn prove(&self, key: &Key) -> Proof {
+        let mut steps = Vec::new();
+        let mut next = self.root.as_deref();
+        while let Some(node) = next {
+            match node.shape() {
+                Shape::Leaf { key, value } => return Proof { steps, leaf: Some((*key, value.to_vec())) },
+                Shape::Branch { bit, children, .. } => {
+                    let side = side(key, *bit);
+                    steps.push((*bit, children[1 - side].hash()));
+                    next = Some(&children[side]);
+                }
+            }
+        }
+        Proof { steps, leaf: None }
+    }
+}
+
+impl Proof {
+    /// The value of `key` in the trie of `root`, or `None` if it is proved to have none.
+    pub fn verify(&self, root: &Hash, key: &Key) -> Result<Option<&[u8]>, ProofError> {
+        let mut hash = self.leaf.as_ref().map_or(Hash::ZERO, |(key, value)| leaf_hash(key, value));
+        for (bit, sibling) in self.steps.iter().rev() {
+            hash = branch_hash(*bit, if side(key, *bit) == 0 { [hash, *sibling] } else { [*sibling, hash] });
+        }
+        if hash != *root {
+            return Err(ProofError(*root));
+        }
+        Ok(self.leaf.as_ref().filter(|(found, _)| found == key).map(|(_, value)| value.as_slice()))
+    }
+}

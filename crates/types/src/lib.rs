@@ -1,0 +1,45 @@
+//! The values that nodes exchange, sign and store, with their one canonical encoding.
+//!
+//! Nothing here decides anything about a chain: that is the job of the consensus and ledger crates.
+
+mod account;
+mod address;
+mod bitset;
+mod block;
+mod codec;
+mod evidence;
+mod genesis;
+mod header;
+mod merkle;
+mod params;
+mod proposal;
+mod receipt;
+mod sync;
+mod transaction;
+mod units;
+mod validator_set;
+mod vote;
+
+pub use account::{
+    Account, Contract, HashAlgorithm, Htlc, Inactivity, Schedule, Staker, Supply, Validator, ValidatorStatus, Vesting,
+};
+pub use address::{Address, AddressError};
+pub use albatross_crypto::{BlsPublicKey, BlsSignature, Hash, PublicKey, Seed, Signature, VrfProof};
+pub use bitset::BitSet;
+pub use block::{Block, Body, Justification};
+pub use codec::{Canonical, DecodeError, Format};
+pub use evidence::{Evidence, Offence, ProposalClaim, SignedHeader};
+pub use genesis::{Genesis, GenesisAccount, GenesisError, GenesisValidator};
+pub use header::{BlockId, BlockKind, Header, HeaderKind, MacroFields, seed_input};
+pub use merkle::MountainRange;
+pub use params::{Params, ParamsError};
+pub use proposal::{Polka, Proposal, SignedProposal};
+pub use receipt::{BlockSummary, Event, Failure, Outcome};
+pub use sync::{SyncAnswer, SyncRequest, Wanted};
+pub use transaction::{Operation, Payer, Signal, Transaction, UnsignedTransaction};
+pub use units::{Amount, Batch, Epoch, Height, Millis, Round, Slot, Timestamp, Version};
+pub use validator_set::{AggregateError, Member, ProvenKeys, ValidatorKeys, ValidatorSet};
+pub use vote::{Aggregate, Ballot, Certificate, Step};
+
+/// The hash of the genesis file's canonical form. Every signature covers it.
+pub type ChainId = Hash;

@@ -1,0 +1,175 @@
+//! Transactions and the operations that they carry.
+
+use albatross_crypto::{Domain, Hash, PublicKey, Signature, SignedMessage, SigningKey};
+use borsh::{BorshDeserialize, BorshSerialize};
+use serde::{Deserialize, Serialize};
+
+use crate::{Address, Amount, ChainId, Format, HashAlgorithm, Height, ProvenKeys, Schedule, Timestamp, Version};
+
+#[derive(Debug, Clone, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
+pub struct Transaction {
+    pub unsigned: UnsignedTransaction,
+    pub signature: Signature,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
+pub struct UnsignedTransaction {
+    pub format: Format<1>,
+    /// The start of the chain id. The signature covers all of it; this only lets an error say
+    /// "another chain" in place of "bad signature".
+    pub chain_tag: [u8; 4],
+    pub signer: PublicKey,
+    pub nonce: u64,
+    pub fee: Amount,
+    /// The last height at which it may be included.
+    pub expiry: Option<Height>,
+    pub operation: Operation,
+}
+
+/// What a transaction does. Validator and staker operations act on the sender's own record.
+#[derive(Debug, Clone, PartialEq, Eq, BorshSerialize, BorshDeserialize, Serialize, Deserialize)]
+#[serde(tag = "type", rename_all = "snake_case", deny_unknown_fields)]
+pub enum Operation {
+    Transfer {
+        to: Address,
+        amount: Amount,
+    },
+    /// Signed by the validator's signing key, with a nonce of its own and no fee.
+    Signal {
+        validator: Address,
+        signal: Signal,
+    },
+    CreateValidator {
+        keys: Box<ProvenKeys>,
+        reward_address: Address,
+    },
+    UpdateValidator {
+        keys: Option<Box<ProvenKeys>>,
+        reward_address: Option<Address>,
+    },
+    RetireValidator,
+    DeleteValidator,
+    CreateStaker {
+        validator: Address,
+        amount: Amount,
+    },
+    AddStake {
+        amount: Amount,
+    },
+    ChangeDelegation {
+        validator: Address,
+    },
+    DeactivateStake {
+        amount: Amount,
+    },
+    WithdrawStake {
+        amount: Amount,
+    },
+    DeleteStaker,
+    CreateHtlc {
+        recipient: Address,
+        amount: Amount,
+        algorithm: HashAlgorithm,
+        lock: Hash,
+        timeout_ms: Timestamp,
+    },
+    /// The preimage has a fixed size, so that no chain in a swap can accept one that another refuses.
+    ClaimHtlc {
+        contract: Address,
+        preimage: Hash,
+    },
+    RefundHtlc {
+        contract: Address,
+    },
+    /// One party's consent. The funds move once both parties have named the same address.
+    ReleaseHtlc {
+        contract: Address,
+        to: Address,
+    },
+    CreateVesting {
+        owner: Address,
+        amount: Amount,
+        schedule: Schedule,
+    },
+    WithdrawVested {
+        contract: Address,
+        amount: Amount,
+    },
+}
+
+/// What a validator can say without its owner key.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, BorshSerialize, BorshDeserialize, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Signal {
+    Deactivate,
+    Reactivate,
+    Version(Version),
+}
+
+/// Whose nonce a transaction uses up.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Payer {
+    Account(Address),
+    Validator(Address),
+}
+
+impl Transaction {
+    /// No valid transaction is longer, so anything longer is refused unread.
+    pub const MAX_BYTES: usize = 1_024;
+
+    /// Covers the signature, so a known hash is a known, checked signature.
+    pub fn hash(&self) -> Hash {
+        Domain::TransactionId.hash(self)
+    }
+
+    pub fn signed_message(&self, chain_id: &ChainId) -> SignedMessage {
+        SignedMessage { key: self.unsigned.signer, message: self.unsigned.message(chain_id), signature: self.signature }
+    }
+}
+
+impl UnsignedTransaction {
+    pub fn new(chain_id: &ChainId, signer: PublicKey, nonce: u64, fee: Amount, operation: Operation) -> Self {
+        Self { format: Format, chain_tag: chain_tag(chain_id), signer, nonce, fee, expiry: None, operation }
+    }
+
+    pub fn sign(self, chain_id: &ChainId, key: &SigningKey) -> Transaction {
+        Transaction { signature: key.sign(&self.message(chain_id)), unsigned: self }
+    }
+
+    pub fn is_for(&self, chain_id: &ChainId) -> bool {
+        self.chain_tag == chain_tag(chain_id)
+    }
+
+    pub fn payer(&self) -> Payer {
+        match self.operation {
+            Operation::Signal { validator, .. } => Payer::Validator(validator),
+            _ => Payer::Account(Address::of_key(&self.signer)),
+        }
+    }
+
+    fn message(&self, chain_id: &ChainId) -> Vec<u8> {
+        Domain::Transaction.message(&(chain_id, self))
+    }
+}
+
+impl Payer {
+    pub fn address(self) -> Address {
+        let (Self::Account(address) | Self::Validator(address)) = self;
+        address
+    }
+}
+
+impl Signal {
+    /// Each kind is allowed once a batch.
+    pub fn kind(self) -> usize {
+        match self {
+            Self::Deactivate => 0,
+            Self::Reactivate => 1,
+            Self::Version(_) => 2,
+        }
+    }
+}
+
+fn chain_tag(chain_id: &ChainId) -> [u8; 4] {
+    std::array::from_fn(|index| chain_id.0[index])
+}
