@@ -1,0 +1,107 @@
+//! A client of the gateway's HTTP API.
+
+use std::time::Duration;
+
+use albatross_runtime::Fatal;
+use serde::de::DeserializeOwned;
+use serde_json::Value;
+use ureq::http::{Response, Uri};
+use ureq::{Agent, Body};
+
+const TIMEOUT: Duration = Duration::from_secs(15);
+const MAX_ANSWER_BYTES: u64 = 32 << 20;
+
+#[derive(Debug, Clone, clap::Args)]
+pub struct ApiArgs {
+    /// A gateway's HTTP API. The default is the devnet's first node
+    #[arg(long, value_name = "URL", env = "ALBATROSS_API", default_value = "http://127.0.0.1:17600", value_parser = parse_url)]
+    api: String,
+}
+
+pub struct Api {
+    base: String,
+    agent: Agent,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum ApiError {
+    #[error("cannot reach {url}: {reason}; check --api and that the node is running")]
+    Unreachable { url: String, reason: String },
+    #[error("{message} ({code})")]
+    Refused { code: String, message: String },
+}
+
+impl ApiArgs {
+    pub fn connect(&self) -> Api {
+        Api::new(&self.api, TIMEOUT)
+    }
+}
+
+impl Api {
+    pub fn new(base: &str, timeout: Duration) -> Self {
+        let mut config =
+            Agent::config_builder().http_status_as_error(false).timeout_global(Some(timeout)).max_redirects(0);
+        if base.parse::<Uri>().is_ok_and(|url| matches!(url.host(), Some("127.0.0.1" | "localhost" | "[::1]"))) {
+            config = config.proxy(None);
+        }
+        Self { base: base.into(), agent: config.build().into() }
+    }
+
+    pub fn get(&self, path: &str) -> Result<Value, ApiError> {
+        self.read(self.agent.get(format!("{}{path}", self.base)).call())
+    }
+
+    pub fn post(&self, path: &str, body: &Value) -> Result<Value, ApiError> {
+        self.read(
+            self.agent.post(format!("{}{path}", self.base)).content_type("application/json").send(body.to_string()),
+        )
+    }
+
+    fn read(&self, response: Result<Response<Body>, ureq::Error>) -> Result<Value, ApiError> {
+        let unreachable = |reason: String| ApiError::Unreachable { url: self.base.clone(), reason };
+        let mut response = response.map_err(|error| unreachable(error.to_string()))?;
+        let status = response.status();
+        let bytes = response
+            .body_mut()
+            .with_config()
+            .limit(MAX_ANSWER_BYTES)
+            .read_to_vec()
+            .map_err(|error| unreachable(error.to_string()))?;
+        match serde_json::from_slice::<Value>(&bytes) {
+            Ok(answer) if status.is_success() && answer.is_object() => Ok(answer),
+            Ok(answer) if answer["error"].is_object() => Err(ApiError::from_json(&answer["error"])),
+            _ => Err(unreachable(format!("it answered {status}, and not as an Albatross gateway does"))),
+        }
+    }
+}
+
+impl ApiError {
+    /// From an object with `code` and `message`.
+    pub fn from_json(problem: &Value) -> Self {
+        let [code, message] = ["code", "message"].map(|field| crate::output::plain(&problem[field]));
+        Self::Refused { code, message }
+    }
+
+    pub fn has_code(&self, expected: &str) -> bool {
+        matches!(self, Self::Refused { code, .. } if code == expected)
+    }
+}
+
+impl From<ApiError> for Fatal {
+    fn from(error: ApiError) -> Self {
+        Self::failed(error)
+    }
+}
+
+/// Reads one part of an answer.
+pub fn parse<T: DeserializeOwned>(what: &str, value: &Value) -> Result<T, Fatal> {
+    T::deserialize(value).map_err(|error| Fatal::failed(format!("the node's answer has no usable {what}: {error}")))
+}
+
+fn parse_url(text: &str) -> Result<String, String> {
+    let base = text.trim().trim_end_matches('/');
+    match base.parse::<Uri>() {
+        Ok(url) if matches!(url.scheme_str(), Some("http" | "https")) && url.query().is_none() => Ok(base.into()),
+        _ => Err("write a URL such as http://127.0.0.1:17600".into()),
+    }
+}

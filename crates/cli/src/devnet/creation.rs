@@ -1,0 +1,44 @@
+//! A new devnet's keys, journals and genesis.
+
+use albatross_crypto::{SigningKey, random_bytes};
+use albatross_keystore::{KeyFile, ValidatorSecrets};
+use albatross_runtime::{Fatal, now};
+use albatross_signer::Journal;
+use albatross_types::{Address, Amount, Genesis, GenesisAccount, GenesisValidator, Params, Seed};
+
+use super::Layout;
+
+const ACCOUNT_BALANCE: Amount = Amount(1_000_000_000_000_000);
+
+/// The genesis file comes last, since it is what marks the folder as a devnet to resume.
+pub fn create(layout: &Layout, params: Params) -> Result<Genesis, Fatal> {
+    let new_account = |file: std::path::PathBuf| {
+        let key = SigningKey::generate();
+        KeyFile::account(&key, None).create(&file).map(|()| Address::of_key(&key.public()))
+    };
+    let (validators, accounts) = Default::default();
+    let mut genesis = Genesis {
+        format: Genesis::FORMAT,
+        timestamp_ms: now(),
+        seed: Seed(random_bytes()),
+        params,
+        validators,
+        accounts,
+    };
+    for name in Layout::ACCOUNTS {
+        genesis
+            .accounts
+            .push(GenesisAccount { address: new_account(layout.account_file(name))?, balance: ACCOUNT_BALANCE });
+    }
+    for node in 0..layout.nodes {
+        let address = new_account(layout.path(node, "owner.json"))?;
+        let secrets = ValidatorSecrets::generate(address);
+        KeyFile::validator(&secrets, None).create(&layout.path(node, "keys/validator.json"))?;
+        let (stake, keys) = (params.validator_deposit, secrets.proven_keys());
+        genesis.validators.push(GenesisValidator { address, reward_address: address, stake, keys });
+    }
+    genesis.validate().map_err(Fatal::failed)?;
+    let chain_id = genesis.chain_id();
+    (0..layout.nodes).try_for_each(|node| Journal::create(&layout.path(node, "signer"), chain_id))?;
+    crate::genesis::write(&layout.dir.join(Layout::GENESIS), &genesis).map(|()| genesis)
+}

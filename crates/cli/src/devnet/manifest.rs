@@ -1,0 +1,119 @@
+//! `devnet.json`: what scripts need to know about a running devnet.
+
+use std::path::{Path, PathBuf};
+
+use albatross_disk::{Access, read_text, replace};
+use albatross_keystore::AccountFile;
+use albatross_runtime::Fatal;
+use albatross_signer::Journal;
+use albatross_types::{Address, ChainId, Genesis};
+use serde::Serialize;
+
+use super::Layout;
+use crate::services::ServiceKind;
+
+const FILE: &str = "devnet.json";
+const MAX_BYTES: u64 = 4 << 20;
+
+#[derive(Clone, Serialize)]
+pub struct Manifest {
+    format: u8,
+    pub chain_id: ChainId,
+    pub dir: PathBuf,
+    genesis: PathBuf,
+    base_port: u16,
+    pub accounts: Vec<Account>,
+    pub nodes: Vec<Node>,
+}
+
+#[derive(Clone, Serialize)]
+pub struct Account {
+    pub address: Address,
+    pub key_file: PathBuf,
+}
+
+#[derive(Clone, Serialize)]
+pub struct Node {
+    pub name: String,
+    pub api: String,
+    pub validators: Vec<Address>,
+    owner_key_file: PathBuf,
+    pub services: Vec<Service>,
+}
+
+#[derive(Clone, Serialize)]
+pub struct Service {
+    kind: ServiceKind,
+    /// Its kind, or `standby`.
+    pub name: &'static str,
+    /// The last one that the devnet started.
+    pub pid: u32,
+    pub running: bool,
+    grpc: String,
+    admin: String,
+    config: PathBuf,
+    pub log: PathBuf,
+    pub command: Vec<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    journal: Option<PathBuf>,
+}
+
+impl Manifest {
+    pub fn new(layout: &Layout, genesis: &Genesis) -> Result<Self, Fatal> {
+        let program = std::env::current_exe()
+            .map_err(|error| Fatal::failed(format!("cannot find this program's path: {error}")))?;
+        let accounts = Layout::ACCOUNTS.iter().map(|name| {
+            let key_file = layout.account_file(name);
+            Ok(Account { address: AccountFile::read(&key_file)?.address, key_file })
+        });
+        let nodes = genesis.validators.iter().enumerate().map(|(node, validator)| {
+            let services = layout.roles().map(|role| {
+                let config = layout.config_file(node, role);
+                Service {
+                    kind: role.kind,
+                    name: role.name,
+                    pid: 0,
+                    running: false,
+                    grpc: layout.grpc(node, role).to_string(),
+                    admin: format!("http://{}", layout.admin(node, role)),
+                    log: layout.path(node, &format!("{}.log", role.name)),
+                    command: vec![
+                        program.display().to_string(),
+                        role.kind.name().into(),
+                        "--config".into(),
+                        config.display().to_string(),
+                    ],
+                    config,
+                    journal: (role.kind == ServiceKind::Signer).then(|| Journal::path(&layout.path(node, "signer"))),
+                }
+            });
+            Node {
+                name: Layout::node_name(node),
+                api: format!("http://{}", layout.api(node)),
+                validators: vec![validator.address],
+                owner_key_file: layout.path(node, "owner.json"),
+                services: services.collect(),
+            }
+        });
+        Ok(Self {
+            format: 1,
+            chain_id: genesis.chain_id(),
+            dir: layout.dir.clone(),
+            genesis: layout.dir.join(Layout::GENESIS),
+            base_port: layout.base_port,
+            accounts: accounts.collect::<Result<_, Fatal>>()?,
+            nodes: nodes.collect(),
+        })
+    }
+
+    /// The base port of the last run in `dir`.
+    pub fn base_port_in(dir: &Path) -> Option<u16> {
+        let manifest: serde_json::Value = serde_json::from_str(&read_text(&dir.join(FILE), MAX_BYTES).ok()?).ok()?;
+        manifest["base_port"].as_u64()?.try_into().ok()
+    }
+
+    pub fn write(&self) -> Result<(), Fatal> {
+        let text = serde_json::to_string_pretty(self).map_err(Fatal::failed)? + "\n";
+        Ok(replace(&self.dir.join(FILE), text.as_bytes(), Access::Everyone)?)
+    }
+}

@@ -1,0 +1,161 @@
+//! Starting, restarting and stopping a devnet's processes.
+
+use std::fs::{self, File};
+use std::os::unix::process::CommandExt;
+use std::path::Path;
+use std::process::{Child, Command, ExitStatus, Stdio};
+use std::time::{Duration, Instant};
+
+use albatross_disk::DiskError;
+use albatross_runtime::{Fatal, stop_signal};
+use albatross_types::Params;
+use rustix::process::{Pid, Signal, kill_process};
+
+use super::Manifest;
+use super::manifest::Service;
+use super::viewer::Viewer;
+
+const TICK: Duration = Duration::from_millis(100);
+/// A service is started at most this often, so that one that cannot start does not spin.
+const RESTART_INTERVAL: Duration = Duration::from_secs(1);
+/// A service that exits with an error this soon after the devnet's start takes the devnet with it.
+const STARTUP: Duration = Duration::from_secs(5);
+const STOP_TIMEOUT: Duration = Duration::from_secs(8);
+/// A log that grows past this is copied to `NAME.old` and emptied.
+const MAX_LOG_BYTES: u64 = 32 << 20;
+const LOG_CHECK_INTERVAL: Duration = Duration::from_secs(30);
+
+pub struct Supervisor {
+    manifest: Manifest,
+    restart: bool,
+    processes: Vec<Process>,
+}
+
+struct Process {
+    /// Its node, and its place among that node's services.
+    place: (usize, usize),
+    child: Option<Child>,
+    started: Instant,
+}
+
+impl Supervisor {
+    pub fn new(manifest: Manifest, restart: bool) -> Self {
+        Self { manifest, restart, processes: Vec::new() }
+    }
+
+    /// Runs until SIGINT or SIGTERM.
+    pub fn run(mut self, params: Params) -> Result<(), Fatal> {
+        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().map_err(Fatal::failed)?;
+        let result = runtime.block_on(async {
+            let stop = stop_signal(false)?;
+            self.start_all()?;
+            let viewer = Viewer::start(self.manifest.clone(), params);
+            tokio::select! {
+                () = stop => Ok(()),
+                result = self.watch(&viewer) => result,
+            }
+        });
+        self.stop_all();
+        result
+    }
+
+    fn start_all(&mut self) -> Result<(), Fatal> {
+        for (node, entry) in self.manifest.nodes.iter_mut().enumerate() {
+            for (index, service) in entry.services.iter_mut().enumerate() {
+                self.processes.push(Process {
+                    place: (node, index),
+                    child: Some(spawn(service)?),
+                    started: Instant::now(),
+                });
+            }
+        }
+        self.manifest.write()
+    }
+
+    async fn watch(&mut self, viewer: &Viewer) -> Result<(), Fatal> {
+        let (began, mut logs_checked) = (Instant::now(), Instant::now());
+        loop {
+            tokio::time::sleep(TICK).await;
+            let mut changed = false;
+            for process in &mut self.processes {
+                let node = &mut self.manifest.nodes[process.place.0];
+                let service = &mut node.services[process.place.1];
+                if let Some(status) = process.reap() {
+                    if status.code().is_some_and(|code| code != 0) && began.elapsed() < STARTUP {
+                        return Err(Fatal::failed(format!(
+                            "{}'s {} did not start: {}",
+                            node.name,
+                            service.name,
+                            last_line(&service.log)
+                        )));
+                    }
+                    let next = if self.restart { "restarting it" } else { "leaving it down" };
+                    viewer.notice(&format!("{}'s {} ended ({status}); {next}", node.name, service.name));
+                    (service.running, changed) = (false, true);
+                }
+                if self.restart && process.child.is_none() && process.started.elapsed() >= RESTART_INTERVAL {
+                    (process.child, process.started, changed) = (Some(spawn(service)?), Instant::now(), true);
+                }
+            }
+            if changed {
+                self.manifest.write()?;
+            }
+            if logs_checked.elapsed() > LOG_CHECK_INTERVAL {
+                logs_checked = Instant::now();
+                self.manifest.nodes.iter().flat_map(|node| &node.services).for_each(|service| trim_log(&service.log));
+            }
+        }
+    }
+
+    fn stop_all(&mut self) {
+        for child in self.processes.iter().filter_map(|process| process.child.as_ref()) {
+            // A stopped process would not see the first signal without the second.
+            let _ = [Signal::TERM, Signal::CONT].map(|signal| kill_process(Pid::from_child(child), signal));
+        }
+        let asked = Instant::now();
+        for process in &mut self.processes {
+            while process.child.is_some() && process.reap().is_none() && asked.elapsed() < STOP_TIMEOUT {
+                std::thread::sleep(TICK / 10);
+            }
+            if let Some(mut child) = process.child.take() {
+                let _ = child.kill().and_then(|()| child.wait());
+            }
+        }
+        self.manifest.nodes.iter_mut().flat_map(|node| &mut node.services).for_each(|service| service.running = false);
+        let _ = self.manifest.write();
+    }
+}
+
+impl Process {
+    /// How the child ended, if it just has.
+    fn reap(&mut self) -> Option<ExitStatus> {
+        let status = self.child.as_mut()?.try_wait().ok()??;
+        self.child = None;
+        Some(status)
+    }
+}
+
+/// The child gets a process group of its own, so that Ctrl-C reaches only us, and a pipe as its
+/// standard input, so that it stops even if we are killed.
+fn spawn(service: &mut Service) -> Result<Child, DiskError> {
+    let log = File::options().create(true).append(true).open(&service.log).map_err(DiskError::at(&service.log))?;
+    let program = Path::new(&service.command[0]);
+    let mut command = Command::new(program);
+    command.args(&service.command[1..]).arg("--stop-with-stdin").process_group(0);
+    let child =
+        command.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(log).spawn().map_err(DiskError::at(program))?;
+    (service.pid, service.running) = (child.id(), true);
+    Ok(child)
+}
+
+fn last_line(log: &Path) -> String {
+    let bytes = fs::read(log).unwrap_or_default();
+    let line = String::from_utf8_lossy(&bytes).lines().last().map(|line| line.trim_start_matches("error: ").to_owned());
+    line.unwrap_or_else(|| format!("see {}", log.display()))
+}
+
+fn trim_log(log: &Path) {
+    if fs::metadata(log).is_ok_and(|file| file.len() > MAX_LOG_BYTES) {
+        let _ = fs::copy(log, log.with_extension("old")).and_then(|_| File::create(log));
+    }
+}

@@ -1,0 +1,127 @@
+//! `albatross genesis`.
+
+use std::path::{Path, PathBuf};
+
+use albatross_disk::{Access, create_new};
+use albatross_runtime::{Fatal, load_genesis, now};
+use albatross_types::{Amount, Genesis, GenesisAccount, GenesisValidator, Millis, Params, Seed, Timestamp};
+use serde_json::json;
+
+use crate::keys::PublicValidator;
+use crate::output::Style;
+
+#[derive(clap::Subcommand)]
+pub enum Command {
+    /// Create a genesis file. Parameters without a flag can be edited in the file afterwards
+    New(Box<NewArgs>),
+    /// Check a genesis file and show its chain id
+    Show {
+        /// The genesis file
+        file: PathBuf,
+        #[command(flatten)]
+        style: Style,
+    },
+}
+
+#[derive(clap::Args)]
+pub struct NewArgs {
+    /// The file to create
+    file: PathBuf,
+    /// 32 bytes of hex that nobody could foresee when the validators were fixed, such as a public beacon's
+    #[arg(long, value_name = "HEX")]
+    seed: Seed,
+    /// A validator key file, or the output of `key show --json` for one; stakes the deposit unless STAKE is given
+    #[arg(long = "validator", value_name = "FILE[=STAKE]", required = true)]
+    validators: Vec<String>,
+    /// A funded account
+    #[arg(long = "account", value_name = "ADDRESS=BALANCE", value_parser = parse_account)]
+    accounts: Vec<GenesisAccount>,
+    /// When the chain starts, in milliseconds since 1970 [default: now]
+    #[arg(long, value_name = "MS")]
+    timestamp_ms: Option<u64>,
+    #[command(flatten)]
+    timing: Timing,
+    #[command(flatten)]
+    style: Style,
+}
+
+/// The parameters that are changed most often.
+#[derive(Debug, Clone, Copy, clap::Args)]
+pub struct Timing {
+    /// The least time between blocks; 0s is unpaced [default: 1s]
+    #[arg(long, value_name = "DURATION")]
+    block_time: Option<Millis>,
+    /// How long validators wait for a late block before they vote to skip it [default: 4s]
+    #[arg(long, value_name = "DURATION")]
+    skip_timeout: Option<Millis>,
+    /// Blocks from one final block to the next [default: 10 on a devnet, otherwise 60]
+    #[arg(long, value_name = "N")]
+    blocks_per_batch: Option<u32>,
+    /// Batches from one election to the next [default: 6 on a devnet, otherwise 720]
+    #[arg(long, value_name = "N")]
+    batches_per_epoch: Option<u32>,
+}
+
+impl Timing {
+    pub fn applied_to(self, params: Params) -> Params {
+        Params {
+            block_separation: self.block_time.unwrap_or(params.block_separation),
+            skip_timeout: self.skip_timeout.unwrap_or(params.skip_timeout),
+            blocks_per_batch: self.blocks_per_batch.unwrap_or(params.blocks_per_batch),
+            batches_per_epoch: self.batches_per_epoch.unwrap_or(params.batches_per_epoch),
+            ..params
+        }
+    }
+}
+
+impl Command {
+    pub fn run(self) -> Result<(), Fatal> {
+        let (genesis, style) = match self {
+            Self::New(args) => (args.create()?, args.style),
+            Self::Show { file, style } => (load_genesis(&file)?, style),
+        };
+        let summary = json!({
+            "chain_id": genesis.chain_id(),
+            "validators": genesis.validators.len(),
+            "accounts": genesis.accounts.len(),
+            "supply": genesis.supply(),
+        });
+        style.show(&summary, &["chain_id", "validators", "accounts", "supply"])
+    }
+}
+
+impl NewArgs {
+    fn create(&self) -> Result<Genesis, Fatal> {
+        let params = self.timing.applied_to(Params::default());
+        let validators = self.validators.iter().map(|text| {
+            let (file, stake) = match text.rsplit_once('=').filter(|_| !Path::new(text).exists()) {
+                Some((file, stake)) => (file, stake.parse().map_err(Fatal::usage)?),
+                None => (text.as_str(), params.validator_deposit),
+            };
+            let PublicValidator { address, keys } = PublicValidator::read(Path::new(file))?;
+            Ok(GenesisValidator { address, reward_address: address, stake, keys })
+        });
+        let genesis = Genesis {
+            format: Genesis::FORMAT,
+            timestamp_ms: self.timestamp_ms.map_or_else(now, Timestamp),
+            seed: self.seed,
+            params,
+            validators: validators.collect::<Result<_, Fatal>>()?,
+            accounts: self.accounts.clone(),
+        };
+        genesis.validate().map_err(Fatal::usage)?;
+        write(&self.file, &genesis).map(|()| genesis)
+    }
+}
+
+pub fn write(path: &Path, genesis: &Genesis) -> Result<(), Fatal> {
+    Ok(create_new(path, toml::to_string(genesis).map_err(Fatal::usage)?.as_bytes(), Access::Everyone)?)
+}
+
+fn parse_account(text: &str) -> Result<GenesisAccount, String> {
+    let (address, balance) = text.split_once('=').ok_or("write ADDRESS=BALANCE")?;
+    Ok(GenesisAccount {
+        address: address.parse().map_err(|error| format!("{error}"))?,
+        balance: balance.parse::<Amount>()?,
+    })
+}

@@ -1,0 +1,107 @@
+//! `albatross key`.
+
+use std::path::{Path, PathBuf};
+
+use albatross_crypto::SigningKey;
+use albatross_disk::{DiskError, read_text};
+use albatross_keystore::{AccountFile, KeyFile, Password, ValidatorSecrets};
+use albatross_runtime::Fatal;
+use albatross_types::{Address, ProvenKeys};
+use serde::{Deserialize, Serialize};
+use serde_json::json;
+
+use crate::output::Style;
+
+#[derive(clap::Subcommand)]
+pub enum Command {
+    /// Create an account key. A validator's owner key is one too
+    New {
+        /// The file to create. An existing one is never overwritten
+        file: PathBuf,
+        #[command(flatten)]
+        password: PasswordArgs,
+        #[command(flatten)]
+        style: Style,
+    },
+    /// Create a validator's signing and voting keys, for its signer's keys_dir
+    NewValidator {
+        /// The file to create. An existing one is never overwritten
+        file: PathBuf,
+        /// The address of the owner key, which is also the validator's
+        #[arg(long, value_name = "ADDRESS")]
+        owner: Address,
+        #[command(flatten)]
+        password: PasswordArgs,
+        #[command(flatten)]
+        style: Style,
+    },
+    /// Show a key file's public part. With --json, this is what others need to register a validator
+    Show {
+        /// An account or validator key file
+        file: PathBuf,
+        #[command(flatten)]
+        style: Style,
+    },
+}
+
+#[derive(clap::Args)]
+pub struct PasswordArgs {
+    /// A file that holds the key's password. Without one, a new key is stored unencrypted
+    #[arg(long, value_name = "FILE")]
+    password_file: Option<PathBuf>,
+}
+
+/// What a validator key file and `key show --json` have in common.
+#[derive(Serialize, Deserialize)]
+pub struct PublicValidator {
+    pub address: Address,
+    pub keys: ProvenKeys,
+}
+
+impl Command {
+    pub fn run(self) -> Result<(), Fatal> {
+        let (key, style) = match self {
+            Self::New { file, password, style } => {
+                let key = KeyFile::account(&SigningKey::generate(), password.read()?.as_ref());
+                (key.create(&file).map(|()| key)?, style)
+            }
+            Self::NewValidator { file, owner, password, style } => {
+                let key = KeyFile::validator(&ValidatorSecrets::generate(owner), password.read()?.as_ref());
+                (key.create(&file).map(|()| key)?, style)
+            }
+            Self::Show { file, style } => (KeyFile::read(&file).map_err(Fatal::usage)?, style),
+        };
+        let public = match key {
+            KeyFile::Account(file) => json!({ "address": file.address, "public_key": file.public_key }),
+            KeyFile::Validator(file) => json!(PublicValidator { address: file.address, keys: file.keys }),
+        };
+        style.show(&public, &["address", "public_key", "keys.signing_key", "keys.voting_key"])
+    }
+}
+
+impl PasswordArgs {
+    pub fn open(&self, key_file: &Path) -> Result<SigningKey, Fatal> {
+        let password = self.read()?;
+        AccountFile::read(key_file).and_then(|file| file.open(password.as_ref())).map_err(Fatal::usage)
+    }
+
+    fn read(&self) -> Result<Option<Password>, Fatal> {
+        self.password_file.as_deref().map(Password::read).transpose().map_err(Fatal::usage)
+    }
+}
+
+impl PublicValidator {
+    pub fn read(path: &Path) -> Result<Self, Fatal> {
+        const MAX_BYTES: u64 = 64 << 10;
+        let invalid = |reason: &str| Fatal::usage(DiskError::content(path, reason));
+        // The parser's own message is left out, since it may quote a secret.
+        let validator: Self =
+            serde_json::from_str(&read_text(path, MAX_BYTES).map_err(Fatal::usage)?).map_err(|_| {
+                invalid("it is neither a validator key file nor the output of `albatross key show --json` for one")
+            })?;
+        match validator.keys.verify(&validator.address) {
+            Some(_) => Ok(validator),
+            None => Err(invalid("its proof of possession does not match its address and keys")),
+        }
+    }
+}

@@ -1,0 +1,113 @@
+//! The `albatross` command.
+
+mod api;
+mod devnet;
+mod genesis;
+mod keys;
+mod output;
+mod query;
+mod services;
+mod tx;
+
+use std::process::ExitCode;
+
+use albatross_runtime::{Fatal, ServiceArgs, run};
+use clap::{CommandFactory, Parser};
+
+/// A proof-of-stake validator for the Albatross consensus protocol.
+#[derive(Parser)]
+#[command(name = "albatross", version, after_help = "Start with `albatross devnet`. Amounts are in the smallest unit.")]
+enum Command {
+    /// Run a local network of validators, each as five processes
+    Devnet(devnet::Args),
+    /// Show where a node stands
+    Status(query::Query),
+    /// Show a block
+    Block(query::BlockArgs),
+    /// Show an address's balance, stake or contract
+    Account(query::AccountArgs),
+    /// Show the supply of coins
+    Supply(query::Query),
+    /// Show how much stake supports the next protocol version
+    Upgrade(query::Query),
+    /// Send, sign and look up transactions
+    #[command(subcommand)]
+    Tx(tx::Command),
+    /// List, register and manage validators
+    #[command(subcommand)]
+    Validator(tx::validator::Command),
+    /// Delegate stake to a validator, and take it back
+    #[command(subcommand)]
+    Stake(tx::stake::Command),
+    /// Hash-time-locked contracts
+    #[command(subcommand)]
+    Htlc(tx::contracts::HtlcCommand),
+    /// Vesting contracts
+    #[command(subcommand)]
+    Vesting(tx::contracts::VestingCommand),
+    /// Create and inspect key files
+    #[command(subcommand)]
+    Key(keys::Command),
+    /// Create and inspect a genesis file
+    #[command(subcommand)]
+    Genesis(genesis::Command),
+    /// Run the signer, which holds the validator keys
+    Signer(ServiceArgs),
+    /// Run the proposer, which produces blocks and votes
+    Proposer(ServiceArgs),
+    /// Run the aggregator, which sums votes into certificates
+    Aggregator(ServiceArgs),
+    /// Run the store, which validates and keeps the chain
+    Store(ServiceArgs),
+    /// Run the gateway, which talks to peers and serves the HTTP API
+    Gateway(ServiceArgs),
+    /// Check a service's settings
+    #[command(subcommand)]
+    Config(services::ConfigCommand),
+    /// Create a signer's journal
+    #[command(subcommand)]
+    Journal(services::JournalCommand),
+    /// Print a completion script, as in `source <(albatross completions bash)`
+    Completions { shell: clap_complete::Shell },
+}
+
+fn main() -> ExitCode {
+    Command::parse().run().map_or_else(|error| error.report(), |()| ExitCode::SUCCESS)
+}
+
+impl Command {
+    fn run(self) -> Result<(), Fatal> {
+        match self {
+            Self::Devnet(args) => args.run(),
+            Self::Status(query) => query.status(),
+            Self::Block(args) => args.run(),
+            Self::Account(args) => args.run(),
+            Self::Supply(query) => query.supply(),
+            Self::Upgrade(query) => query.upgrade(),
+            Self::Tx(command) => command.run(),
+            Self::Validator(command) => command.run(),
+            Self::Stake(command) => command.run(),
+            Self::Htlc(command) => command.run(),
+            Self::Vesting(command) => command.run(),
+            Self::Key(command) => command.run(),
+            Self::Genesis(command) => command.run(),
+            Self::Signer(args) => run::<albatross_signer::SignerService>(&args),
+            Self::Proposer(args) => run::<albatross_proposer::ProposerService>(&args),
+            Self::Aggregator(args) => run::<albatross_aggregator::AggregatorService>(&args),
+            Self::Store(args) => run::<albatross_store::StoreService>(&args),
+            Self::Gateway(args) => run::<albatross_gateway::GatewayService>(&args),
+            Self::Config(command) => command.run(),
+            Self::Journal(command) => command.run(),
+            Self::Completions { shell } => {
+                let mut script = Vec::new();
+                clap_complete::generate(shell, &mut Self::command(), "albatross", &mut script);
+                output::result(&String::from_utf8_lossy(&script))
+            }
+        }
+    }
+}
+
+#[test]
+fn the_command_line_is_consistent() {
+    Command::command().debug_assert();
+}

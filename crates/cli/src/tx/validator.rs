@@ -1,0 +1,191 @@
+//! `albatross validator`.
+
+use std::path::{Path, PathBuf};
+
+use albatross_proto::canonical;
+use albatross_proto::proposer::SendSignalRequest;
+use albatross_runtime::Fatal;
+use albatross_runtime::grpc::{Remote, explain};
+use albatross_types::{Address, Operation, ProvenKeys, Signal, Version};
+
+use super::Sender;
+use super::waiting::Delivery;
+use crate::keys::PublicValidator;
+use crate::output::{self, plain, table};
+use crate::query::Query;
+
+#[derive(clap::Subcommand)]
+pub enum Command {
+    /// List the registered validators
+    List(Query),
+    /// Show one validator
+    Show {
+        /// The validator's address
+        validator: Address,
+        #[command(flatten)]
+        query: Query,
+    },
+    /// Show a validator's slots, blocks, rewards and delegators in one epoch
+    Report {
+        /// The validator's address
+        validator: Address,
+        /// The first epoch is 1
+        #[arg(long, value_name = "N")]
+        epoch: u64,
+        /// Which hundred delegators to show, from 0
+        #[arg(long, value_name = "N", default_value_t = 0)]
+        page: u32,
+        #[command(flatten)]
+        query: Query,
+    },
+    /// Register the sender as a validator, paying the deposit
+    Create {
+        /// The validator key file, or the output of `key show --json` for it
+        #[arg(long, value_name = "FILE")]
+        keys: PathBuf,
+        /// Where rewards go [default: the sender]
+        #[arg(long, value_name = "ADDRESS")]
+        reward_address: Option<Address>,
+        #[command(flatten)]
+        sender: Sender,
+    },
+    /// Change the keys or the reward address. Give the signer the new keys first, and leave it the old ones
+    Update {
+        /// The new validator key file, or the output of `key show --json` for it
+        #[arg(long, value_name = "FILE", required_unless_present = "reward_address")]
+        keys: Option<PathBuf>,
+        /// Where rewards go from now on
+        #[arg(long, value_name = "ADDRESS")]
+        reward_address: Option<Address>,
+        #[command(flatten)]
+        sender: Sender,
+    },
+    /// Leave future elections for good. Keep the node running while it holds slots
+    Retire(Sender),
+    /// Take the deposit back, once retired and unlocked
+    Delete(Sender),
+    /// Leave future elections until reactivated. Sent through the proposer; needs no owner key
+    Deactivate(Signaller),
+    /// Stand for election again. Sent through the proposer; needs no owner key
+    Reactivate(Signaller),
+    /// Signal support for a protocol version. Sent through the proposer; needs no owner key
+    Signal {
+        /// The version that this validator's node can run
+        #[arg(long, value_name = "N")]
+        protocol_version: u16,
+        #[command(flatten)]
+        signaller: Signaller,
+    },
+}
+
+#[derive(clap::Args)]
+pub struct Signaller {
+    /// The validator's address
+    validator: Address,
+    /// The gRPC address of the validator's active proposer
+    #[arg(long, value_name = "HOST:PORT")]
+    proposer: Remote,
+    #[command(flatten)]
+    delivery: Delivery,
+}
+
+impl Command {
+    pub fn run(self) -> Result<(), Fatal> {
+        match self {
+            Self::List(query) => list(&query),
+            Self::Show { validator, query } => {
+                let fields = [
+                    "address",
+                    "status",
+                    "inactive_reason",
+                    "jailed_until",
+                    "stake",
+                    "deposit",
+                    "delegated",
+                    "slots",
+                    "punished_slots",
+                    "release_height",
+                    "reward_address",
+                    "signing_key",
+                    "voting_key",
+                    "signalled_version",
+                ];
+                query.show(&format!("/v1/validators/{validator}"), &fields)
+            }
+            Self::Report { validator, epoch, page, query } => {
+                let fields = [
+                    "validator",
+                    "epoch",
+                    "slots",
+                    "stake",
+                    "blocks_produced",
+                    "blocks_missed",
+                    "rewards_paid",
+                    "rewards_burned",
+                    "delegator_count",
+                    "delegators",
+                    "next_page",
+                ];
+                query.show(&format!("/v1/validators/{validator}/epochs/{epoch}?page={page}"), &fields)
+            }
+            Self::Create { keys, reward_address, sender } => sender.send_as(|owner| {
+                Ok(Operation::CreateValidator {
+                    keys: keys_of(owner, &keys)?,
+                    reward_address: reward_address.unwrap_or(owner),
+                })
+            }),
+            Self::Update { keys, reward_address, sender } => sender.send_as(|owner| {
+                Ok(Operation::UpdateValidator {
+                    keys: keys.map(|file| keys_of(owner, &file)).transpose()?,
+                    reward_address,
+                })
+            }),
+            Self::Retire(sender) => sender.send(Operation::RetireValidator),
+            Self::Delete(sender) => sender.send(Operation::DeleteValidator),
+            Self::Deactivate(signaller) => signaller.send(Signal::Deactivate),
+            Self::Reactivate(signaller) => signaller.send(Signal::Reactivate),
+            Self::Signal { protocol_version, signaller } => signaller.send(Signal::Version(Version(protocol_version))),
+        }
+    }
+}
+
+impl Signaller {
+    fn send(&self, signal: Signal) -> Result<(), Fatal> {
+        self.proposer.require_loopback("--proposer").map_err(Fatal::usage)?;
+        let request = SendSignalRequest { validator: self.validator.to_string(), signal: Some(signal.into()) };
+        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().map_err(Fatal::failed)?;
+        let hash = runtime
+            .block_on(async { self.proposer.proposer().send_signal(request).await })
+            .and_then(|answer| canonical("transaction_hash", &answer.into_inner().transaction_hash))
+            .map_err(|status| {
+                Fatal::failed(format!("the proposer at {} sent no signal: {}", self.proposer, explain(&status)))
+            })?;
+        self.delivery.follow(&self.delivery.query.api.connect(), hash, None)
+    }
+}
+
+fn keys_of(owner: Address, file: &Path) -> Result<Box<ProvenKeys>, Fatal> {
+    let PublicValidator { address, keys } = PublicValidator::read(file)?;
+    if address != owner {
+        return Err(Fatal::usage(format!(
+            "{}: these keys were made for {address}, but the sender is {owner}",
+            file.display()
+        )));
+    }
+    Ok(Box::new(keys))
+}
+
+fn list(query: &Query) -> Result<(), Fatal> {
+    const COLUMNS: [&str; 5] = ["address", "status", "stake", "slots", "punished_slots"];
+    let answer = query.api.connect().get("/v1/validators")?;
+    if query.style.json {
+        return output::result(&answer.to_string());
+    }
+    let rows = answer["validators"]
+        .as_array()
+        .into_iter()
+        .flatten()
+        .map(|entry| COLUMNS.map(|column| plain(&entry[column])).to_vec());
+    let rows: Vec<_> = std::iter::once(COLUMNS.map(|column| column.replace('_', " ")).to_vec()).chain(rows).collect();
+    output::result(&table(&rows))
+}

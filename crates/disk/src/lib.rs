@@ -1,0 +1,13 @@
+//! Files that must survive a power cut, and files that people write.
+
+mod error;
+mod files;
+mod frame;
+mod records;
+mod text;
+
+pub use error::DiskError;
+pub use files::{Access, FolderLock, create_new, replace};
+pub use frame::{Scan, Tail, frame, scan};
+pub use records::{Label, RecordFile};
+pub use text::read_text;

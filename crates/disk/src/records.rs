@@ -1,0 +1,133 @@
+//! An append-only file of checksummed records.
+
+use std::fs::{File, OpenOptions};
+use std::os::unix::fs::FileExt;
+use std::path::{Path, PathBuf};
+
+use albatross_crypto::Hash;
+
+use crate::frame::{HEADER_BYTES, payload, stated_length};
+use crate::{Access, DiskError, Tail, create_new, frame, replace, scan};
+
+/// A file that is open for appending. Its first record is its [`Label`].
+pub struct RecordFile {
+    path: PathBuf,
+    file: File,
+    len: u64,
+}
+
+/// Says what a file is, in which format, and of which chain.
+#[derive(Debug, Clone, Copy)]
+pub struct Label {
+    pub kind: &'static str,
+    pub version: u8,
+    pub chain_id: Hash,
+}
+
+impl RecordFile {
+    /// Creates the file with its first records in one step. Fails if it exists.
+    pub fn create(path: &Path, label: &Label, records: &[Vec<u8>]) -> Result<Self, DiskError> {
+        create_new(path, &label.with(records), Access::OwnerOnly)?;
+        Self::attach(path)
+    }
+
+    /// Swaps all records for `records` in one step.
+    pub fn rewrite(&mut self, label: &Label, records: &[Vec<u8>]) -> Result<(), DiskError> {
+        replace(&self.path, &label.with(records), Access::OwnerOnly)?;
+        *self = Self::attach(&self.path)?;
+        Ok(())
+    }
+
+    /// Opens the file after checking its label.
+    pub fn open(path: &Path, label: &Label) -> Result<Self, DiskError> {
+        let file = Self::attach(path)?;
+        label.check(path, &file.read(0)?)?;
+        Ok(file)
+    }
+
+    /// Visits each record from the one at `from`, the label aside, with its offset.
+    ///
+    /// A tail no worse than `tolerated` is cut off and reported. A worse one is an error and is left as it is.
+    pub fn recover<E: From<DiskError>>(
+        &mut self,
+        from: u64,
+        tolerated: Tail,
+        mut visit: impl FnMut(u64, &[u8]) -> Result<(), E>,
+    ) -> Result<Tail, E> {
+        let mut bytes = vec![0; self.len.saturating_sub(from) as usize];
+        self.file.read_exact_at(&mut bytes, from).map_err(DiskError::at(&self.path))?;
+        let found = scan(&bytes);
+        let end = from + found.end as u64;
+        if found.tail > tolerated || end > self.len {
+            return Err(DiskError::Damaged { path: self.path.clone(), offset: end.min(self.len) }.into());
+        }
+        let records = found.records.into_iter().map(|(offset, record)| (from + offset as u64, record));
+        records.filter(|(offset, _)| *offset != 0).try_for_each(|(offset, record)| visit(offset, record))?;
+        // The sync also covers records that a killed process wrote but never synced: they count from now on.
+        self.file.set_len(end).and_then(|()| self.file.sync_all()).map_err(DiskError::at(&self.path))?;
+        self.len = end;
+        Ok(found.tail)
+    }
+
+    /// Returns the record's offset. It is not durable until [`Self::sync`].
+    pub fn append(&mut self, record: &[u8]) -> Result<u64, DiskError> {
+        let mut bytes = Vec::with_capacity(HEADER_BYTES + record.len());
+        frame(record, &mut bytes);
+        let offset = self.len;
+        self.file.write_all_at(&bytes, offset).map_err(DiskError::at(&self.path))?;
+        self.len += bytes.len() as u64;
+        Ok(offset)
+    }
+
+    pub fn sync(&self) -> Result<(), DiskError> {
+        self.file.sync_data().map_err(DiskError::at(&self.path))
+    }
+
+    pub fn size(&self) -> u64 {
+        self.len
+    }
+
+    /// The record whose frame starts at `offset`.
+    pub fn read(&self, offset: u64) -> Result<Vec<u8>, DiskError> {
+        let damaged = || DiskError::Damaged { path: self.path.clone(), offset };
+        let read = |length: usize| {
+            if offset.saturating_add(length as u64) > self.len {
+                return Err(damaged());
+            }
+            let mut bytes = vec![0; length];
+            self.file.read_exact_at(&mut bytes, offset).map(|()| bytes).map_err(DiskError::at(&self.path))
+        };
+        let length = stated_length(&read(HEADER_BYTES)?).ok_or_else(damaged)?;
+        payload(&read(HEADER_BYTES + length)?).map(<[u8]>::to_vec).ok_or_else(damaged)
+    }
+
+    fn attach(path: &Path) -> Result<Self, DiskError> {
+        let file = OpenOptions::new().read(true).write(true).open(path).map_err(DiskError::at(path))?;
+        let len = file.metadata().map_err(DiskError::at(path))?.len();
+        Ok(Self { path: path.into(), file, len })
+    }
+}
+
+impl Label {
+    /// The label's record is the kind, a zero byte, the version and the chain id.
+    fn with(&self, records: &[Vec<u8>]) -> Vec<u8> {
+        let mut bytes = Vec::new();
+        frame(&[self.kind.as_bytes(), &[0, self.version], &self.chain_id.0].concat(), &mut bytes);
+        records.iter().for_each(|record| frame(record, &mut bytes));
+        bytes
+    }
+
+    fn check(&self, path: &Path, record: &[u8]) -> Result<(), DiskError> {
+        let Some([0, version, chain_id @ ..]) = record.strip_prefix(self.kind.as_bytes()) else {
+            return Err(DiskError::content(path, format!("this is not an {}", self.kind)));
+        };
+        if *version != self.version {
+            return Err(DiskError::OtherVersion { path: path.into(), found: *version, known: self.version });
+        }
+        match chain_id.try_into().map(Hash) {
+            Ok(found) if found == self.chain_id => Ok(()),
+            Ok(found) => Err(DiskError::OtherChain { path: path.into(), found, expected: self.chain_id }),
+            Err(_) => Err(DiskError::Damaged { path: path.into(), offset: 0 }),
+        }
+    }
+}

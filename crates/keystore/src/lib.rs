@@ -1,0 +1,9 @@
+//! Key files: JSON, with each secret in the clear or encrypted as EIP-2335 describes.
+
+mod envelope;
+mod files;
+mod password;
+
+pub use envelope::{Envelope, EnvelopeError};
+pub use files::{AccountFile, KeyFile, ValidatorFile, ValidatorSecrets};
+pub use password::Password;

@@ -1,0 +1,137 @@
+//! Settings: the file, then the environment, then flags.
+
+use std::net::SocketAddr;
+use std::path::{Path, PathBuf};
+
+use albatross_disk::read_text;
+use config::{Config, Environment, File, FileFormat};
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Deserializer, Serialize};
+
+use crate::{Fatal, LogSettings};
+
+const MAX_BYTES: u64 = 1 << 20;
+
+/// One service's settings. Unknown keys are errors.
+pub trait ServiceConfig: DeserializeOwned + Serialize {
+    fn common(&self) -> Common<'_>;
+
+    /// The paths that are to be taken from the config file's folder.
+    fn paths(&mut self) -> Vec<&mut PathBuf>;
+
+    /// Finds contradictions that no single value shows.
+    fn check(&self) -> Result<(), String> {
+        Ok(())
+    }
+}
+
+/// The settings that every service has.
+pub struct Common<'a> {
+    pub genesis: &'a Path,
+    pub grpc: &'a GrpcSettings,
+    pub admin: &'a AdminSettings,
+    pub log: &'a LogSettings,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct GrpcSettings {
+    pub listen: SocketAddr,
+    pub transport: Transport,
+}
+
+/// How gRPC links are protected. It has no default, so that going without protection is always a choice.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Transport {
+    /// No encryption and no authentication; allowed on loopback only.
+    Plaintext,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct AdminSettings {
+    pub listen: SocketAddr,
+}
+
+/// The flags that say where settings come from.
+#[derive(Debug, Clone, clap::Args)]
+pub struct ConfigArgs {
+    /// The service's TOML file. Variables such as ALBATROSS__LOG__LEVEL override it
+    #[arg(long, value_name = "FILE")]
+    pub config: PathBuf,
+    /// Override one setting, such as log.format=json. Wins over the file and the environment
+    #[arg(long = "set", value_name = "KEY=VALUE")]
+    pub overrides: Vec<String>,
+}
+
+impl ConfigArgs {
+    pub fn load<C: ServiceConfig>(&self) -> Result<C, Fatal> {
+        let path = &self.config;
+        let complain = |reason: String| Fatal::usage(format!("{}: {reason}", path.display()));
+        let text = read_text(path, MAX_BYTES).map_err(Fatal::usage)?;
+        // Parsed here first for errors with a line number, and because `config` would round a fraction.
+        if let Some(key) = find_fraction(&parse_toml(path, &text)?) {
+            return Err(complain(format!("{key} must not be a fraction")));
+        }
+        // The doubled separator keeps Kubernetes' ALBATROSS_<SERVICE>_PORT variables out.
+        let variables =
+            std::env::vars_os().filter_map(|(name, value)| name.into_string().ok().zip(value.into_string().ok()));
+        let environment = Environment::with_prefix("ALBATROSS").separator("__").source(Some(variables.collect()));
+        let mut builder = Config::builder().add_source(File::from_str(&text, FileFormat::Toml)).add_source(environment);
+        for setting in &self.overrides {
+            let is_key = |key: &str| key.chars().all(|c| c.is_ascii_alphanumeric() || "._".contains(c));
+            let parts = setting.split_once('=').filter(|(key, _)| is_key(key));
+            let (key, value) = parts.ok_or_else(|| Fatal::usage(format!("--set {setting:?}: write KEY=VALUE")))?;
+            builder = builder
+                .set_override(key, value)
+                .map_err(|error| Fatal::usage(format!("--set {setting:?}: {error}")))?;
+        }
+        let mut config: C =
+            builder.build().and_then(Config::try_deserialize).map_err(|error| complain(error.to_string()))?;
+
+        let folder = std::path::absolute(path).map_err(|error| complain(error.to_string()))?.with_file_name("");
+        config.paths().into_iter().for_each(|relative| *relative = folder.join(&*relative));
+        let GrpcSettings { listen, transport: Transport::Plaintext } = config.common().grpc;
+        if !listen.ip().is_loopback() {
+            return Err(complain(format!("grpc.listen is {listen}, but plaintext is allowed on loopback only")));
+        }
+        config.check().map_err(complain)?;
+        Ok(config)
+    }
+}
+
+/// For `deserialize_with`: a TOML list, or the comma-separated text that a variable or flag gives.
+pub fn list_or_commas<'de, D, T>(deserializer: D) -> Result<Vec<T>, D::Error>
+where
+    D: Deserializer<'de>,
+    T: std::str::FromStr<Err: std::fmt::Display>,
+{
+    #[derive(Deserialize)]
+    #[serde(untagged, expecting = "expected a list of strings")]
+    enum Written {
+        List(Vec<String>),
+        Commas(String),
+    }
+    let items = match Written::deserialize(deserializer)? {
+        Written::List(items) => items,
+        Written::Commas(text) => text.split(',').map(str::to_owned).collect(),
+    };
+    let items = items.iter().map(|item| item.trim()).filter(|item| !item.is_empty());
+    items.map(|item| item.parse().map_err(|error| serde::de::Error::custom(format!("{item:?}: {error}")))).collect()
+}
+
+pub(crate) fn parse_toml<T: DeserializeOwned>(path: &Path, text: &str) -> Result<T, Fatal> {
+    toml::from_str(text).map_err(|error| {
+        let before = error.span().and_then(|span| text.get(..span.start)).unwrap_or_default();
+        Fatal::usage(format!("{}, line {}: {}", path.display(), before.matches('\n').count() + 1, error.message()))
+    })
+}
+
+fn find_fraction(table: &toml::Table) -> Option<String> {
+    table.iter().find_map(|(key, value)| match value {
+        toml::Value::Float(_) => Some(key.clone()),
+        toml::Value::Table(inner) => find_fraction(inner).map(|inner| format!("{key}.{inner}")),
+        _ => None,
+    })
+}

@@ -1,0 +1,104 @@
+//! Dialling another service.
+
+use std::error::Error;
+use std::fmt;
+use std::net::IpAddr;
+use std::str::FromStr;
+use std::time::Duration;
+
+use albatross_proto::aggregator::aggregator_service_client::AggregatorServiceClient;
+use albatross_proto::gateway::gateway_service_client::GatewayServiceClient;
+use albatross_proto::proposer::proposer_service_client::ProposerServiceClient;
+use albatross_proto::signer::signer_service_client::SignerServiceClient;
+use albatross_proto::store::store_service_client::StoreServiceClient;
+use serde::{Deserialize, Serialize};
+use tonic::Status;
+use tonic::transport::{Channel, Endpoint};
+
+use super::{CALL_TIMEOUT, KEEPALIVE, MAX_MESSAGE_BYTES, WINDOW_BYTES};
+
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(2);
+
+/// Another service's gRPC address, written `host:port`.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(try_from = "String", into = "String")]
+pub struct Remote(String);
+
+macro_rules! client {
+    ($name:ident, $client:ident) => {
+        pub fn $name(&self) -> $client<Channel> {
+            $client::new(self.channel()).max_decoding_message_size(MAX_MESSAGE_BYTES)
+        }
+    };
+}
+
+impl Remote {
+    client!(signer, SignerServiceClient);
+    client!(proposer, ProposerServiceClient);
+    client!(aggregator, AggregatorServiceClient);
+    client!(store, StoreServiceClient);
+    client!(gateway, GatewayServiceClient);
+
+    /// Plaintext links must not leave the machine.
+    pub fn require_loopback(&self, setting: &str) -> Result<(), String> {
+        let host = self.0.rsplit_once(':').map_or("", |(host, _)| host).trim_matches(['[', ']']);
+        if host == "localhost" || host.parse().is_ok_and(|ip: IpAddr| ip.is_loopback()) {
+            return Ok(());
+        }
+        Err(format!("{setting} is {self}, but plaintext is allowed on loopback only"))
+    }
+
+    /// Connects at the first call and again after each failure, resolving the name each time.
+    pub fn channel(&self) -> Channel {
+        Endpoint::from_shared(format!("http://{}", self.0))
+            .expect("checked when the address was parsed")
+            .connect_timeout(CONNECT_TIMEOUT)
+            .timeout(CALL_TIMEOUT)
+            .tcp_nodelay(true)
+            .http2_keep_alive_interval(KEEPALIVE)
+            .keep_alive_timeout(KEEPALIVE)
+            .initial_stream_window_size(WINDOW_BYTES)
+            .initial_connection_window_size(4 * WINDOW_BYTES)
+            .connect_lazy()
+    }
+}
+
+impl FromStr for Remote {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let text = text.trim();
+        let endpoint =
+            Endpoint::from_shared(format!("http://{text}")).ok().filter(|_| !text.contains(['/', '@', '?', '#']));
+        match endpoint.filter(|endpoint| endpoint.uri().port_u16().is_some()) {
+            Some(_) => Ok(Self(text.into())),
+            None => Err(format!("{text:?} is not an address of the form host:port")),
+        }
+    }
+}
+
+impl TryFrom<String> for Remote {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        text.parse()
+    }
+}
+
+impl From<Remote> for String {
+    fn from(remote: Remote) -> Self {
+        remote.0
+    }
+}
+
+impl fmt::Display for Remote {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
+    }
+}
+
+/// The root cause of a failed call, which tonic hides behind "transport error".
+pub fn explain(status: &Status) -> String {
+    let causes = std::iter::successors(status.source(), |cause| (*cause).source());
+    causes.last().map_or_else(|| status.message().to_owned(), ToString::to_string)
+}

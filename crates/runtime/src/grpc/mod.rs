@@ -1,0 +1,21 @@
+//! The one way to serve and to dial gRPC, with the limits, deadlines and keepalives that tonic leaves off.
+
+mod client;
+mod server;
+mod subscription;
+
+use std::time::Duration;
+
+pub use client::{Remote, explain};
+pub(crate) use server::serve;
+pub use server::{Events, Reply, broadcast_events};
+pub use subscription::{Feed, subscribe, watch_chain};
+
+/// The largest message in either direction. It covers a full sync answer.
+pub const MAX_MESSAGE_BYTES: usize = 16 << 20;
+
+/// A silent connection is pinged after this long, and dropped after as long again.
+const KEEPALIVE: Duration = Duration::from_secs(5);
+const CALL_TIMEOUT: Duration = Duration::from_secs(10);
+/// Wide enough for a full block to pass without waiting for the receiver.
+const WINDOW_BYTES: u32 = 4 << 20;

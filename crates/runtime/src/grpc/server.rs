@@ -1,0 +1,71 @@
+//! Serving a service, with gRPC health and reflection beside it.
+
+use std::net::TcpListener;
+
+use futures::StreamExt;
+use futures::stream::BoxStream;
+use tokio::sync::broadcast;
+use tokio_stream::wrappers::BroadcastStream;
+use tonic::service::Routes;
+use tonic::transport::Server;
+use tonic::transport::server::TcpIncoming;
+use tonic::{Response, Status};
+use tonic_health::ServingStatus;
+
+use super::{CALL_TIMEOUT, KEEPALIVE, WINDOW_BYTES};
+use crate::{Fatal, Health};
+
+/// Calls and streams at once on one connection.
+const MAX_STREAMS: u32 = 1_024;
+
+pub type Reply<T> = Result<Response<T>, Status>;
+pub type Events<T> = BoxStream<'static, Result<T, Status>>;
+
+/// A response stream of all that `sender` sends from now on. A reader that falls behind misses the oldest.
+pub fn broadcast_events<T: Clone + Send + 'static>(sender: &broadcast::Sender<T>) -> Reply<Events<T>> {
+    let events = BroadcastStream::new(sender.subscribe()).filter_map(|event| async { event.ok().map(Ok) });
+    Ok(Response::new(events.boxed()))
+}
+
+/// Runs until it is dropped. A graceful shutdown would wait for ever on the open streams.
+pub(crate) async fn serve(listener: TcpListener, name: &str, routes: Routes, health: &Health) -> Result<(), Fatal> {
+    let (reporter, health_service) = tonic_health::server::health_reporter();
+    let reflection = || {
+        tonic_reflection::server::Builder::configure()
+            .register_encoded_file_descriptor_set(albatross_proto::DESCRIPTORS)
+            .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
+            .with_service_name(name)
+            .with_service_name("grpc.health.v1.Health")
+    };
+    let routes = routes
+        .add_service(health_service)
+        .add_service(reflection().build_v1().map_err(Fatal::failed)?)
+        .add_service(reflection().build_v1alpha().map_err(Fatal::failed)?);
+
+    let mut changes = health.changes();
+    let mirror_readiness = async {
+        loop {
+            let ready = changes.borrow_and_update().is_empty();
+            for service in ["", name] {
+                reporter
+                    .set_service_status(service, if ready { ServingStatus::Serving } else { ServingStatus::NotServing })
+                    .await;
+            }
+            let _ = changes.changed().await;
+        }
+    };
+    let listener = tokio::net::TcpListener::from_std(listener).map_err(Fatal::failed)?;
+    let server = Server::builder()
+        .timeout(CALL_TIMEOUT)
+        .max_concurrent_streams(MAX_STREAMS)
+        .http2_keepalive_interval(Some(2 * KEEPALIVE))
+        .http2_keepalive_timeout(Some(KEEPALIVE))
+        .initial_stream_window_size(WINDOW_BYTES)
+        .initial_connection_window_size(4 * WINDOW_BYTES)
+        .serve_with_incoming(routes, TcpIncoming::from(listener).with_nodelay(Some(true)));
+    tokio::select! {
+        biased;
+        never = mirror_readiness => never,
+        result = server => result.map_err(|error| Fatal::failed(format!("the gRPC server failed: {error}"))),
+    }
+}

@@ -1,0 +1,82 @@
+//! Streams that outlive the service at their other end.
+
+use std::time::Duration;
+
+use albatross_consensus::ChainView;
+use albatross_proto::ViewDecoder;
+use albatross_proto::store::WatchChainRequest;
+use albatross_proto::store::store_service_client::StoreServiceClient;
+use albatross_types::{Address, ChainId};
+use futures::{Stream, StreamExt, stream};
+use tonic::Status;
+use tonic::transport::Channel;
+
+use super::{Events, explain};
+use crate::Health;
+
+const FIRST_RETRY: Duration = Duration::from_millis(20);
+const LONGEST_RETRY: Duration = Duration::from_millis(500);
+
+/// Each item of a subscription, and `None` whenever its connection is lost. It never ends.
+pub type Feed<T> = stream::BoxStream<'static, Option<T>>;
+
+/// Opens a stream, and opens it again whenever it fails. While it is down the process is not ready.
+pub fn subscribe<C, T, S, F>(
+    topic: &'static str,
+    health: &Health,
+    client: &C,
+    open: impl Fn(C) -> F + Send + 'static,
+) -> Feed<T>
+where
+    C: Clone + Send + 'static,
+    T: Send + 'static,
+    S: Stream<Item = Result<T, Status>> + Send + 'static,
+    F: Future<Output = Result<S, Status>> + Send,
+{
+    health.set(topic, Some(format!("connecting to the {topic}")));
+    let client = client.clone();
+    let start = (move || open(client.clone()), health.clone(), None::<Events<T>>, Duration::ZERO);
+    let feed = stream::unfold(start, move |(open, health, mut events, mut pause)| async move {
+        let failure = loop {
+            let Some(open_events) = &mut events else {
+                tokio::time::sleep(pause).await;
+                pause = (2 * pause).clamp(FIRST_RETRY, LONGEST_RETRY);
+                match open().await {
+                    Ok(opened) => events = Some(opened.boxed()),
+                    Err(status) => break explain(&status),
+                }
+                health.set(topic, None);
+                continue;
+            };
+            match open_events.next().await {
+                Some(Ok(event)) => return Some((Some(event), (open, health, events, FIRST_RETRY))),
+                Some(Err(status)) => break explain(&status),
+                None => break "it closed the stream".into(),
+            }
+        };
+        health.set(topic, Some(format!("the {topic} is unavailable: {failure}")));
+        Some((None, (open, health, None, pause)))
+    });
+    feed.boxed()
+}
+
+/// Follows the store's view of the chain, with the registry entries of `validators`.
+pub fn watch_chain(
+    store: &StoreServiceClient<Channel>,
+    chain_id: ChainId,
+    validators: &[Address],
+    health: &Health,
+) -> Feed<ChainView> {
+    let validators: Vec<String> = validators.iter().map(ToString::to_string).collect();
+    subscribe("store", health, store, move |mut store| {
+        let validators = validators.clone();
+        async move {
+            let mut decoder = ViewDecoder::new(chain_id);
+            let updates = store.watch_chain(WatchChainRequest { validators }).await?.into_inner();
+            let mut views = updates.map(move |update| decoder.decode(update?));
+            // A store of another chain must not count as connected, even for a moment.
+            let first = views.next().await.transpose()?;
+            Ok(stream::iter(first.map(Ok)).chain(views))
+        }
+    })
+}

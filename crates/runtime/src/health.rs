@@ -1,0 +1,67 @@
+//! Readiness and liveness.
+
+use std::collections::BTreeMap;
+use std::sync::{Arc, OnceLock};
+
+use futures::future::BoxFuture;
+use tokio::sync::watch;
+
+type Probe = Box<dyn Fn() -> BoxFuture<'static, bool> + Send + Sync>;
+
+/// The reasons why this process is not ready, by topic. It is ready when there are none.
+#[derive(Clone, Default)]
+pub struct Health {
+    reasons: watch::Sender<BTreeMap<&'static str, String>>,
+    probe: Arc<OnceLock<Probe>>,
+}
+
+impl Health {
+    /// Sets or clears one topic's reason, and logs the change.
+    pub fn set(&self, topic: &'static str, reason: Option<String>) {
+        self.reasons.send_if_modified(|reasons| {
+            if reasons.get(topic) == reason.as_ref() {
+                return false;
+            }
+            match reason {
+                Some(reason) => {
+                    tracing::info!(topic, reason, "not ready");
+                    reasons.insert(topic, reason)
+                }
+                None => {
+                    tracing::info!(topic, "ready");
+                    reasons.remove(topic)
+                }
+            };
+            true
+        });
+    }
+
+    /// [`Self::set`] without a log line, for the first and last moments of the process.
+    pub(crate) fn set_phase(&self, phase: Option<&str>) {
+        self.reasons.send_modify(|reasons| {
+            reasons.remove("process");
+            reasons.extend(phase.map(|phase| ("process", phase.to_owned())));
+        });
+    }
+
+    pub fn reasons(&self) -> Vec<String> {
+        self.reasons.borrow().values().cloned().collect()
+    }
+
+    pub(crate) fn changes(&self) -> watch::Receiver<BTreeMap<&'static str, String>> {
+        self.reasons.subscribe()
+    }
+
+    /// Makes liveness depend on the service's actor. Until then the process counts as live, however
+    /// long it takes to open its files.
+    pub(crate) fn set_probe(&self, probe: Probe) {
+        let _ = self.probe.set(probe);
+    }
+
+    pub(crate) async fn is_live(&self) -> bool {
+        match self.probe.get() {
+            Some(probe) => probe().await,
+            None => true,
+        }
+    }
+}

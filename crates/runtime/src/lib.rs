@@ -1,0 +1,23 @@
+//! What every service shares: config, logs, metrics, probes, gRPC, actors and a clean stop.
+
+mod actor;
+mod admin;
+mod clock;
+mod config;
+mod fatal;
+mod genesis;
+pub mod grpc;
+mod health;
+mod logs;
+mod metrics;
+mod service;
+
+pub use actor::{Machine, Mailbox, Thread};
+pub use clock::now;
+pub use config::{AdminSettings, Common, ConfigArgs, GrpcSettings, ServiceConfig, Transport, list_or_commas};
+pub use fatal::{Fatal, crash};
+pub use genesis::load_genesis;
+pub use health::Health;
+pub use logs::{LogFormat, LogLevel, LogSettings};
+pub use metrics::Metrics;
+pub use service::{Context, Running, Service, ServiceArgs, bind, run, stop_signal};

@@ -1,0 +1,45 @@
+//! Prometheus metrics. Every series exists from the start, so that a rate over it is never missing.
+
+use prometheus::core::Collector;
+use prometheus::{Histogram, HistogramOpts, IntCounter, IntCounterVec, IntGauge, Opts, Registry, TextEncoder};
+
+/// One process's registry. Names get the prefix `albatross_`.
+#[derive(Clone, Default)]
+pub struct Metrics(Registry);
+
+impl Metrics {
+    pub fn gauge(&self, name: &str, help: &str) -> IntGauge {
+        self.register(IntGauge::with_opts(options(name, help)))
+    }
+
+    pub fn counter(&self, name: &str, help: &str) -> IntCounter {
+        self.register(IntCounter::with_opts(options(name, help)))
+    }
+
+    /// A counter for each of the `values` of one label.
+    pub fn counters(&self, name: &str, help: &str, label: &str, values: &[&str]) -> IntCounterVec {
+        let counters = self.register(IntCounterVec::new(options(name, help), &[label]));
+        values.iter().for_each(|value| counters.with_label_values(&[value]).reset());
+        counters
+    }
+
+    /// Durations from a tenth of a millisecond to three seconds.
+    pub fn seconds(&self, name: &str, help: &str) -> Histogram {
+        let buckets = (0..16).map(|doublings| 1e-4 * f64::from(1 << doublings)).collect();
+        self.register(Histogram::with_opts(HistogramOpts::from(options(name, help)).buckets(buckets)))
+    }
+
+    pub(crate) fn render(&self) -> String {
+        TextEncoder::new().encode_to_string(&self.0.gather()).unwrap_or_default()
+    }
+
+    fn register<C: Collector + Clone + 'static>(&self, collector: prometheus::Result<C>) -> C {
+        let collector = collector.expect("metric names are valid");
+        self.0.register(Box::new(collector.clone())).expect("metric names are unique");
+        collector
+    }
+}
+
+fn options(name: &str, help: &str) -> Opts {
+    Opts::new(name, help).namespace("albatross")
+}

@@ -1,0 +1,34 @@
+//! The aggregator's settings.
+
+use std::path::PathBuf;
+
+use albatross_runtime::grpc::Remote;
+use albatross_runtime::{AdminSettings, Common, GrpcSettings, LogSettings, ServiceConfig};
+use serde::{Deserialize, Serialize};
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct AggregatorConfig {
+    pub genesis: PathBuf,
+    pub store: Remote,
+    pub gateway: Remote,
+    pub grpc: GrpcSettings,
+    pub admin: AdminSettings,
+    #[serde(default)]
+    pub log: LogSettings,
+}
+
+impl ServiceConfig for AggregatorConfig {
+    fn common(&self) -> Common<'_> {
+        Common { genesis: &self.genesis, grpc: &self.grpc, admin: &self.admin, log: &self.log }
+    }
+
+    fn paths(&mut self) -> Vec<&mut PathBuf> {
+        vec![&mut self.genesis]
+    }
+
+    fn check(&self) -> Result<(), String> {
+        self.store.require_loopback("store")?;
+        self.gateway.require_loopback("gateway")
+    }
+}

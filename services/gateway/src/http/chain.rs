@@ -1,0 +1,128 @@
+//! The chain as a whole: status, parameters, supply and upgrades.
+
+use actix_web::web::{Data, Json};
+use albatross_messages::Economy;
+use albatross_proto::store::GetEconomyRequest;
+use albatross_types::{Amount, BlockId, Params};
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use super::error::{ApiError, ErrorBody};
+use super::{Answer, Api};
+
+#[derive(Serialize, ToSchema)]
+pub(super) struct Status {
+    chain_id: String,
+    head: BlockPointer,
+    finalized: BlockPointer,
+    /// The epoch of the next block. The first is 1.
+    epoch: u64,
+    /// The protocol version of the next block's rules.
+    version: u16,
+    /// False while the node is catching up, or has none of the peers that it should have.
+    synced: bool,
+    /// Why it is not synced.
+    reasons: Vec<String>,
+    peers: u32,
+}
+
+#[derive(Serialize, ToSchema)]
+pub(super) struct BlockPointer {
+    height: u64,
+    hash: String,
+}
+
+#[derive(Serialize, ToSchema)]
+pub(super) struct Supply {
+    genesis: String,
+    minted: String,
+    burned: String,
+    /// `genesis + minted - burned`: all balances, stake, contracts and unpaid rewards.
+    total: String,
+}
+
+#[derive(Serialize, ToSchema)]
+pub(super) struct Upgrade {
+    version: u16,
+    next_version: u16,
+    /// An upgrade needs more than this share of the snapshot's stake.
+    threshold_percent: u8,
+    /// Among the validators that are active now.
+    support: Support,
+    /// In the latest snapshot, which is what an election block is judged by.
+    snapshot_support: Support,
+}
+
+#[derive(Serialize, ToSchema)]
+struct Support {
+    supporting_stake: String,
+    total_stake: String,
+    percent: f64,
+}
+
+impl From<BlockId> for BlockPointer {
+    fn from(id: BlockId) -> Self {
+        Self { height: id.height.0, hash: id.hash.to_string() }
+    }
+}
+
+impl From<[Amount; 2]> for Support {
+    fn from([supporting, total]: [Amount; 2]) -> Self {
+        let percent = 100.0 * supporting.0 as f64 / total.0.max(1) as f64;
+        Self { supporting_stake: supporting.to_string(), total_stake: total.to_string(), percent }
+    }
+}
+
+/// Where this node stands.
+#[utoipa::path(get, path = "/v1/status", responses((status = 200, body = Status), (status = "default", body = ErrorBody)))]
+pub(super) async fn status(api: Data<Api>) -> Answer<Status> {
+    let (view, reasons) = (api.view()?, api.health.reasons());
+    Ok(Json(Status {
+        chain_id: api.spec.id.to_string(),
+        head: BlockId { height: view.head.height, hash: view.head_hash }.into(),
+        finalized: view.finalized.into(),
+        epoch: api.spec.params.epoch_of(view.next_height()).0,
+        version: view.head.version.0,
+        synced: reasons.is_empty(),
+        reasons,
+        peers: *api.peers.borrow(),
+    }))
+}
+
+/// The `params` table of the genesis file.
+#[utoipa::path(get, path = "/v1/params", responses((status = 200, body = Object)))]
+pub(super) async fn params(api: Data<Api>) -> Json<Params> {
+    Json(api.spec.params)
+}
+
+/// The supply at the head.
+#[utoipa::path(get, path = "/v1/supply", responses((status = 200, body = Supply), (status = "default", body = ErrorBody)))]
+pub(super) async fn supply(api: Data<Api>) -> Answer<Supply> {
+    let supply = economy(&api).await?.supply;
+    let [genesis, minted, burned, total] =
+        [supply.genesis, supply.minted, supply.burned, supply.total()].map(|amount| amount.to_string());
+    Ok(Json(Supply { genesis, minted, burned, total }))
+}
+
+/// How much stake has signalled the next protocol version.
+#[utoipa::path(get, path = "/v1/upgrade", responses((status = 200, body = Upgrade), (status = "default", body = ErrorBody)))]
+pub(super) async fn upgrade(api: Data<Api>) -> Answer<Upgrade> {
+    let Economy { version, active_support, snapshot_support, .. } = economy(&api).await?;
+    Ok(Json(Upgrade {
+        version: version.0,
+        next_version: version.next().0,
+        threshold_percent: api.spec.params.upgrade_threshold_percent,
+        support: active_support.into(),
+        snapshot_support: snapshot_support.into(),
+    }))
+}
+
+/// The newest recursive proof of the election chain. This release neither makes nor keeps any.
+#[utoipa::path(get, path = "/v1/proof", responses((status = 404, body = ErrorBody)))]
+pub(super) async fn proof() -> Answer<()> {
+    Err(ApiError::not_found("this node has no recursive proof; follow the election blocks"))
+}
+
+async fn economy(api: &Api) -> Result<Economy, ApiError> {
+    Ok(api.store().get_economy(GetEconomyRequest {}).await?.into_inner().try_into()?)
+}

@@ -1,0 +1,127 @@
+//! The public HTTP API. Each file holds the routes of one subject with their JSON.
+
+mod accounts;
+mod blocks;
+mod chain;
+mod error;
+mod events;
+mod transactions;
+mod validators;
+
+use std::net::TcpListener;
+use std::sync::Arc;
+
+use actix_web::{App, FromRequest, Handler, HttpResponse, HttpServer, Resource, Responder, web};
+use albatross_consensus::{ChainSpec, ChainView};
+use albatross_proto::store::store_service_client::StoreServiceClient;
+use albatross_runtime::{Fatal, Health};
+use error::ApiError;
+use tokio::sync::{Semaphore, watch};
+use tonic::transport::Channel;
+use utoipa::OpenApi;
+
+const MAX_CONNECTIONS: usize = 1_024;
+const MAX_EVENT_STREAMS: usize = 256;
+/// Submissions whose bodies may be in memory at once.
+const MAX_SUBMISSIONS: usize = 64;
+
+pub(crate) struct Api {
+    spec: ChainSpec,
+    store: StoreServiceClient<Channel>,
+    view: watch::Receiver<Option<Arc<ChainView>>>,
+    peers: watch::Receiver<u32>,
+    health: Health,
+    event_streams: Arc<Semaphore>,
+    submissions: Semaphore,
+}
+
+type Answer<T> = Result<web::Json<T>, ApiError>;
+
+#[derive(OpenApi)]
+#[openapi(
+    info(
+        title = "Albatross",
+        description = "The HTTP API of an Albatross node. Hashes are hex, addresses are bech32m, and amounts are \
+                       decimal strings in the smallest unit. Every error has a 4xx or 5xx status and an `ErrorBody`."
+    ),
+    paths(
+        chain::status,
+        chain::params,
+        chain::supply,
+        chain::upgrade,
+        chain::proof,
+        blocks::block,
+        accounts::account,
+        validators::list,
+        validators::validator,
+        validators::epoch,
+        transactions::submit,
+        transactions::transaction,
+        events::events
+    )
+)]
+struct Document;
+
+impl Api {
+    pub fn new(
+        spec: ChainSpec,
+        store: StoreServiceClient<Channel>,
+        view: watch::Receiver<Option<Arc<ChainView>>>,
+        peers: watch::Receiver<u32>,
+        health: Health,
+    ) -> Self {
+        let (event_streams, submissions) =
+            (Arc::new(Semaphore::new(MAX_EVENT_STREAMS)), Semaphore::new(MAX_SUBMISSIONS));
+        Self { spec, store, view, peers, health, event_streams, submissions }
+    }
+
+    fn store(&self) -> StoreServiceClient<Channel> {
+        self.store.clone()
+    }
+
+    fn view(&self) -> Result<Arc<ChainView>, ApiError> {
+        self.view.borrow().clone().ok_or_else(ApiError::unavailable)
+    }
+}
+
+pub(crate) fn serve(listener: TcpListener, api: Api) -> Result<(), Fatal> {
+    let api = web::Data::new(api);
+    let app = move || {
+        App::new()
+            .app_data(api.clone())
+            .app_data(
+                web::QueryConfig::default().error_handler(|error, _| ApiError::bad_request("bad_query", error).into()),
+            )
+            .app_data(
+                web::PathConfig::default().error_handler(|error, _| ApiError::bad_request("bad_path", error).into()),
+            )
+            .service(get("/openapi.json", || async { HttpResponse::Ok().json(Document::openapi()) }))
+            .service(get("/v1/status", chain::status))
+            .service(get("/v1/params", chain::params))
+            .service(get("/v1/supply", chain::supply))
+            .service(get("/v1/upgrade", chain::upgrade))
+            .service(get("/v1/proof", chain::proof))
+            .service(get("/v1/blocks/{block}", blocks::block))
+            .service(get("/v1/accounts/{address}", accounts::account))
+            .service(get("/v1/validators", validators::list))
+            .service(get("/v1/validators/{address}", validators::validator))
+            .service(get("/v1/validators/{address}/epochs/{epoch}", validators::epoch))
+            .service(only("POST", web::resource("/v1/transactions").post(transactions::submit)))
+            .service(get("/v1/transactions/{hash}", transactions::transaction))
+            .service(get("/v1/events", events::events))
+            .default_service(web::to(|| async {
+                ApiError::not_found("there is no such route; see /openapi.json").response()
+            }))
+    };
+    let server = HttpServer::new(app).workers(1).max_connections(MAX_CONNECTIONS).tcp_nodelay(true).disable_signals();
+    tokio::spawn(server.listen(listener).map_err(Fatal::failed)?.run());
+    Ok(())
+}
+
+fn get<Args: FromRequest + 'static>(path: &str, handler: impl Handler<Args, Output: Responder + 'static>) -> Resource {
+    only("GET", web::resource(path).get(handler))
+}
+
+fn only(method: &'static str, resource: Resource) -> Resource {
+    resource.default_service(web::to(move || async move { ApiError::wrong_method(method) }))
+}

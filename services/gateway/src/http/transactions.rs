@@ -1,0 +1,169 @@
+//! Submitting transactions and following them.
+
+use std::time::Duration;
+
+use actix_web::http::StatusCode;
+use actix_web::web::{Data, Json, Path, Payload};
+use albatross_crypto::parse_hex;
+use albatross_messages::{Admission, Inclusion, TransactionStatus};
+use albatross_proto::all;
+use albatross_proto::store::{GetTransactionRequest, SubmitTransactionsRequest};
+use albatross_types::{Address, Canonical, Hash, Operation};
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use super::error::{ApiError, ErrorBody, Problem};
+use super::{Answer, Api};
+
+const MAX_BODY_BYTES: usize = 2 << 20;
+const MAX_TRANSACTIONS: usize = 4_096;
+const BODY_TIMEOUT: Duration = Duration::from_secs(10);
+const ASSUMPTION: &str = "1 - 3^-confirmations, if under a third of the slots are malicious and blocks reach the \
+                          validators within the skip timeout; only a macro block makes a transaction final";
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Submission {
+    /// Up to 4,096 signed transactions, in hex.
+    transactions: Vec<String>,
+}
+
+#[derive(Serialize, ToSchema)]
+pub(super) struct Submitted {
+    /// In the order of the request.
+    results: Vec<SubmitResult>,
+}
+
+#[derive(Serialize, ToSchema)]
+struct SubmitResult {
+    /// `accepted`, `known` or `rejected`.
+    status: &'static str,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    hash: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    error: Option<Problem>,
+}
+
+#[derive(Serialize, ToSchema)]
+pub(super) struct Transaction {
+    hash: String,
+    /// `pending`, `included` or `final`.
+    status: &'static str,
+    #[serde(rename = "final")]
+    is_final: bool,
+    height: Option<u64>,
+    block_hash: Option<String>,
+    /// Its own block and those after it. Skip blocks do not count.
+    confirmations: u64,
+    /// The paper's lower bound on the probability that it stays in the chain.
+    finality_probability: f64,
+    /// What that bound rests on.
+    finality_assumption: &'static str,
+    /// Null while it is pending.
+    receipt: Option<Receipt>,
+    sender: String,
+    nonce: u64,
+    fee: String,
+    expiry_height: Option<u64>,
+    /// A `type` such as `transfer`, and that operation's fields.
+    #[schema(value_type = Object)]
+    operation: Operation,
+    /// The signed transaction in hex, as it was submitted.
+    raw: String,
+}
+
+#[derive(Serialize, ToSchema)]
+struct Receipt {
+    /// A failed operation changes nothing but still pays its fee.
+    success: bool,
+    error: Option<Problem>,
+    /// The address of the contract that it created.
+    contract: Option<String>,
+}
+
+/// Offers transactions to the mempool, and answers for each. One that is rejected changes nothing.
+#[utoipa::path(
+    post, path = "/v1/transactions", request_body = Submission,
+    responses((status = 200, body = Submitted), (status = "default", body = ErrorBody))
+)]
+pub(super) async fn submit(api: Data<Api>, body: Payload) -> Answer<Submitted> {
+    let _place = api.submissions.try_acquire().map_err(|_| ApiError::busy("too many submissions are under way"))?;
+    let parsed: Vec<_> = read_submission(body).await?.transactions.iter().map(|text| parse_hex(text)).collect();
+    let request =
+        SubmitTransactionsRequest { transactions: parsed.iter().flatten().cloned().collect(), announce: true };
+    let mut admissions = all(api.store().submit_transactions(request).await?.into_inner().admissions)?.into_iter();
+
+    let taken = |status, hash: Hash| SubmitResult { status, hash: Some(hash.to_string()), error: None };
+    let rejected = |problem| SubmitResult { status: "rejected", hash: None, error: Some(problem) };
+    let results = parsed.into_iter().map(|bytes| match bytes.map(|_| admissions.next()) {
+        Ok(Some(Admission::Added(hash))) => Ok(taken("accepted", hash)),
+        Ok(Some(Admission::Known(hash))) => Ok(taken("known", hash)),
+        Ok(Some(Admission::Rejected(rejection))) => Ok(rejected(Problem::new(&rejection.code, rejection.message))),
+        Ok(None) => Err(ApiError::unavailable()),
+        Err(error) => Ok(rejected(Problem::new("malformed", error))),
+    });
+    Ok(Json(Submitted { results: results.collect::<Result<_, _>>()? }))
+}
+
+/// A transaction that is pending at this node or in a block of the main chain.
+#[utoipa::path(
+    get, path = "/v1/transactions/{hash}", params(("hash" = String, Path)),
+    responses((status = 200, body = Transaction), (status = "default", body = ErrorBody))
+)]
+pub(super) async fn transaction(api: Data<Api>, hash: Path<String>) -> Answer<Transaction> {
+    let hash: Hash = hash.parse().map_err(|error| ApiError::bad_request("bad_hash", error))?;
+    let answer = api.store().get_transaction(GetTransactionRequest { hash: hash.encode() }).await?;
+    let TransactionStatus { transaction, inclusion } = answer.into_inner().try_into()?;
+    let (raw, unsigned) = (hex::encode(transaction.encode()), transaction.unsigned);
+    let (sender, inclusion) = (unsigned.payer().address(), inclusion.as_ref());
+
+    let (confirmations, is_final) =
+        inclusion.map_or((0, false), |inclusion| (inclusion.confirmations, inclusion.is_final));
+    let creates_contract = matches!(unsigned.operation, Operation::CreateHtlc { .. } | Operation::CreateVesting { .. });
+    let receipt = inclusion.map(|Inclusion { failure, .. }| Receipt {
+        success: failure.is_none(),
+        error: failure.as_ref().map(|failure| Problem::new(failure.code(), failure)),
+        contract: (creates_contract && failure.is_none())
+            .then(|| Address::of_contract(&sender, unsigned.nonce).to_string()),
+    });
+    Ok(Json(Transaction {
+        hash: hash.to_string(),
+        status: inclusion.map_or("pending", |_| if is_final { "final" } else { "included" }),
+        is_final,
+        height: inclusion.map(|inclusion| inclusion.block.height.0),
+        block_hash: inclusion.map(|inclusion| inclusion.block.hash.to_string()),
+        confirmations,
+        // Capped where a double would round it to a certainty that only a macro block gives.
+        finality_probability: if is_final { 1.0 } else { 1.0 - 3f64.powi(-(confirmations.min(30) as i32)) },
+        finality_assumption: ASSUMPTION,
+        receipt,
+        sender: sender.to_string(),
+        nonce: unsigned.nonce,
+        fee: unsigned.fee.to_string(),
+        expiry_height: unsigned.expiry.map(|height| height.0),
+        operation: unsigned.operation,
+        raw,
+    }))
+}
+
+/// Takes JSON whatever the content type says, so that a plain `curl -d` works.
+async fn read_submission(body: Payload) -> Result<Submission, ApiError> {
+    let bytes = tokio::time::timeout(BODY_TIMEOUT, body.to_bytes_limited(MAX_BODY_BYTES))
+        .await
+        .map_err(|_| ApiError::new(StatusCode::REQUEST_TIMEOUT, "timeout", "the body did not arrive in time"))?
+        .map_err(|_| ApiError::too_large(format!("the body is over the size limit of {MAX_BODY_BYTES} bytes")))?
+        .map_err(|error| ApiError::bad_request("malformed", error))?;
+    let submission: Submission = serde_json::from_slice(bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&bytes))
+        .map_err(|error| {
+            ApiError::bad_request(
+                "malformed",
+                format!(r#"the body must be JSON like {{"transactions": ["hex"]}}: {error}"#),
+            )
+        })?;
+    match submission.transactions.len() {
+        0..=MAX_TRANSACTIONS => Ok(submission),
+        count => {
+            Err(ApiError::too_large(format!("{count} transactions are over the limit of {MAX_TRANSACTIONS} a request")))
+        }
+    }
+}

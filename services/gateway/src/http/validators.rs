@@ -1,0 +1,158 @@
+//! The registry, and each validator's record by epoch.
+
+use actix_web::web::{Data, Json, Path, Query};
+use albatross_messages::{EpochReport, ValidatorInfo};
+use albatross_proto::all;
+use albatross_proto::store::{GetEpochReportRequest, ListValidatorsRequest};
+use albatross_types::{Height, Inactivity, Params, ValidatorStatus};
+use serde::{Deserialize, Serialize};
+use utoipa::{IntoParams, ToSchema};
+
+use super::error::{ApiError, ErrorBody, parse_address};
+use super::{Answer, Api};
+
+#[derive(Serialize, ToSchema)]
+pub(super) struct Validators {
+    height: u64,
+    validators: Vec<Validator>,
+}
+
+#[derive(Serialize, ToSchema)]
+pub(super) struct Validator {
+    address: String,
+    /// `active`, `inactive`, `jailed` or `retired`.
+    status: &'static str,
+    /// While it is inactive or jailed: `skipped`, `requested`, `jailed` or `missed_upgrade`.
+    inactive_reason: Option<&'static str>,
+    /// The deposit and the delegated stake together.
+    stake: String,
+    deposit: String,
+    delegated: String,
+    /// In the open batch.
+    slots: u16,
+    punished_slots: u16,
+    /// While it is jailed: the first height at which it is free.
+    jailed_until: Option<u64>,
+    /// If it retired now, the first height at which it could be deleted.
+    release_height: u64,
+    reward_address: String,
+    /// The keys for future elections.
+    signing_key: String,
+    voting_key: String,
+    signalled_version: u16,
+    signal_nonce: u64,
+}
+
+/// Counts final blocks only, so the current epoch's figures still grow.
+#[derive(Serialize, ToSchema)]
+pub(super) struct Epoch {
+    validator: String,
+    epoch: u64,
+    slots: u16,
+    /// In the snapshot that elected this epoch.
+    stake: String,
+    blocks_produced: u64,
+    blocks_missed: u64,
+    /// For this epoch's batches. The last is paid one batch into the next epoch.
+    rewards_paid: String,
+    rewards_burned: String,
+    delegator_count: u64,
+    /// Up to 100, in order of address, with their stake in that snapshot.
+    delegators: Vec<Delegator>,
+    /// Null on the last page.
+    next_page: Option<u32>,
+}
+
+#[derive(Serialize, ToSchema)]
+struct Delegator {
+    address: String,
+    stake: String,
+}
+
+#[derive(Deserialize, IntoParams)]
+#[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
+pub(super) struct Paging {
+    /// Counts from 0.
+    page: Option<u32>,
+}
+
+impl Validator {
+    fn new(params: &Params, head: Height, ValidatorInfo { validator, slots, punished_slots }: ValidatorInfo) -> Self {
+        let is_jailed = validator.is_jailed(head.next());
+        let (status, inactive_reason) = match validator.status {
+            _ if is_jailed => ("jailed", Some("jailed")),
+            ValidatorStatus::Active => ("active", None),
+            ValidatorStatus::Retired => ("retired", None),
+            ValidatorStatus::Inactive(Inactivity::Skipped(_)) => ("inactive", Some("skipped")),
+            ValidatorStatus::Inactive(Inactivity::Requested) => ("inactive", Some("requested")),
+            ValidatorStatus::Inactive(Inactivity::Jailed) => ("inactive", Some("jailed")),
+            ValidatorStatus::Inactive(Inactivity::MissedUpgrade) => ("inactive", Some("missed_upgrade")),
+        };
+        Self {
+            address: validator.address.to_string(),
+            status,
+            inactive_reason,
+            stake: validator.stake().to_string(),
+            deposit: validator.deposit.to_string(),
+            delegated: validator.delegated.to_string(),
+            slots,
+            punished_slots,
+            jailed_until: is_jailed.then_some(validator.jailed_until.0),
+            release_height: validator.end_of_bond(params).max(validator.jailed_until).0,
+            reward_address: validator.reward_address.to_string(),
+            signing_key: validator.keys.signing.to_string(),
+            voting_key: validator.keys.voting.to_string(),
+            signalled_version: validator.signalled_version.0,
+            signal_nonce: validator.signal_nonce,
+        }
+    }
+}
+
+/// The registry at the head, in order of address.
+#[utoipa::path(get, path = "/v1/validators", responses((status = 200, body = Validators), (status = "default", body = ErrorBody)))]
+pub(super) async fn list(api: Data<Api>) -> Answer<Validators> {
+    let answer = api.store().list_validators(ListValidatorsRequest {}).await?.into_inner();
+    let validators =
+        all(answer.entries)?.into_iter().map(|info| Validator::new(&api.spec.params, Height(answer.height), info));
+    Ok(Json(Validators { height: answer.height, validators: validators.collect() }))
+}
+
+/// One entry of the registry.
+#[utoipa::path(
+    get, path = "/v1/validators/{address}", params(("address" = String, Path)),
+    responses((status = 200, body = Validator), (status = "default", body = ErrorBody))
+)]
+pub(super) async fn validator(api: Data<Api>, address: Path<String>) -> Answer<Validator> {
+    let address = parse_address(&address)?.to_string();
+    let found = list(api).await?.0.validators.into_iter().find(|validator| validator.address == address);
+    found.map(Json).ok_or_else(|| ApiError::not_found(format!("{address} is not a validator")))
+}
+
+/// A validator's slots, blocks, rewards and delegators in one epoch.
+#[utoipa::path(
+    get, path = "/v1/validators/{address}/epochs/{epoch}", params(("address" = String, Path), ("epoch" = u64, Path), Paging),
+    responses((status = 200, body = Epoch), (status = "default", body = ErrorBody))
+)]
+pub(super) async fn epoch(api: Data<Api>, path: Path<(String, u64)>, paging: Query<Paging>) -> Answer<Epoch> {
+    let (validator, epoch, page) = (parse_address(&path.0)?.to_string(), path.1, paging.page.unwrap_or(0));
+    let request = GetEpochReportRequest { validator: validator.clone(), epoch, page };
+    let EpochReport { record, delegations } = api.store().get_epoch_report(request).await?.into_inner().try_into()?;
+    let delegators =
+        delegations.iter().map(|each| Delegator { address: each.staker.to_string(), stake: each.stake.to_string() });
+    Ok(Json(Epoch {
+        validator,
+        epoch,
+        slots: record.slots,
+        stake: record.stake.to_string(),
+        blocks_produced: record.produced,
+        blocks_missed: record.missed,
+        rewards_paid: record.paid.to_string(),
+        rewards_burned: record.burned.to_string(),
+        delegator_count: record.delegators,
+        delegators: delegators.collect(),
+        next_page: page
+            .checked_add(1)
+            .filter(|next| u64::from(*next) * (EpochReport::PAGE_SIZE as u64) < record.delegators),
+    }))
+}

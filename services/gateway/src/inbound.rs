@@ -1,0 +1,125 @@
+//! Judging what peers send, before it is forwarded, and answering their sync requests.
+
+use albatross_messages::{Admission, ProposalVerdict, Verdict};
+use albatross_proto::gateway::{WatchProposalsResponse, WatchVotesResponse};
+use albatross_proto::store::store_service_client::StoreServiceClient;
+use albatross_proto::{all, canonical, required, store};
+use albatross_runtime::Mailbox;
+use albatross_runtime::grpc::explain;
+use albatross_types::{Aggregate, Canonical, SignedProposal, Transaction};
+use futures::StreamExt;
+use prometheus::IntCounterVec;
+use tokio::sync::{broadcast, mpsc};
+use tokio_stream::wrappers::ReceiverStream;
+use tonic::transport::Channel;
+use tonic::{Code, Status};
+
+use crate::actor::GatewayActor;
+use crate::network::{Gossip, Network, SyncQuestion, Topic};
+
+/// Sync requests that the store works on at once.
+const CONCURRENT_ANSWERS: usize = 4;
+
+#[derive(Clone)]
+pub(crate) struct Judge {
+    pub network: Network,
+    pub store: StoreServiceClient<Channel>,
+    pub mailbox: Mailbox<GatewayActor>,
+    pub proposals: broadcast::Sender<WatchProposalsResponse>,
+    pub votes: broadcast::Sender<WatchVotesResponse>,
+    pub verdicts: IntCounterVec,
+}
+
+impl Judge {
+    pub const VERDICTS: [&str; 3] = ["accepted", "ignored", "invalid"];
+
+    /// Works through one queue, in order.
+    pub async fn judge_all(mut self, mut queue: mpsc::Receiver<Gossip>) {
+        while let Some(mut gossip) = queue.recv().await {
+            let (peer, content) = (gossip.peer, std::mem::take(&mut gossip.content));
+            let verdict = match gossip.topic {
+                Topic::Blocks => self.block(content).await,
+                Topic::Proposals => self.proposal(content).await,
+                Topic::Votes => self.votes(&content).await,
+                Topic::Transactions => self.transactions(&content).await,
+                Topic::Evidence => self.evidence(content).await,
+            };
+            let verdict = verdict.unwrap_or_else(|status| match status.code() {
+                Code::InvalidArgument => Verdict::Invalid(explain(&status)),
+                _ => Verdict::Ignored(explain(&status)),
+            });
+            let [accepted, ignored, invalid] = Self::VERDICTS;
+            let label = match verdict {
+                Verdict::Accepted => accepted,
+                Verdict::Invalid(_) => invalid,
+                _ => ignored,
+            };
+            self.verdicts.with_label_values(&[label]).inc();
+            tracing::debug!(topic = gossip.topic.name(), %peer, ?verdict, "gossip");
+            self.network.judge(gossip, &verdict).await;
+            if let Verdict::MissingParent(tip) = verdict {
+                self.mailbox.tell(move |actor, _| actor.sync.handle_missing(&peer, tip)).await;
+            }
+        }
+    }
+
+    pub async fn answer_all(self, queue: mpsc::Receiver<SyncQuestion>) {
+        let answer = |SyncQuestion { request, channel }| {
+            let (mut store, network) = (self.store.clone(), &self.network);
+            async move {
+                let answer = store.answer_sync(store::AnswerSyncRequest { request }).await;
+                network.respond(channel, answer.map(|answer| answer.into_inner().answer).unwrap_or_default()).await;
+            }
+        };
+        ReceiverStream::new(queue).for_each_concurrent(CONCURRENT_ANSWERS, answer).await;
+    }
+
+    async fn block(&mut self, block: Vec<u8>) -> Result<Verdict, Status> {
+        let answer = self.store.import_block(store::ImportBlockRequest { block, announce: false }).await?;
+        required("verdict", answer.into_inner().verdict)
+    }
+
+    /// One whose branch we lack is dropped while that is fetched. Its proposer sends it again.
+    async fn proposal(&mut self, proposal: Vec<u8>) -> Result<Verdict, Status> {
+        let signed: SignedProposal = canonical("proposal", &proposal)?;
+        let probe = signed.clone();
+        if self.mailbox.ask(move |actor, now| actor.relay.is_repeat(&probe, now)).await? {
+            return Ok(Verdict::Known);
+        }
+        let answer = self.store.check_proposal(store::CheckProposalRequest { proposal: proposal.clone() }).await?;
+        let flaw = match answer.into_inner().try_into()? {
+            ProposalVerdict::Authentic { flaw, .. } => flaw,
+            ProposalVerdict::Unusable(verdict) => return Ok(verdict),
+        };
+        // A flawed one is not forwarded, but our own proposer can vote against it without waiting.
+        let _ = self.proposals.send(WatchProposalsResponse { proposal });
+        self.mailbox.tell(move |actor, now| actor.relay.note_relayed(&signed, now)).await;
+        Ok(flaw.map_or(Verdict::Accepted, Verdict::Ignored))
+    }
+
+    async fn votes(&mut self, content: &[u8]) -> Result<Verdict, Status> {
+        let votes: Aggregate = canonical("votes", content)?;
+        let (check, votes) = self.mailbox.ask(move |actor, now| (actor.relay.screen_votes(&votes, now), votes)).await?;
+        let Some(check) = check else { return Ok(Verdict::Known) };
+        let checked = tokio::task::spawn_blocking(move || (check.run(&votes), votes)).await;
+        let (verdict, votes) = checked.map_err(|_| Status::unavailable("the gateway is stopping"))?;
+        if verdict == Verdict::Accepted {
+            let _ = self.votes.send(WatchVotesResponse { votes: Some(votes.clone().into()) });
+            self.mailbox.tell(move |actor, now| actor.relay.note_relayed(&votes, now)).await;
+        }
+        Ok(verdict)
+    }
+
+    async fn transactions(&mut self, content: &[u8]) -> Result<Verdict, Status> {
+        let transactions =
+            canonical::<Vec<Transaction>>("transactions", content)?.iter().map(Canonical::encode).collect();
+        let answer =
+            self.store.submit_transactions(store::SubmitTransactionsRequest { transactions, announce: false }).await?;
+        Ok(Admission::verdict_on_all(&all(answer.into_inner().admissions)?))
+    }
+
+    async fn evidence(&mut self, evidence: Vec<u8>) -> Result<Verdict, Status> {
+        let answer = self.store.submit_evidence(store::SubmitEvidenceRequest { evidence, announce: false }).await?;
+        required("verdict", answer.into_inner().verdict)
+    }
+}

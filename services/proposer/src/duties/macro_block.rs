@@ -1,0 +1,116 @@
+//! Taking part in Tendermint for the batch's macro block.
+
+use albatross_consensus::ChainView;
+use albatross_consensus::tendermint::{Driver, Memory, Output, ProposalTurn};
+use albatross_types::{Block, BlockId, Millis, Params, Round, SignedProposal, Timestamp};
+
+use super::Shift;
+use super::agenda::{Agenda, Errand, RETRY_PAUSE};
+use super::votes::VoteBook;
+use crate::{CallError, Proposing, Task};
+
+pub(super) struct MacroDuty {
+    pub driver: Driver,
+    /// Our latest proposal.
+    pub proposal: Option<SignedProposal>,
+    /// The round and parent that `proposing` is about, and whether they are dealt with.
+    attempt: Option<(Round, BlockId, bool)>,
+    proposing: Errand,
+    decided: Option<Block>,
+    finalizing: Errand,
+}
+
+/// How long before its due time a macro block is proposed.
+///
+/// It holds no transactions, so nothing is gained by waiting, and two rounds of votes would otherwise make
+/// every macro block late. The decided block is held back until its timestamp.
+fn lead(params: &Params) -> Millis {
+    Millis(params.block_separation.min(params.clock_drift).0 / 2)
+}
+
+impl MacroDuty {
+    pub fn new(params: &Params, view: &ChainView, memory: &Memory, now: Timestamp) -> Self {
+        let mut driver = Driver::new(*params, params.next_macro(view.finalized.height), view.validators.clone());
+        driver.restore(memory, now);
+        let (proposing, finalizing) = Default::default();
+        Self { driver, proposal: memory.proposal.clone(), attempt: None, proposing, decided: None, finalizing }
+    }
+
+    pub fn poll(&mut self, shift: &Shift, votes: &mut VoteBook, agenda: &mut Agenda) {
+        let now = agenda.now;
+        let is_next = shift.params.is_macro(shift.view.next_height());
+        if is_next {
+            self.driver.start(shift.view.next_due(shift.params), now);
+        }
+        self.driver.handle_time(now);
+        agenda.wake_at(self.driver.next_deadline());
+        while let Some(output) = self.driver.poll_output() {
+            match output {
+                Output::Vote(vote) => votes.request(vote),
+                Output::Decide(block) => {
+                    self.finalizing = Errand::not_before(block.header.timestamp.min(now + lead(shift.params)));
+                    self.decided = Some(*block);
+                }
+            }
+        }
+        if let Some(block) = &self.decided {
+            self.finalizing.start(agenda, || Task::Finalize(Box::new(block.clone())));
+        }
+
+        let (round, Some(turn)) = (self.driver.round(), self.driver.proposal_turn()) else { return };
+        let parent = match &turn {
+            ProposalTurn::Again(proposal) => {
+                BlockId { height: proposal.header.height.previous(), hash: proposal.header.parent_hash }
+            }
+            ProposalTurn::Fresh
+                if is_next && agenda.is_due(shift.view.next_due(shift.params).minus(lead(shift.params))) =>
+            {
+                shift.head()
+            }
+            ProposalTurn::Fresh => return,
+        };
+        let has_proposed = self.proposal.as_ref().is_some_and(|signed| signed.proposal.round >= round);
+        if has_proposed || shift.elected.is_empty() || self.attempt == Some((round, parent, true)) {
+            return;
+        }
+        if self.attempt.replace((round, parent, false)) != self.attempt {
+            self.proposing = Errand::default();
+        }
+        self.proposing.start(agenda, || {
+            let (validators, opening) = (shift.elected.clone(), self.driver.opening().to_vec());
+            Task::Propose(Proposing {
+                lease: shift.lease,
+                validators,
+                parent,
+                round,
+                turn,
+                timestamp: shift.timestamp(now),
+                opening,
+            })
+        });
+    }
+
+    pub fn handle_proposed(
+        &mut self,
+        (round, parent): (Round, BlockId),
+        result: &Result<Option<Box<SignedProposal>>, CallError>,
+        now: Timestamp,
+    ) {
+        if self.attempt == Some((round, parent, false)) {
+            self.attempt = Some((round, parent, !matches!(result, Err(CallError::Failed(_)))));
+            self.proposing = Errand::not_before(now + RETRY_PAUSE);
+        }
+        if let Ok(Some(signed)) = result
+            && self.proposal.as_ref().is_none_or(|earlier| earlier.proposal.round < round)
+        {
+            self.proposal = Some((**signed).clone());
+        }
+    }
+
+    /// The block is offered to the store again and again, until the view shows that the batch is over.
+    pub fn handle_finalized(&mut self, now: Timestamp) {
+        if self.decided.is_some() {
+            self.finalizing = Errand::not_before(now + RETRY_PAUSE);
+        }
+    }
+}

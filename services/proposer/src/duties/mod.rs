@@ -1,0 +1,185 @@
+//! The proposer's decisions.
+
+mod agenda;
+mod batch;
+mod lease;
+mod macro_block;
+mod micro;
+mod signals;
+mod votes;
+
+pub use agenda::Agenda;
+use albatross_consensus::tendermint::Memory;
+use albatross_consensus::{ChainSpec, ChainView};
+use albatross_types::{
+    Address, Aggregate, BlockId, Millis, Params, Round, Signal, SignedProposal, Timestamp, ValidatorKeys,
+};
+use batch::OpenBatch;
+use lease::{Held, SignerLink};
+pub use signals::Policy;
+use signals::SignalDuty;
+
+use crate::{Done, SignalOrder};
+
+/// Call a `handle_` method for each event, then [`Self::poll`]; poll again at the agenda's deadline.
+pub struct Duties {
+    spec: ChainSpec,
+    view: Option<ChainView>,
+    peers: u32,
+    signer: SignerLink,
+    batch: Option<OpenBatch>,
+    signals: SignalDuty,
+}
+
+/// What every duty needs, available only while the node may sign.
+struct Shift<'a> {
+    params: &'a Params,
+    view: &'a ChainView,
+    lease: u64,
+    /// Our validators that hold slots.
+    elected: Vec<Address>,
+}
+
+impl Duties {
+    pub fn new(spec: ChainSpec, policy: Policy) -> Self {
+        Self {
+            spec,
+            view: None,
+            peers: 0,
+            signer: SignerLink::new(spec),
+            batch: None,
+            signals: SignalDuty::new(policy),
+        }
+    }
+
+    /// `None` when the store is lost.
+    pub fn handle_view(&mut self, view: Option<ChainView>) {
+        self.view = view;
+    }
+
+    /// Zero when the gateway is lost.
+    pub fn handle_peers(&mut self, peers: u32) {
+        self.peers = peers;
+    }
+
+    pub fn handle_proposal(&mut self, signed: SignedProposal) {
+        if let Some(batch) = &mut self.batch {
+            batch.handle_proposal(signed);
+        }
+    }
+
+    pub fn handle_tally(&mut self, votes: Aggregate, now: Timestamp) {
+        if let Some(batch) = &mut self.batch {
+            batch.handle_tally(votes, now);
+        }
+    }
+
+    pub fn handle_done(&mut self, done: Done, now: Timestamp) {
+        match done {
+            Done::Acquired(result) => self.signer.handle_acquired(result, now),
+            Done::Renewed(lease, result) => self.signer.handle_renewed(lease, result, now),
+            Done::Shown(result) => self.signer.handle_shown(result, now),
+            Done::Signalled(order, _) => self.signals.handle_signalled(&order.validator, now),
+            done => {
+                if let Some(batch) = &mut self.batch {
+                    batch.handle_done(done, now);
+                }
+            }
+        }
+    }
+
+    pub fn poll(&mut self, now: Timestamp) -> Agenda {
+        let mut agenda = Agenda::new(now);
+        self.signer.poll(self.view.as_ref().map(|view| view.finalized.height), &mut agenda);
+        let obstacle = self.obstacle(now);
+        let (Some(view), Some(held)) = (&self.view, self.signer.held()) else {
+            self.batch.iter_mut().for_each(OpenBatch::pause);
+            return agenda;
+        };
+        let finalized = view.finalized.height;
+        // A store that was wiped shows an older batch for a while. The lock of the newer one must outlast that.
+        self.batch.take_if(|batch| batch.lease != held.lease || batch.finalized < finalized);
+        if self.batch.is_none() && finalized >= held.status.finalized {
+            let (after, inherited) = &held.inherited;
+            let memory = if *after == finalized { inherited } else { &Memory::default() };
+            self.batch = Some(OpenBatch::new(self.spec.params, held.lease, view, memory, now));
+        }
+        match &mut self.batch {
+            Some(batch) if obstacle.is_none() && [batch.finalized, held.status.finalized] == [finalized; 2] => {
+                let shift = Shift { params: &self.spec.params, view, lease: held.lease, elected: elected(view, held) };
+                batch.poll(&shift, &mut agenda);
+                self.signals.poll(&shift, &mut agenda);
+            }
+            batch => batch.iter_mut().for_each(OpenBatch::pause),
+        }
+        agenda
+    }
+
+    /// Why this node must not produce or vote, although it is in touch with its store.
+    pub fn obstacle(&self, now: Timestamp) -> Option<String> {
+        let view = self.view.as_ref()?;
+        if let Some(stall) = view.stall {
+            return Some(stall.explain(&self.spec.params, now));
+        }
+        let own_slots: usize =
+            elected(view, self.signer.held()?).iter().map(|ours| view.validators.slots_of(ours).len()).sum();
+        let is_cut_off = self.peers == 0 && own_slots < usize::from(self.spec.params.quorum());
+        is_cut_off.then(|| "cut off: no peers, and less than a quorum of slots of its own".into())
+    }
+
+    pub fn signer_trouble(&self) -> Option<String> {
+        self.signer.trouble.clone()
+    }
+
+    pub fn lease(&self) -> Option<u64> {
+        self.signer.held().map(|held| held.lease)
+    }
+
+    /// The validators whose keys the signer holds, elected or not.
+    pub fn validators(&self) -> Vec<Address> {
+        let mut validators: Vec<_> =
+            self.signer.held().iter().flat_map(|held| &held.status.keys).map(|(address, _)| *address).collect();
+        validators.dedup();
+        validators
+    }
+
+    /// The Tendermint round, while a macro block is being decided.
+    pub fn round(&self) -> Option<Round> {
+        self.batch
+            .as_ref()
+            .map(|batch| &batch.macro_block.driver)
+            .filter(|driver| driver.is_running())
+            .map(|driver| driver.round())
+    }
+
+    /// A signal that the operator asks for.
+    pub fn signal_order(&self, validator: &Address, signal: Signal) -> Result<SignalOrder, String> {
+        let lease = self.lease().ok_or("this proposer does not hold the signer's lease")?;
+        let registered = self.view.iter().flat_map(|view| &view.registered).find(|entry| entry.address == *validator);
+        let registered =
+            registered.ok_or_else(|| format!("{validator} is not a registered validator of this signer"))?;
+        Ok(signals::order(lease, registered, signal))
+    }
+}
+
+impl Shift<'_> {
+    fn head(&self) -> BlockId {
+        BlockId { height: self.view.head.height, hash: self.view.head_hash }
+    }
+
+    /// The due time, which keeps small delays from adding up; the present, if that is noticeably later.
+    fn timestamp(&self, now: Timestamp) -> Timestamp {
+        let due = self.view.next_due(self.params);
+        if now.since(due) > Millis(self.params.block_separation.0 / 4) { now } else { due }
+    }
+}
+
+/// Our validators that hold slots under keys that the signer has.
+fn elected(view: &ChainView, held: &Held) -> Vec<Address> {
+    let holds_slots = |(address, keys): &&(Address, ValidatorKeys)| {
+        view.validators.find(address).is_some_and(|(_, member)| member.keys == *keys)
+    };
+    let mut elected: Vec<_> = held.status.keys.iter().filter(holds_slots).map(|(address, _)| *address).collect();
+    elected.dedup();
+    elected
+}

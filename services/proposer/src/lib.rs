@@ -1,0 +1,18 @@
+//! The proposer: micro blocks, the skip timer, Tendermint and signals. It keeps nothing on disk.
+//!
+//! [`Duties`] decides, and hands out [`Task`]s. A task is a short run of calls through a [`Port`], and
+//! ends in a [`Done`] that goes back to the duties. Neither knows of a clock or a socket.
+
+mod actor;
+mod config;
+mod duties;
+mod grpc;
+mod links;
+mod port;
+mod task;
+
+pub use actor::ProposerService;
+pub use config::ProposerConfig;
+pub use duties::{Agenda, Duties, Policy};
+pub use port::{CallError, Port};
+pub use task::{Done, Proposing, SignalOrder, Task};

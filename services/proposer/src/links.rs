@@ -1,0 +1,121 @@
+//! The [`Port`] over gRPC.
+
+use albatross_messages::{
+    Admission, BuildRequest, Lease, ProposalVerdict, Refusal, SignRequest, Signed, SignerStatus, Turn, Verdict,
+};
+use albatross_proto::aggregator::aggregator_service_client::AggregatorServiceClient;
+use albatross_proto::gateway::gateway_service_client::GatewayServiceClient;
+use albatross_proto::signer::signer_service_client::SignerServiceClient;
+use albatross_proto::store::store_service_client::StoreServiceClient;
+use albatross_proto::{aggregator, all, canonical, gateway, optional, required, signer, store};
+use albatross_runtime::grpc::{Reply, explain};
+use albatross_types::{
+    Aggregate, Block, Canonical, Hash, Header, Height, Proposal, Round, Signature, SignedProposal, Transaction,
+};
+use tonic::Status;
+use tonic::transport::Channel;
+
+use crate::{CallError, Port, ProposerConfig};
+
+pub(crate) struct Links {
+    pub signer: SignerServiceClient<Channel>,
+    pub store: StoreServiceClient<Channel>,
+    pub aggregator: AggregatorServiceClient<Channel>,
+    pub gateway: GatewayServiceClient<Channel>,
+}
+
+impl Links {
+    pub fn new(config: &ProposerConfig) -> Self {
+        Self {
+            signer: config.signer.signer(),
+            store: config.store.store(),
+            aggregator: config.aggregator.aggregator(),
+            gateway: config.gateway.gateway(),
+        }
+    }
+}
+
+impl Port for Links {
+    async fn acquire_lease(&self) -> Result<Lease, CallError> {
+        refusable(self.signer.clone().acquire_lease(signer::AcquireLeaseRequest {}).await)
+    }
+
+    async fn renew_lease(&self, lease: u64) -> Result<SignerStatus, CallError> {
+        refusable(self.signer.clone().renew_lease(signer::RenewLeaseRequest { lease }).await)
+    }
+
+    async fn show_finalized(&self, block: Block) -> Result<SignerStatus, CallError> {
+        refusable(self.signer.clone().show_finalized(signer::ShowFinalizedRequest { block: block.encode() }).await)
+    }
+
+    async fn sign(&self, lease: u64, request: SignRequest) -> Result<Signed, CallError> {
+        refusable(self.signer.clone().sign(signer::SignRequest { lease, request: Some(request.into()) }).await)
+    }
+
+    async fn get_finality_proof(&self, after: Height) -> Result<Option<Block>, CallError> {
+        let request = store::GetFinalityProofRequest { after_height: after.0 };
+        read("store", self.store.clone().get_finality_proof(request).await, |proof| optional("block", proof.block))
+    }
+
+    async fn get_turn(&self, parent: Hash, round: Round) -> Result<Turn, CallError> {
+        let request = store::GetTurnRequest { parent_hash: parent.encode(), round: round.0 };
+        read("store", self.store.clone().get_turn(request).await, Turn::try_from)
+    }
+
+    async fn build_micro(&self, build: BuildRequest) -> Result<Header, CallError> {
+        let request = store::BuildMicroRequest { build: Some(build.into()) };
+        read("store", self.store.clone().build_micro(request).await, |built| canonical("header", &built.header))
+    }
+
+    async fn commit_micro(&self, header_hash: Hash, signature: Signature) -> Result<Verdict, CallError> {
+        let request = store::CommitMicroRequest { header_hash: header_hash.encode(), signature: signature.encode() };
+        read("store", self.store.clone().commit_micro(request).await, |answer| required("verdict", answer.verdict))
+    }
+
+    async fn build_macro(&self, build: BuildRequest, round: Round) -> Result<Proposal, CallError> {
+        let request = store::BuildMacroRequest { build: Some(build.into()), round: round.0 };
+        read("store", self.store.clone().build_macro(request).await, |built| canonical("proposal", &built.proposal))
+    }
+
+    async fn check_proposal(&self, proposal: SignedProposal) -> Result<ProposalVerdict, CallError> {
+        let request = store::CheckProposalRequest { proposal: proposal.encode() };
+        read("store", self.store.clone().check_proposal(request).await, ProposalVerdict::try_from)
+    }
+
+    async fn import_block(&self, block: Block) -> Result<Verdict, CallError> {
+        let request = store::ImportBlockRequest { block: block.encode(), announce: true };
+        read("store", self.store.clone().import_block(request).await, |answer| required("verdict", answer.verdict))
+    }
+
+    async fn submit_transaction(&self, transaction: Transaction) -> Result<Admission, CallError> {
+        let request = store::SubmitTransactionsRequest { transactions: vec![transaction.encode()], announce: true };
+        read("store", self.store.clone().submit_transactions(request).await, |mut answer| {
+            required("admissions", answer.admissions.pop())
+        })
+    }
+
+    async fn submit_votes(&self, votes: Vec<Aggregate>) -> Result<(), CallError> {
+        let request = aggregator::SubmitVotesRequest { votes: votes.into_iter().map(Into::into).collect() };
+        read("aggregator", self.aggregator.clone().submit_votes(request).await, |_| Ok(()))
+    }
+
+    async fn get_tallies(&self) -> Result<Vec<Aggregate>, CallError> {
+        read("aggregator", self.aggregator.clone().get_tallies(aggregator::GetTalliesRequest {}).await, |answer| {
+            all(answer.tallies)
+        })
+    }
+
+    async fn publish_proposal(&self, proposal: SignedProposal) -> Result<(), CallError> {
+        let request = gateway::PublishProposalRequest { proposal: proposal.encode() };
+        read("gateway", self.gateway.clone().publish_proposal(request).await, |_| Ok(()))
+    }
+}
+
+fn read<W, T>(service: &str, reply: Reply<W>, convert: impl FnOnce(W) -> Result<T, Status>) -> Result<T, CallError> {
+    let converted = reply.and_then(|reply| convert(reply.into_inner()));
+    converted.map_err(|status| CallError::Failed(format!("a call to the {service} failed: {}", explain(&status))))
+}
+
+fn refusable<W: TryInto<Result<T, Refusal>, Error = Status>, T>(reply: Reply<W>) -> Result<T, CallError> {
+    Ok(read("signer", reply, W::try_into)??)
+}

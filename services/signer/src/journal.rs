@@ -1,0 +1,76 @@
+//! The signing journal: one file, synced before each answer.
+
+use std::path::{Path, PathBuf};
+
+use albatross_disk::{DiskError, FolderLock, Label, RecordFile, Tail};
+use albatross_types::{Canonical, ChainId};
+
+use crate::{Record, Signer};
+
+/// The journal is rewritten without its old batches once it is larger than this.
+const PRUNE_AT_BYTES: u64 = 1 << 20;
+
+pub struct Journal {
+    file: RecordFile,
+    label: Label,
+    _lock: FolderLock,
+}
+
+impl Journal {
+    pub fn path(data_dir: &Path) -> PathBuf {
+        data_dir.join("journal")
+    }
+
+    /// Makes an empty journal. Starting a signer never does: a lost journal must not pass for a new one.
+    pub fn create(data_dir: &Path, chain_id: ChainId) -> Result<(), DiskError> {
+        let _lock = FolderLock::acquire(data_dir)?;
+        RecordFile::create(&Self::path(data_dir), &label(chain_id), &[]).map(drop)
+    }
+
+    /// Drops a last record that was cut short, since its answer was never released. Any other flaw is an error.
+    pub fn open(data_dir: &Path, chain_id: ChainId) -> Result<(Self, Vec<Record>), DiskError> {
+        let (lock, path, label) = (FolderLock::acquire(data_dir)?, Self::path(data_dir), label(chain_id));
+        if !path.exists() {
+            return Err(DiskError::content(&path, format!("there is no journal. {RECOVERY}")));
+        }
+        let mut records = Vec::new();
+        let opened = RecordFile::open(&path, &label).and_then(|mut file| {
+            file.recover(0, Tail::Torn, |offset, bytes| {
+                records.push(Record::decode(bytes).map_err(|_| DiskError::Damaged { path: path.clone(), offset })?);
+                Ok::<_, DiskError>(())
+            })?;
+            Ok(file)
+        });
+        match opened {
+            Ok(file) => Ok((Self { file, label, _lock: lock }, records)),
+            Err(DiskError::Damaged { offset, .. }) => Err(DiskError::content(
+                &path,
+                format!("the journal is damaged at byte {offset}; move it away. {RECOVERY}"),
+            )),
+            Err(error) => Err(error),
+        }
+    }
+
+    /// Makes the signer's new records durable. Returns whether there were any.
+    pub fn write(&mut self, signer: &mut Signer) -> Result<bool, DiskError> {
+        let records = signer.take_records();
+        match records.last() {
+            None => return Ok(false),
+            Some(Record::Finalized(_)) if self.file.size() > PRUNE_AT_BYTES => {
+                self.file.rewrite(&self.label, &signer.essentials().map(|record| record.encode()))?;
+            }
+            Some(_) => {
+                records.iter().try_for_each(|record| self.file.append(&record.encode()).map(drop))?;
+                self.file.sync()?;
+            }
+        }
+        Ok(true)
+    }
+}
+
+const RECOVERY: &str = "If these keys have ever signed, first wait until the network has finalised a later macro block. \
+                        Then run `albatross journal init --config FILE`";
+
+fn label(chain_id: ChainId) -> Label {
+    Label { kind: "albatross signing journal", version: 1, chain_id }
+}

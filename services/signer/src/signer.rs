@@ -1,0 +1,274 @@
+//! The signer's decisions.
+
+use albatross_consensus::tendermint::{Lock, Memory, VoteRequest};
+use albatross_consensus::{ChainSpec, Finality};
+use albatross_keystore::ValidatorSecrets;
+use albatross_messages::RefusalKind::{Fenced, Invalid, OutsideBatch, UnknownValidator};
+use albatross_messages::{Lease, Refusal, SignRequest, Signed, SignerStatus};
+use albatross_types::{
+    Address, Aggregate, Amount, Ballot, BitSet, Block, Certificate, Header, HeaderKind, Height, Millis, Operation,
+    Proposal, Seed, Signature, SignedProposal, Step, Timestamp, UnsignedTransaction, seed_input,
+};
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use crate::Record;
+use crate::batch::SignedBatch;
+
+/// A new lease carries the votes of this many of the latest ballots of each kind.
+const REMEMBERED_BALLOTS: usize = 32;
+
+/// Signs typed requests and never two that conflict.
+///
+/// After each call, the caller must make [`Self::take_records`] durable before it releases the answer.
+pub struct Signer {
+    spec: ChainSpec,
+    keys: BTreeMap<Address, Vec<Arc<ValidatorSecrets>>>,
+    finality: Finality,
+    batch: SignedBatch,
+    lease: u64,
+    lease_renewed: Option<Timestamp>,
+    unwritten: Vec<Record>,
+}
+
+impl Signer {
+    /// Takes up where `journal` ends. The last lease counts as renewed now, so a restart does not end it.
+    pub fn new(spec: ChainSpec, genesis: Finality, journal: &[Record], now: Timestamp) -> Self {
+        let (keys, batch, unwritten) = Default::default();
+        let mut signer = Self { spec, keys, finality: genesis, batch, lease: 0, lease_renewed: None, unwritten };
+        journal.iter().for_each(|record| signer.apply(record));
+        signer.lease_renewed = (signer.lease > 0).then_some(now);
+        signer
+    }
+
+    /// What was signed is remembered by address, so unloading and loading keys forgets nothing.
+    pub fn set_keys(&mut self, keys: impl IntoIterator<Item = Arc<ValidatorSecrets>>) {
+        self.keys.clear();
+        keys.into_iter().for_each(|keys| self.keys.entry(keys.address).or_default().push(keys));
+    }
+
+    pub fn take_records(&mut self) -> Vec<Record> {
+        std::mem::take(&mut self.unwritten)
+    }
+
+    /// The records that can replace the whole journal just after a batch has opened.
+    pub fn essentials(&self) -> [Record; 2] {
+        [Record::Finalized(self.finality.clone()), Record::Lease(self.lease)]
+    }
+
+    pub fn finalized(&self) -> Height {
+        self.finality.block.height
+    }
+
+    pub fn status(&self) -> SignerStatus {
+        let keys = self.keys.values().flatten().map(|keys| (keys.address, keys.public()));
+        SignerStatus { chain_id: self.spec.id, finalized: self.finalized(), keys: keys.collect() }
+    }
+
+    pub fn acquire_lease(&mut self, now: Timestamp) -> Result<Lease, Refusal> {
+        // Measured both ways, so that a clock that is set back does not keep a dead holder's lease alive.
+        let age = self.lease_renewed.map(|renewed| Millis(now.0.abs_diff(renewed.0)));
+        if age.is_some_and(|age| age < self.spec.params.lease_term()) {
+            return Err(Fenced.because("another proposer holds the signer's lease"));
+        }
+        self.record(Record::Lease(self.lease + 1));
+        self.lease_renewed = Some(now);
+        Ok(Lease { number: self.lease, status: self.status(), memory: self.memory() })
+    }
+
+    pub fn renew_lease(&mut self, lease: u64, now: Timestamp) -> Result<(), Refusal> {
+        if lease != self.lease || lease == 0 {
+            return Err(Fenced.because(format!("lease {lease} is not the current one")));
+        }
+        self.lease_renewed = Some(now);
+        Ok(())
+    }
+
+    pub fn release_lease(&mut self, lease: u64) {
+        if lease == self.lease {
+            self.lease_renewed = None;
+        }
+    }
+
+    /// Needs no lease: only a quorum's signatures can move the signer on.
+    pub fn show_finalized(&mut self, block: &Block) -> Result<(), Refusal> {
+        if block.header.height > self.finalized() {
+            let finality = self.finality.advanced(&self.spec, block).map_err(|error| Invalid.because(error))?;
+            self.record(Record::Finalized(finality));
+        }
+        Ok(())
+    }
+
+    pub fn sign(&mut self, lease: u64, request: SignRequest, now: Timestamp) -> Result<Signed, Refusal> {
+        self.renew_lease(lease, now)?;
+        match request {
+            SignRequest::Seed { validator, height, parent_seed } => {
+                let (_, keys) = self.elected(validator, height)?;
+                let (seed, proof) = keys.signing.prove(&seed_input(&self.spec.id, height, &parent_seed));
+                Ok(Signed::Seed(seed, proof))
+            }
+            SignRequest::MicroHeader { validator, header, parent_seed } => {
+                self.sign_micro_header(validator, &header, &parent_seed).map(Signed::Signature)
+            }
+            SignRequest::Proposal { validator, proposal, parent_seed, opening } => {
+                self.sign_proposal(validator, proposal, &parent_seed, opening).map(Signed::Signature)
+            }
+            SignRequest::Vote { validators, vote } => self.sign_vote(&validators, vote).map(Signed::Votes),
+            SignRequest::Signal { validator, signing_key, nonce, signal } => {
+                let keys =
+                    self.keys.get(&validator).into_iter().flatten().find(|keys| keys.signing.public() == signing_key);
+                let keys = keys.ok_or_else(|| {
+                    UnknownValidator.because(format!("no such signing key is loaded for {validator}"))
+                })?;
+                let operation = Operation::Signal { validator, signal };
+                let unsigned = UnsignedTransaction::new(&self.spec.id, signing_key, nonce, Amount::ZERO, operation);
+                Ok(Signed::Transaction(Box::new(unsigned.sign(&self.spec.id, &keys.signing))))
+            }
+        }
+    }
+
+    fn sign_micro_header(
+        &mut self,
+        validator: Address,
+        header: &Header,
+        parent_seed: &Seed,
+    ) -> Result<Signature, Refusal> {
+        let (height, seed, header_hash) = (header.height, header.seed, header.hash());
+        let (_, keys) = self.elected(validator, height)?;
+        if !matches!(header.kind, HeaderKind::Micro { .. }) || self.spec.params.is_macro(height) {
+            return Err(Invalid.because("it is not a micro header at the height of a micro block"));
+        }
+        self.check_seed(&keys, header, parent_seed)?;
+        if let Some(signature) = self.batch.check_micro_header(validator, (height, seed), header_hash)? {
+            return Ok(signature);
+        }
+        let signature = keys.signing.sign(&header.signed_message(&self.spec.id));
+        self.record(Record::MicroHeader { validator, height, seed, header_hash, signature });
+        Ok(signature)
+    }
+
+    fn sign_proposal(
+        &mut self,
+        validator: Address,
+        proposal: Proposal,
+        parent_seed: &Seed,
+        opening: Vec<Aggregate>,
+    ) -> Result<Signature, Refusal> {
+        let header = &proposal.header;
+        let (_, keys) = self.elected(validator, header.height)?;
+        if header.macro_fields().is_none() || !self.spec.params.is_macro(header.height) {
+            return Err(Invalid.because("it is not a macro header at the height of a macro block"));
+        }
+        // A block that is proposed again keeps the seed of its first proposer.
+        if proposal.valid.is_none() {
+            self.check_seed(&keys, header, parent_seed)?;
+        }
+        if let Some(signature) = self.batch.check_proposal(validator, &proposal)? {
+            return Ok(signature);
+        }
+        let signature = keys.signing.sign(&proposal.signed_message(&self.spec.id));
+        self.record(Record::Proposal { validator, signed: Box::new(SignedProposal { proposal, signature }), opening });
+        Ok(signature)
+    }
+
+    fn sign_vote(&mut self, validators: &[Address], vote: VoteRequest) -> Result<Vec<Aggregate>, Refusal> {
+        let VoteRequest { ballot, lock, opening } = vote;
+        if validators.is_empty() || validators.len() > self.keys.len() {
+            return Err(Invalid.because("name each validator that is to vote, once"));
+        }
+        let mut first_time = Vec::new();
+        for &validator in validators {
+            self.elected(validator, ballot.height())?;
+            if !self.spec.is_open_ballot(self.finalized(), &ballot) {
+                return Err(Invalid.because("skip votes are for micro blocks, and Tendermint votes for macro blocks"));
+            }
+            if self.batch.check_vote(validator, &ballot)? {
+                first_time.push(validator);
+            }
+        }
+        if !first_time.is_empty() {
+            self.check_lock(&ballot, lock.as_deref())?;
+            self.record(Record::Vote { validators: first_time, ballot, lock, opening });
+        }
+        validators.iter().map(|validator| self.vote(*validator, ballot)).collect()
+    }
+
+    /// A precommit for a block must bring that block and its prevotes, which a successor will need.
+    fn check_lock(&self, ballot: &Ballot, lock: Option<&Lock>) -> Result<(), Refusal> {
+        let &Ballot::Tendermint { height, round, step: Step::Precommit, value: value @ Some(_) } = ballot else {
+            return lock.map_or(Ok(()), |_| Err(Invalid.because("only a precommit for a block takes a lock")));
+        };
+        let prevote = Ballot::Tendermint { height, round, step: Step::Prevote, value };
+        let lock = lock
+            .filter(|lock| {
+                lock.polka.aggregate(&lock.header).ballot == prevote && lock.body.hash() == lock.header.body_hash
+            })
+            .ok_or_else(|| {
+                Invalid.because("a precommit for a block needs that block and its prevotes of this round")
+            })?;
+        let checked =
+            self.finality.validators.verify(&self.spec.id, &prevote, &lock.polka.prevotes, self.spec.params.quorum());
+        checked.map_err(|error| Invalid.because(format!("the lock's prevotes fail: {error}")))
+    }
+
+    /// The journal's key includes the seed, so a made-up seed must not earn a second signature.
+    fn check_seed(&self, keys: &ValidatorSecrets, header: &Header, parent_seed: &Seed) -> Result<(), Refusal> {
+        let input = seed_input(&self.spec.id, header.height, parent_seed);
+        match header.seed_proof().and_then(|proof| keys.signing.public().proven_seed(&input, proof)) {
+            Some(seed) if seed == header.seed => Ok(()),
+            _ => Err(Invalid.because("the header's seed is not this validator's VRF output for the parent seed")),
+        }
+    }
+
+    fn vote(&self, validator: Address, ballot: Ballot) -> Result<Aggregate, Refusal> {
+        let (index, keys) = self.elected(validator, ballot.height())?;
+        let signers = BitSet::of(self.finality.validators.width(), [index]);
+        let signature = keys.voting.sign(&ballot.signed_message(&self.spec.id));
+        Ok(Aggregate { ballot, certificate: Certificate { signers, signature } })
+    }
+
+    /// The validator's position and the keys that it was elected with, if `height` is in the open batch.
+    fn elected(&self, validator: Address, height: Height) -> Result<(u16, Arc<ValidatorSecrets>), Refusal> {
+        if !self.spec.is_open(self.finalized(), height) {
+            let last = self.finalized();
+            return Err(OutsideBatch.because(format!(
+                "height {height} is not in the batch after macro block {last}, the last one verified"
+            )));
+        }
+        let found = self.finality.validators.find(&validator).and_then(|(index, member)| {
+            let keys = self.keys.get(&validator)?.iter().find(|keys| keys.public() == member.keys)?;
+            Some((index, keys.clone()))
+        });
+        found.ok_or_else(|| UnknownValidator.because(format!("{validator} holds no slot with any key that is loaded")))
+    }
+
+    fn memory(&self) -> Memory {
+        let latest = |tendermint: bool| {
+            let ballots = self.batch.votes.iter().rev();
+            ballots.filter(move |(ballot, _)| ballot.position().is_some() == tendermint).take(REMEMBERED_BALLOTS)
+        };
+        let votes = latest(true)
+            .chain(latest(false))
+            .flat_map(|(ballot, voters)| voters.iter().filter_map(|validator| self.vote(*validator, *ballot).ok()));
+        Memory {
+            votes: votes.collect(),
+            proposal: self.batch.latest_proposal().cloned(),
+            lock: self.batch.lock.clone(),
+            opening: self.batch.opening.1.clone(),
+        }
+    }
+
+    fn record(&mut self, record: Record) {
+        self.apply(&record);
+        self.unwritten.push(record);
+    }
+
+    fn apply(&mut self, record: &Record) {
+        self.batch.apply(record);
+        match record {
+            Record::Finalized(finality) => self.finality = finality.clone(),
+            Record::Lease(lease) => self.lease = *lease,
+            _ => {}
+        }
+    }
+}

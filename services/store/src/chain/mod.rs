@@ -1,0 +1,153 @@
+//! The store's decisions: one state machine, with its methods split by job.
+
+mod evidence;
+mod import;
+mod production;
+mod sync;
+mod transactions;
+
+use std::collections::{HashMap, VecDeque};
+use std::sync::Arc;
+
+use albatross_consensus::{ChainSpec, Stall};
+use albatross_messages::Announcement;
+use albatross_types::{Block, Hash, Height, Timestamp, Version};
+use evidence::EvidencePool;
+use production::Candidate;
+
+use crate::{BlockTree, Mempool, Node, Snapshot};
+
+pub struct Chain {
+    spec: ChainSpec,
+    max_version: Version,
+    tree: BlockTree,
+    mempool: Mempool,
+    evidence: EvidencePool,
+    /// The transactions in the main chain's open blocks: the block, and the position in it.
+    included: HashMap<Hash, (Hash, u32)>,
+    candidate: Option<Candidate>,
+    /// Valid blocks that are too far ahead of our clock.
+    held: Vec<Block>,
+    /// Blocks that we lack although a quorum has prevoted for their child.
+    certified_parents: VecDeque<Hash>,
+    /// The highest macro block that we have verified, while we have not reached it.
+    target: Option<(Height, Timestamp)>,
+    lacking_version: Option<Version>,
+    changed: bool,
+    outputs: VecDeque<Output>,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub struct Options {
+    pub mempool_capacity: usize,
+    pub max_version: Version,
+}
+
+/// To be performed in order. Each append must be durable before anything after it becomes visible.
+pub enum Output {
+    Append(Arc<Node>),
+    /// The blocks of a batch that is now final, rising. The last is its macro block.
+    Finalize(Vec<Arc<Node>>),
+    Announce(Announcement),
+    /// The main chain lost this many blocks.
+    Reverted(usize),
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self { mempool_capacity: 100_000, max_version: Version::LATEST }
+    }
+}
+
+impl Chain {
+    /// Starts at a macro block.
+    pub fn new(spec: ChainSpec, root: Arc<Node>, options: Options) -> Self {
+        Self {
+            spec,
+            max_version: options.max_version,
+            lacking_version: Some(root.tip().header.version).filter(|version| *version > options.max_version),
+            tree: BlockTree::new(root),
+            mempool: Mempool::new(spec, options.mempool_capacity),
+            evidence: EvidencePool::default(),
+            included: HashMap::new(),
+            candidate: None,
+            held: Vec::new(),
+            certified_parents: VecDeque::new(),
+            target: None,
+            changed: false,
+            outputs: VecDeque::new(),
+        }
+    }
+
+    pub fn tree(&self) -> &BlockTree {
+        &self.tree
+    }
+
+    pub fn mempool(&self) -> &Mempool {
+        &self.mempool
+    }
+
+    pub fn snapshot(&self) -> Snapshot {
+        let behind = self.target.map(|(height, timestamp)| Stall::Behind { height, timestamp });
+        Snapshot {
+            spec: self.spec,
+            tree: self.tree.clone(),
+            stall: self.lacking_version.map(Stall::NeedsVersion).or(behind),
+        }
+    }
+
+    /// A new snapshot, if the last one is out of date.
+    pub fn poll_snapshot(&mut self) -> Option<Snapshot> {
+        std::mem::take(&mut self.changed).then(|| self.snapshot())
+    }
+
+    pub fn poll_output(&mut self) -> Option<Output> {
+        self.outputs.pop_front()
+    }
+
+    /// Adds a verified branch to the tree and follows chain selection.
+    fn adopt(&mut self, branch: Vec<Arc<Node>>) {
+        let old_head = self.tree.head().hash();
+        for node in branch {
+            self.outputs.push_back(Output::Append(node.clone()));
+            self.evidence.keep_all(&node.entry.block.body.evidence);
+            self.tree.insert(node);
+        }
+        self.changed = true;
+        let head = self.tree.head().clone();
+        if head.hash() == old_head {
+            return;
+        }
+        let (left, taken) = self.tree.route_to_head(&old_head);
+        for hash in left.iter().flat_map(|node| &node.entry.transactions) {
+            self.included.remove(hash);
+        }
+        for node in &taken {
+            self.included
+                .extend((0..).zip(&node.entry.transactions).map(|(position, hash)| (*hash, (node.hash(), position))));
+        }
+        if !left.is_empty() {
+            self.outputs.push_back(Output::Reverted(left.len()));
+        }
+        self.mempool.follow(&head.position, &left, &taken);
+        self.candidate = None;
+        if self.spec.params.is_macro(head.height()) {
+            self.finalize(head);
+        }
+    }
+
+    fn finalize(&mut self, block: Arc<Node>) {
+        self.outputs.push_back(Output::Finalize(self.tree.branch(&block.hash())));
+        self.tree = BlockTree::new(block.clone());
+        self.included = HashMap::new();
+        self.held.clear();
+        self.certified_parents.clear();
+        self.target = self.target.filter(|(height, _)| *height > block.height());
+        self.mempool.sweep(&block.position);
+        self.evidence.sweep(&self.spec, &block.position);
+        if self.target.is_none() {
+            self.announce_transactions(self.mempool.overdue(&block.position).cloned().collect());
+            self.outputs.extend(self.evidence.proofs().cloned().map(Announcement::Evidence).map(Output::Announce));
+        }
+    }
+}

@@ -1,0 +1,134 @@
+//! One sender's pending transactions.
+
+use std::collections::BTreeMap;
+
+use albatross_ledger::TransactionError;
+use albatross_messages::Rejection;
+use albatross_types::{Account, Amount, Canonical, Hash, Height, Operation, Params, Transaction};
+
+use super::reject;
+use crate::Checked;
+
+/// How far a nonce may run ahead of the sender's pending transactions, since gossip reorders them.
+const MAX_NONCE_GAP: u64 = 1_024;
+
+#[derive(Default)]
+pub(super) struct Queue {
+    /// The sender's account when it was last looked at.
+    pub account: Account,
+    pending: BTreeMap<u64, Pending>,
+    /// What all of them could spend together. It never exceeds the balance for long.
+    reserved: u128,
+}
+
+pub(super) struct Pending {
+    pub transaction: Transaction,
+    pub hash: Hash,
+    pub local: bool,
+    pub since: Height,
+    /// The fee per kibibyte, plus one so that it is never zero.
+    pub fee_rate: u128,
+    cost: u128,
+}
+
+impl Pending {
+    pub fn new(params: &Params, Checked { transaction, hash }: Checked, local: bool, since: Height) -> Self {
+        let spent = match transaction.unsigned.operation {
+            Operation::Transfer { amount, .. }
+            | Operation::CreateStaker { amount, .. }
+            | Operation::AddStake { amount }
+            | Operation::CreateHtlc { amount, .. }
+            | Operation::CreateVesting { amount, .. } => amount,
+            Operation::CreateValidator { .. } => params.validator_deposit,
+            _ => Amount::ZERO,
+        };
+        let fee = u128::from(transaction.unsigned.fee.0);
+        let fee_rate = 1 + fee * 1_024 / transaction.encoded_len() as u128;
+        Self { transaction, hash, local, since, fee_rate, cost: fee + u128::from(spent.0) }
+    }
+}
+
+impl Queue {
+    pub fn get(&self, nonce: u64) -> Option<&Pending> {
+        self.pending.get(&nonce)
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &Pending> {
+        self.pending.values()
+    }
+
+    pub fn next_nonce(&self) -> u64 {
+        let unbroken = self.pending.keys().zip(self.account.nonce..).take_while(|(nonce, next)| *nonce == next);
+        self.account.nonce + unbroken.count() as u64
+    }
+
+    /// The fee rate of the last transaction, or zero behind a gap, where it can never be charged.
+    pub fn worth(&self) -> Option<u128> {
+        let (nonce, last) = self.pending.last_key_value()?;
+        let unbroken = nonce.checked_sub(self.account.nonce) == Some(self.pending.len() as u64 - 1);
+        Some(if unbroken { last.fee_rate } else { 0 })
+    }
+
+    /// Whether `new` may join, or replace the transaction of its nonce.
+    pub fn check(&self, account: Account, new: &Pending) -> Result<(), Rejection> {
+        let (nonce, fee) = (new.transaction.unsigned.nonce, new.transaction.unsigned.fee);
+        let next = account.nonce + self.pending.len() as u64;
+        if nonce < account.nonce {
+            return Err(reject(TransactionError::WrongNonce { got: nonce, expected: account.nonce }));
+        } else if nonce > next + MAX_NONCE_GAP {
+            return Err(reject(TransactionError::WrongNonce { got: nonce, expected: next }));
+        }
+        let replaced = self.pending.get(&nonce);
+        if let Some(old_fee) = replaced.map(|old| old.transaction.unsigned.fee) {
+            let least = old_fee.saturating_add(Amount(old_fee.0.div_ceil(10).max(1)));
+            if fee < least {
+                let message = format!(
+                    "a transaction with nonce {nonce} is pending; to replace it, pay a fee of at least {least}"
+                );
+                return Err(Rejection::new("nonce_pending", message));
+            }
+        }
+        let reserved = self.reserved - replaced.map_or(0, |old| old.cost);
+        let available = u128::from(account.balance.0).saturating_sub(reserved);
+        if new.cost > available {
+            let [needed, available] = [new.cost, available].map(|amount| Amount(amount.try_into().unwrap_or(u64::MAX)));
+            return Err(reject(TransactionError::InsufficientFunds { needed, available }));
+        }
+        Ok(())
+    }
+
+    /// Returns the hash of the transaction that it replaces.
+    pub fn insert(&mut self, new: Pending) -> Option<Hash> {
+        let replaced = self.remove(new.transaction.unsigned.nonce);
+        self.reserved += new.cost;
+        self.pending.insert(new.transaction.unsigned.nonce, new);
+        replaced
+    }
+
+    pub fn pop_last(&mut self) -> Option<Hash> {
+        self.remove(*self.pending.last_key_value()?.0)
+    }
+
+    pub fn remove_where(&mut self, is_stale: impl Fn(&Pending) -> bool) -> Vec<Hash> {
+        let stale: Vec<u64> =
+            self.pending.iter().filter(|(_, pending)| is_stale(pending)).map(|(nonce, _)| *nonce).collect();
+        stale.into_iter().filter_map(|nonce| self.remove(nonce)).collect()
+    }
+
+    /// Drops the nonces that are used up, then the last transactions until the rest are payable.
+    pub fn settle(&mut self, account: Account) -> Vec<Hash> {
+        self.account = account;
+        let used: Vec<u64> = self.pending.range(..account.nonce).map(|(nonce, _)| *nonce).collect();
+        let mut removed: Vec<Hash> = used.into_iter().filter_map(|nonce| self.remove(nonce)).collect();
+        while self.reserved > account.balance.0.into() {
+            removed.extend(self.pop_last());
+        }
+        removed
+    }
+
+    fn remove(&mut self, nonce: u64) -> Option<Hash> {
+        let removed = self.pending.remove(&nonce)?;
+        self.reserved -= removed.cost;
+        Some(removed.hash)
+    }
+}

@@ -1,0 +1,180 @@
+//! Answering questions from one consistent moment of the chain, away from the actor.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use albatross_consensus::{ChainSpec, ChainView, Stall};
+use albatross_ledger::Support;
+use albatross_messages::{BlockRef, ChainStep, Economy, Inclusion, TransactionStatus, ValidatorInfo};
+use albatross_types::{
+    Address, Block, BlockId, Canonical, Format, Hash, Height, SyncAnswer, SyncRequest, ValidatorStatus, Wanted,
+};
+
+use crate::{BlockTree, Entry, History, HistoryError};
+
+/// The most blocks in one step of a follower.
+const STEP_BLOCKS: u64 = 16;
+
+#[derive(Clone)]
+pub struct Snapshot {
+    pub spec: ChainSpec,
+    pub tree: BlockTree,
+    pub stall: Option<Stall>,
+}
+
+impl Snapshot {
+    pub fn view(&self, validators: &[Address]) -> ChainView {
+        let (head, tip) = (self.tree.head(), self.tree.head().tip());
+        let micro_next = !self.spec.params.is_macro(tip.next_height());
+        let tied = self.tree.all().filter(|node| micro_next && node.rank == head.rank);
+        let skip_ballots: BTreeSet<_> = tied.map(|node| node.tip().skip_ballot()).collect();
+        ChainView {
+            finalized: self.tree.root().entry.id(),
+            head_hash: tip.hash,
+            head: tip.header.clone(),
+            validators: tip.validators.clone(),
+            next_owner: micro_next.then(|| tip.validators.owner(tip.micro_owner()).address),
+            skip_ballots: skip_ballots.into_iter().collect(),
+            skipped: head.rank.skips().to_vec(),
+            stall: self.stall,
+            registered: validators.iter().filter_map(|address| head.position.state.validator(address)).collect(),
+        }
+    }
+
+    pub fn validators(&self) -> Vec<ValidatorInfo> {
+        let position = &self.tree.head().position;
+        let info = position.state.validators().into_iter().map(|validator| {
+            let slots = position.tip.validators.slots_of(&validator.address);
+            let punished_slots = slots.clone().filter(|slot| position.tip.punished.contains(*slot)).count() as u16;
+            ValidatorInfo { validator, slots: slots.len() as u16, punished_slots }
+        });
+        info.collect()
+    }
+
+    pub fn economy(&self) -> Economy {
+        let (state, version) = (&self.tree.head().position.state, self.tree.head().tip().header.version);
+        let active = state.validators().into_iter().filter(|validator| validator.status == ValidatorStatus::Active);
+        let [active_support, snapshot_support] = [
+            Support::of(version.next(), active.map(|validator| (validator.stake(), validator.signalled_version))),
+            Support::of(
+                version.next(),
+                state.snapshot().iter().map(|candidate| (candidate.stake, candidate.signalled_version)),
+            ),
+        ]
+        .map(|support| [support.supporting, support.total]);
+        Economy { supply: state.supply(), version, active_support, snapshot_support }
+    }
+
+    /// Only blocks of the main chain are found: one that was reverted is as if it had never been.
+    pub fn block(&self, history: &dyn History, block: BlockRef) -> Result<Option<Arc<Entry>>, HistoryError> {
+        let height = match block {
+            BlockRef::Head => Some(self.tree.head().height()),
+            BlockRef::Finalized => Some(self.finalized()),
+            BlockRef::Height(height) => Some(height),
+            BlockRef::Hash(hash) => match self.tree.get(&hash) {
+                Some(node) => Some(node.height()).filter(|_| self.tree.route_to_head(&hash).0.is_empty()),
+                None => history.height_of(&hash)?.filter(|height| *height < self.finalized()),
+            },
+        };
+        height.filter(|height| *height <= self.tree.head().height()).map(|height| self.at(history, height)).transpose()
+    }
+
+    pub fn final_transaction(
+        &self,
+        history: &dyn History,
+        hash: &Hash,
+    ) -> Result<Option<TransactionStatus>, HistoryError> {
+        let Some((height, position)) = history.locate(hash)? else { return Ok(None) };
+        Ok(included_status(&self.tree, &*history.entry(height)?, position))
+    }
+
+    pub fn follow(&self, history: &dyn History, after: BlockId) -> Result<ChainStep, HistoryError> {
+        let head = self.tree.head().height();
+        let ancestor = if self.tree.get(&after.hash).is_some_and(|node| node.height() == after.height) {
+            self.tree.route_to_head(&after.hash).0.first().map(|left| left.height().previous())
+        } else if after.height > head {
+            // It comes from a node that is ahead of us. We can tell it nothing until we have caught up.
+            return Ok(ChainStep { revert_to: None, blocks: Vec::new() });
+        } else {
+            // Its branch is forgotten, but started in the same batch.
+            let on_main_chain = self.at(history, after.height)?.hash == after.hash;
+            (!on_main_chain).then(|| self.spec.params.last_macro(after.height.previous()))
+        };
+        let from = ancestor.unwrap_or(after.height).0;
+        let heights = (from + 1..=head.0.min(from + STEP_BLOCKS)).map(Height);
+        Ok(ChainStep {
+            revert_to: ancestor.map(|height| self.at(history, height)).transpose()?.map(|entry| entry.id()),
+            blocks: heights.map(|height| Ok(self.at(history, height)?.summary())).collect::<Result<_, _>>()?,
+        })
+    }
+
+    /// The highest macro block that can be verified with the validators of the batch after `after`.
+    pub fn finality_proof(&self, history: &dyn History, after: Height) -> Result<Option<Block>, HistoryError> {
+        let params = &self.spec.params;
+        let height = self.finalized().min(params.end_of(params.epoch_of(after.next())));
+        (height > after).then(|| Ok(self.at(history, height)?.block.clone())).transpose()
+    }
+
+    pub fn sync_request(&self, fetch: bool, tip: Option<Hash>) -> SyncRequest {
+        let known = || self.tree.open_blocks().take(SyncRequest::MAX_KNOWN).map(|node| node.hash()).collect();
+        SyncRequest {
+            format: Format,
+            finalized: self.finalized(),
+            wanted: fetch.then(|| Wanted { tip, known: known() }),
+        }
+    }
+
+    pub fn answer_sync(&self, history: &dyn History, request: &SyncRequest) -> Result<SyncAnswer, HistoryError> {
+        let (mut blocks, mut reached) = (Vec::new(), request.finalized);
+        if let Some(wanted) = request.wanted.as_ref().filter(|_| request.finalized <= self.finalized()) {
+            let known: BTreeSet<&Hash> = wanted.known.iter().collect();
+            let tip = wanted.tip.filter(|tip| self.tree.get(tip).is_some()).unwrap_or(self.tree.head().hash());
+            let final_blocks =
+                (request.finalized.0 + 1..=self.finalized().0).map(|height| self.at(history, Height(height)));
+            let open_blocks = self.tree.branch(&tip).into_iter().map(|node| Ok(node.entry.clone()));
+            let (mut bytes, first_batch_end) = (0, self.spec.params.next_macro(request.finalized));
+            for entry in final_blocks.chain(open_blocks) {
+                let entry = entry?;
+                let height = entry.block.header.height;
+                // An honest asker knows blocks of one batch only, which also bounds what we read in vain.
+                if height < first_batch_end && known.contains(&entry.hash) {
+                    continue;
+                }
+                reached = self.spec.params.last_macro(height);
+                bytes += entry.block.encoded_len();
+                blocks.push(entry.block.clone());
+                if bytes >= SyncAnswer::FULL_BYTES || blocks.len() == SyncAnswer::MAX_BLOCKS {
+                    break;
+                }
+            }
+        }
+        let proof = self.finality_proof(history, reached)?;
+        Ok(SyncAnswer { format: Format, finalized: self.finalized(), head: self.tree.head().hash(), blocks, proof })
+    }
+
+    fn finalized(&self) -> Height {
+        self.tree.root().height()
+    }
+
+    /// The main chain's block at a height that is not above the head.
+    fn at(&self, history: &dyn History, height: Height) -> Result<Arc<Entry>, HistoryError> {
+        let mut downwards =
+            std::iter::successors(Some(self.tree.head()), |node| self.tree.get(&node.tip().header.parent_hash));
+        match downwards.find(|node| node.height() == height) {
+            Some(node) => Ok(node.entry.clone()),
+            None => history.entry(height),
+        }
+    }
+}
+
+/// The status of a transaction in a block of the main chain.
+pub(crate) fn included_status(tree: &BlockTree, entry: &Entry, position: u32) -> Option<TransactionStatus> {
+    let inclusion = Inclusion {
+        block: entry.id(),
+        confirmations: tree.head().entry.regular_blocks.saturating_sub(entry.regular_blocks) + 1,
+        is_final: tree.get(&entry.hash).is_none(),
+        failure: entry.outcome.failure(position).cloned(),
+    };
+    let transaction = entry.block.body.transactions.get(position as usize)?.clone();
+    Some(TransactionStatus { transaction, inclusion: Some(inclusion) })
+}

@@ -1,0 +1,149 @@
+//! The open batch: every valid block above the last macro block, on all branches.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use albatross_consensus::{ChainRank, Finality, Tip};
+use albatross_ledger::{Executed, Position};
+use albatross_types::{Block, BlockId, BlockSummary, Body, Genesis, Hash, Height, Justification, Outcome, Signature};
+
+/// Cloning is cheap: the nodes are shared.
+#[derive(Clone)]
+pub struct BlockTree {
+    root: Arc<Node>,
+    head: Arc<Node>,
+    /// All but the root.
+    nodes: BTreeMap<Hash, Arc<Node>>,
+}
+
+/// A valid block with the state after it.
+pub struct Node {
+    pub entry: Arc<Entry>,
+    pub position: Position,
+    pub rank: ChainRank,
+}
+
+/// What is kept of a block for good.
+pub struct Entry {
+    pub hash: Hash,
+    pub block: Block,
+    pub transactions: Vec<Hash>,
+    pub outcome: Outcome,
+    /// The blocks from genesis to this one that are not skip blocks, for counting confirmations.
+    pub regular_blocks: u64,
+}
+
+impl Entry {
+    pub fn id(&self) -> BlockId {
+        BlockId { height: self.block.header.height, hash: self.hash }
+    }
+
+    pub fn summary(&self) -> BlockSummary {
+        BlockSummary {
+            hash: self.hash,
+            header: self.block.header.clone(),
+            transactions: self.transactions.clone(),
+            evidence: self.block.body.evidence.clone(),
+            outcome: self.outcome.clone(),
+        }
+    }
+}
+
+impl Node {
+    /// Genesis has no justification. It is never sent to a peer, so an empty signature stands in.
+    pub fn genesis(genesis: &Genesis) -> Self {
+        let position = Position::genesis(genesis);
+        let body = Body { validators: Some(position.tip.validators.clone()), ..Body::default() };
+        let block =
+            Block { header: position.tip.header.clone(), body, justification: Justification::Owner(Signature::ZERO) };
+        let entry = Entry {
+            hash: position.tip.hash,
+            block,
+            transactions: vec![],
+            outcome: Outcome::default(),
+            regular_blocks: 0,
+        };
+        Self::at_macro(Arc::new(entry), position)
+    }
+
+    pub fn at_macro(entry: Arc<Entry>, position: Position) -> Self {
+        Self { rank: ChainRank::at_macro(entry.block.header.height), entry, position }
+    }
+
+    pub fn child(&self, block: Block, Executed { position, transactions, outcome }: Executed) -> Self {
+        let rank = self.rank.extended(&block.header);
+        let regular_blocks = self.entry.regular_blocks + u64::from(!block.header.is_skip());
+        let entry = Entry { hash: position.tip.hash, block, transactions, outcome, regular_blocks };
+        Self { entry: Arc::new(entry), position, rank }
+    }
+
+    pub fn tip(&self) -> &Tip {
+        &self.position.tip
+    }
+
+    pub fn hash(&self) -> Hash {
+        self.entry.hash
+    }
+
+    pub fn height(&self) -> Height {
+        self.entry.block.header.height
+    }
+}
+
+impl BlockTree {
+    pub fn new(root: Arc<Node>) -> Self {
+        Self { head: root.clone(), root, nodes: BTreeMap::new() }
+    }
+
+    /// The last macro block.
+    pub fn root(&self) -> &Arc<Node> {
+        &self.root
+    }
+
+    pub fn head(&self) -> &Arc<Node> {
+        &self.head
+    }
+
+    pub fn finality(&self) -> Finality {
+        let tip = self.root.tip();
+        Finality { block: tip.id(), election_hash: tip.election_hash, validators: tip.validators.clone() }
+    }
+
+    pub fn get(&self, hash: &Hash) -> Option<&Arc<Node>> {
+        if *hash == self.root.hash() { Some(&self.root) } else { self.nodes.get(hash) }
+    }
+
+    /// The blocks above the root.
+    pub fn open_blocks(&self) -> impl ExactSizeIterator<Item = &Arc<Node>> {
+        self.nodes.values()
+    }
+
+    /// The root and the blocks above it.
+    pub fn all(&self) -> impl Iterator<Item = &Arc<Node>> {
+        std::iter::once(&self.root).chain(self.open_blocks())
+    }
+
+    /// Adds a child of a block in the tree. It becomes the head only if it outranks it: a tie changes nothing.
+    pub fn insert(&mut self, node: Arc<Node>) {
+        if node.rank > self.head.rank {
+            self.head = node.clone();
+        }
+        self.nodes.insert(node.hash(), node);
+    }
+
+    /// The blocks from just above the root up to `tip`.
+    pub fn branch(&self, tip: &Hash) -> Vec<Arc<Node>> {
+        let ancestors =
+            std::iter::successors(self.nodes.get(tip), |node| self.nodes.get(&node.tip().header.parent_hash));
+        let mut branch: Vec<_> = ancestors.cloned().collect();
+        branch.reverse();
+        branch
+    }
+
+    /// The blocks to leave and the blocks to take on, both rising, to get from `from` to the head.
+    pub fn route_to_head(&self, from: &Hash) -> (Vec<Arc<Node>>, Vec<Arc<Node>>) {
+        let (mut left, mut taken) = (self.branch(from), self.branch(&self.head.hash()));
+        let shared = left.iter().zip(&taken).take_while(|(a, b)| a.hash() == b.hash()).count();
+        (left.split_off(shared), taken.split_off(shared))
+    }
+}
