@@ -4,6 +4,7 @@ mod api;
 mod devnet;
 mod genesis;
 mod keys;
+mod node_layout;
 mod output;
 mod query;
 mod services;
@@ -61,7 +62,7 @@ enum Command {
     Store(ServiceArgs),
     /// Run the gateway, which talks to peers and serves the HTTP API
     Gateway(ServiceArgs),
-    /// Check a service's settings
+    /// Create and check the services' config files
     #[command(subcommand)]
     Config(services::ConfigCommand),
     /// Create a signer's journal

@@ -54,11 +54,17 @@ impl ServiceConfig for GatewayConfig {
         if self.p2p.peers.len() > MAX_DIALLED_PEERS {
             return Err(format!("p2p.peers lists more than {MAX_DIALLED_PEERS} addresses"));
         }
-        if let Some(peer) = self.p2p.peers.iter().find(|peer| !is_dialable(peer)) {
-            return Err(format!("p2p.peers: {peer} is not of the form /ip4/ADDRESS/tcp/PORT or /ip6/ADDRESS/tcp/PORT"));
+        for peer in &self.p2p.peers {
+            parse_peer(&peer.to_string()).map_err(|advice| format!("p2p.peers: {peer}: {advice}"))?;
         }
         self.store.require_loopback("store")
     }
+}
+
+/// Checks a peer's address, and returns its usual spelling.
+pub fn parse_peer(text: &str) -> Result<String, &'static str> {
+    let address = text.trim().parse().ok().filter(is_dialable);
+    address.map(|address| address.to_string()).ok_or("write /ip4/ADDRESS/tcp/PORT or /ip6/ADDRESS/tcp/PORT")
 }
 
 fn is_dialable(address: &Multiaddr) -> bool {

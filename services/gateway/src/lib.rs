@@ -13,6 +13,6 @@ mod relay;
 mod sync;
 
 pub use actor::GatewayService;
-pub use config::GatewayConfig;
+pub use config::{GatewayConfig, parse_peer};
 pub use relay::{Relay, VoteCheck};
 pub use sync::{Ask, SyncPlan};

@@ -7,6 +7,8 @@ use albatross_signer::Journal;
 use albatross_types::{Address, Amount, Genesis, GenesisAccount, GenesisValidator, Params, Seed};
 
 use super::Layout;
+use crate::node_layout::NodeLayout;
+use crate::services::ServiceKind;
 
 const ACCOUNT_BALANCE: Amount = Amount(1_000_000_000_000_000);
 
@@ -30,15 +32,15 @@ pub fn create(layout: &Layout, params: Params) -> Result<Genesis, Fatal> {
             .accounts
             .push(GenesisAccount { address: new_account(layout.account_file(name))?, balance: ACCOUNT_BALANCE });
     }
-    for node in 0..layout.nodes {
-        let address = new_account(layout.path(node, "owner.json"))?;
+    for node in &layout.nodes {
+        let address = new_account(node.dir.join(Layout::OWNER_KEY))?;
         let secrets = ValidatorSecrets::generate(address);
-        KeyFile::validator(&secrets, None).create(&layout.path(node, "keys/validator.json"))?;
+        KeyFile::validator(&secrets, None).create(&node.dir.join(NodeLayout::KEYS_DIR).join("validator.json"))?;
         let (stake, keys) = (params.validator_deposit, secrets.proven_keys());
         genesis.validators.push(GenesisValidator { address, reward_address: address, stake, keys });
     }
     genesis.validate().map_err(Fatal::failed)?;
     let chain_id = genesis.chain_id();
-    (0..layout.nodes).try_for_each(|node| Journal::create(&layout.path(node, "signer"), chain_id))?;
+    layout.nodes.iter().try_for_each(|node| Journal::create(&node.data_dir(ServiceKind::Signer), chain_id))?;
     crate::genesis::write(&layout.dir.join(Layout::GENESIS), &genesis).map(|()| genesis)
 }

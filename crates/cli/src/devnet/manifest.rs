@@ -10,6 +10,7 @@ use albatross_types::{Address, ChainId, Genesis};
 use serde::Serialize;
 
 use super::Layout;
+use crate::node_layout::NodeLayout;
 use crate::services::ServiceKind;
 
 const FILE: &str = "devnet.json";
@@ -36,6 +37,8 @@ pub struct Account {
 pub struct Node {
     pub name: String,
     pub api: String,
+    /// Its libp2p address.
+    peer: String,
     pub validators: Vec<Address>,
     owner_key_file: PathBuf,
     pub services: Vec<Service>,
@@ -66,17 +69,17 @@ impl Manifest {
             let key_file = layout.account_file(name);
             Ok(Account { address: AccountFile::read(&key_file)?.address, key_file })
         });
-        let nodes = genesis.validators.iter().enumerate().map(|(node, validator)| {
-            let services = layout.roles().map(|role| {
-                let config = layout.config_file(node, role);
+        let nodes = layout.nodes.iter().zip(&genesis.validators).enumerate().map(|(index, (node, validator))| {
+            let services = layout.roles.iter().map(|&role| {
+                let config = node.config_file(role);
                 Service {
                     kind: role.kind,
                     name: role.name,
                     pid: 0,
                     running: false,
-                    grpc: layout.grpc(node, role).to_string(),
-                    admin: format!("http://{}", layout.admin(node, role)),
-                    log: layout.path(node, &format!("{}.log", role.name)),
+                    grpc: node.grpc(role).to_string(),
+                    admin: format!("http://{}", node.admin(role)),
+                    log: node.dir.join(format!("{}.log", role.name)),
                     command: vec![
                         program.display().to_string(),
                         role.kind.name().into(),
@@ -84,14 +87,15 @@ impl Manifest {
                         config.display().to_string(),
                     ],
                     config,
-                    journal: (role.kind == ServiceKind::Signer).then(|| Journal::path(&layout.path(node, "signer"))),
+                    journal: (role.kind == ServiceKind::Signer).then(|| Journal::path(&node.data_dir(role.kind))),
                 }
             });
             Node {
-                name: Layout::node_name(node),
-                api: format!("http://{}", layout.api(node)),
+                name: Layout::node_name(index),
+                api: format!("http://{}", node.api()),
+                peer: NodeLayout::peer_address(node.base_port),
                 validators: vec![validator.address],
-                owner_key_file: layout.path(node, "owner.json"),
+                owner_key_file: node.dir.join(Layout::OWNER_KEY),
                 services: services.collect(),
             }
         });

@@ -1,0 +1,66 @@
+//! What an idle default devnet costs, and how evenly its blocks arrive. Linux only.
+//!
+//! `cargo bench --bench idle [-- SECONDS]`, on a quiet machine.
+#![allow(clippy::unwrap_used)]
+
+#[allow(dead_code, unused_imports, reason = "the harness also serves the tests")]
+#[path = "../tests/processes/harness/mod.rs"]
+mod harness;
+
+use std::fs;
+use std::time::{Duration, Instant};
+
+use harness::{Devnet, Node, SERVICES, number};
+
+const DEFAULT_SECONDS: u64 = 180;
+
+fn main() {
+    let seconds = std::env::args().find_map(|argument| argument.parse().ok()).unwrap_or(DEFAULT_SECONDS);
+    let devnet = Devnet::start("");
+    devnet.nodes[0].wait_for_finality(10);
+    let pids: Vec<[u64; 5]> =
+        (0..4).map(|node| SERVICES.map(|name| number(&devnet.service(node, name)["pid"]))).collect();
+    let cpu = || pids.iter().map(|pids| pids.map(cpu_seconds).iter().sum()).collect::<Vec<f64>>();
+
+    let (cpu_before, started) = (cpu(), Instant::now());
+    let intervals: Vec<Vec<f64>> = std::thread::scope(|scope| {
+        let listeners: Vec<_> =
+            devnet.nodes.iter().map(|node| scope.spawn(move || block_intervals_ms(node, seconds))).collect();
+        listeners.into_iter().map(|listener| listener.join().unwrap()).collect()
+    });
+    let (cpu_after, elapsed) = (cpu(), started.elapsed().as_secs_f64());
+
+    println!("{seconds} s, four validators, 1 s blocks, 10 blocks a batch");
+    println!("node  CPU % of a core  resident MB  blocks  mean ms  deviation ms");
+    for (node, intervals) in intervals.iter().enumerate() {
+        let (cpu, memory) =
+            (100.0 * (cpu_after[node] - cpu_before[node]) / elapsed, pids[node].map(resident_mb).iter().sum::<f64>());
+        let (count, mean) = (intervals.len(), intervals.iter().sum::<f64>() / intervals.len() as f64);
+        let deviation = (intervals.iter().map(|interval| (interval - mean).powi(2)).sum::<f64>() / count as f64).sqrt();
+        println!("{node:<4}  {cpu:>15.2}  {memory:>11.1}  {count:>6}  {mean:>7.1}  {deviation:>12.1}");
+    }
+    println!("targets: under 5%, under 150 MB, deviation under 18 ms");
+}
+
+/// The times between `head` events, as a client of the node gets them.
+fn block_intervals_ms(node: &Node, seconds: u64) -> Vec<f64> {
+    let end = Instant::now() + Duration::from_secs(seconds);
+    let heads = node.events("", "").filter(|(_, event)| event["type"] == "head").skip(1);
+    let arrivals: Vec<Instant> = heads.map(|_| Instant::now()).take_while(|arrival| *arrival < end).collect();
+    arrivals.windows(2).map(|pair| (pair[1] - pair[0]).as_secs_f64() * 1e3).collect()
+}
+
+/// User and system time of all its threads, also those that have ended.
+fn cpu_seconds(pid: u64) -> f64 {
+    let stat = fs::read_to_string(format!("/proc/{pid}/stat")).unwrap();
+    let ticks =
+        stat.rsplit(") ").next().unwrap().split(' ').skip(11).take(2).map(|ticks| ticks.parse::<f64>().unwrap());
+    ticks.sum::<f64>() / rustix::param::clock_ticks_per_second() as f64
+}
+
+/// The binary's pages, which the five processes share, are counted for each.
+fn resident_mb(pid: u64) -> f64 {
+    let pages: f64 =
+        fs::read_to_string(format!("/proc/{pid}/statm")).unwrap().split(' ').nth(1).unwrap().parse().unwrap();
+    pages * rustix::param::page_size() as f64 / 1e6
+}

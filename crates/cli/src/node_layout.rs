@@ -1,0 +1,105 @@
+//! One node on one machine: where its files and ports are, and the configs that say so.
+
+use std::net::{Ipv4Addr, SocketAddr};
+use std::path::PathBuf;
+
+use albatross_runtime::Fatal;
+
+use crate::services::ServiceKind;
+
+pub struct NodeLayout {
+    pub dir: PathBuf,
+    /// Absolute, or relative to `dir`.
+    pub genesis: String,
+    pub base_port: u16,
+    pub peers: Vec<String>,
+}
+
+/// One process of a node.
+#[derive(Clone, Copy)]
+pub struct Role {
+    pub kind: ServiceKind,
+    pub name: &'static str,
+    /// Its gRPC port, counted from the node's first. The admin port is the next.
+    port: u16,
+}
+
+impl Role {
+    pub const STANDBY: Self = Self { kind: ServiceKind::Proposer, name: "standby", port: 12 };
+
+    pub fn of(kind: ServiceKind) -> Self {
+        Self { kind, name: kind.name(), port: 2 + 2 * kind as u16 }
+    }
+}
+
+impl NodeLayout {
+    pub const PORTS: u16 = 20;
+    pub const KEYS_DIR: &str = "keys";
+
+    /// Checks that `nodes` nodes fit above `base_port`.
+    pub fn check_room(base_port: u16, nodes: usize) -> Result<(), Fatal> {
+        let ports = nodes * usize::from(Self::PORTS);
+        if usize::from(base_port) + ports > 1 << 16 {
+            return Err(Fatal::usage(format!(
+                "--base-port {base_port} leaves no room for the {ports} ports that are needed"
+            )));
+        }
+        Ok(())
+    }
+
+    /// How other nodes dial the node whose ports start at `base_port`.
+    pub fn peer_address(base_port: u16) -> String {
+        format!("/ip4/127.0.0.1/tcp/{}", base_port + 1)
+    }
+
+    pub fn config_file(&self, role: Role) -> PathBuf {
+        self.dir.join(format!("{}.toml", role.name))
+    }
+
+    pub fn data_dir(&self, kind: ServiceKind) -> PathBuf {
+        self.dir.join(kind.name())
+    }
+
+    pub fn api(&self) -> SocketAddr {
+        self.address(0)
+    }
+
+    pub fn p2p(&self) -> SocketAddr {
+        self.address(1)
+    }
+
+    pub fn grpc(&self, role: Role) -> SocketAddr {
+        self.address(role.port)
+    }
+
+    pub fn admin(&self, role: Role) -> SocketAddr {
+        self.address(role.port + 1)
+    }
+
+    pub fn config(&self, role: Role) -> String {
+        use ServiceKind::{Aggregator, Gateway, Proposer, Signer, Store};
+        let dials = |kinds: &[ServiceKind]| -> String {
+            kinds.iter().map(|kind| format!("{} = \"{}\"\n", kind.name(), self.grpc(Role::of(*kind)))).collect()
+        };
+        let data_dir = format!("data_dir = \"{}\"\n", role.kind.name());
+        let own = match role.kind {
+            Signer => format!("{data_dir}keys_dir = \"{}\"\n", Self::KEYS_DIR),
+            Proposer => dials(&[Signer, Store, Aggregator, Gateway]),
+            Aggregator => dials(&[Store, Gateway]),
+            Store => data_dir,
+            Gateway => {
+                let (store, api, p2p, peers) =
+                    (dials(&[Store]), self.api(), self.p2p(), toml::Value::from(self.peers.clone()));
+                format!("{data_dir}{store}\n[api]\nlisten = \"{api}\"\n\n[p2p]\nlisten = \"{p2p}\"\npeers = {peers}\n")
+            }
+        };
+        let (genesis, grpc, admin) = (toml::Value::from(self.genesis.as_str()), self.grpc(role), self.admin(role));
+        format!(
+            "genesis = {genesis}\n{own}\n[grpc]\nlisten = \"{grpc}\"\ntransport = \"plaintext\"\n\n[admin]\nlisten = \"{admin}\"\n"
+        )
+    }
+
+    fn address(&self, offset: u16) -> SocketAddr {
+        (Ipv4Addr::LOCALHOST, self.base_port + offset).into()
+    }
+}

@@ -1,0 +1,164 @@
+//! A running `albatross devnet`, known only through `devnet.json`.
+
+use std::fs;
+use std::path::Path;
+use std::process::Command;
+
+use rustix::process::{Pid, Signal, kill_process};
+use serde_json::Value;
+use tempfile::TempDir;
+
+use super::{Node, Outcome, Ports, Running, albatross, http, number, run, text, wait_for, wait_until};
+
+pub struct Devnet {
+    pub process: Running,
+    by_hand: Vec<Running>,
+    pub nodes: Vec<Node>,
+    pub ports: Ports,
+    folder: TempDir,
+}
+
+impl Devnet {
+    /// Starts in the folder `net` of a new temporary folder, and returns once every node is synced.
+    pub fn start(flags: &str) -> Self {
+        let (folder, ports) = (TempDir::new().unwrap(), Ports::take());
+        let process = spawn(folder.path(), &format!("--base-port {} {flags}", ports.first));
+        let mut devnet = Self { process, by_hand: Vec::new(), nodes: Vec::new(), ports, folder };
+        wait_until("devnet.json", || devnet.folder().join("net/devnet.json").exists());
+        devnet.nodes = devnet.manifest()["nodes"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .map(|node| Node { api: text(&node["api"]).into() })
+            .collect();
+        devnet.nodes.iter().for_each(Node::wait_until_synced);
+        devnet
+    }
+
+    /// Starts a stopped devnet again, with no flag but its folder.
+    pub fn resume(&mut self) {
+        self.process = spawn(self.folder(), "");
+        self.nodes.iter().for_each(Node::wait_until_synced);
+    }
+
+    pub fn folder(&self) -> &Path {
+        self.folder.path()
+    }
+
+    pub fn manifest(&self) -> Value {
+        serde_json::from_slice(&fs::read(self.folder().join("net/devnet.json")).unwrap()).unwrap()
+    }
+
+    pub fn service(&self, node: usize, name: &str) -> Value {
+        let services = self.manifest()["nodes"][node]["services"].take();
+        services.as_array().unwrap().iter().find(|service| service["name"] == name).unwrap().clone()
+    }
+
+    pub fn validator(&self, node: usize) -> String {
+        text(&self.manifest()["nodes"][node]["validators"][0]).into()
+    }
+
+    /// The address of `alice` (0) or `bob` (1).
+    pub fn account(&self, index: usize) -> String {
+        text(&self.manifest()["accounts"][index]["address"]).into()
+    }
+
+    /// Runs a command against the first node.
+    pub fn run(&self, arguments: &str) -> Outcome {
+        Outcome::of(albatross(self.folder(), arguments).env("ALBATROSS_API", &self.nodes[0].api))
+    }
+
+    /// Sends a transaction that must succeed, and waits for its block.
+    #[track_caller]
+    pub fn send(&self, key_file: &str, arguments: &str) -> Value {
+        self.run(&format!("{arguments} --key {key_file} --wait included --json")).json()
+    }
+
+    /// Sends `amount` from alice to bob through `node`, and returns the hash once it is final there.
+    pub fn final_transfer(&self, node: usize, amount: u64) -> String {
+        let (api, bob) = (&self.nodes[node].api, self.account(1));
+        self.nodes[node].wait_until_synced();
+        let send = format!(
+            "tx send --api {api} --key net/accounts/alice.json --to {bob} --amount {amount} --wait final --json"
+        );
+        let sent = run(self.folder(), &send).json();
+        assert_eq!(sent["status"], "final");
+        text(&sent["hash"]).into()
+    }
+
+    pub fn signal(&self, node: usize, name: &str, signal: Signal) {
+        kill_process(Pid::from_raw(number(&self.service(node, name)["pid"]) as i32).unwrap(), signal).unwrap();
+    }
+
+    /// Sends SIGKILL to all these services, and returns once the devnet has started each again.
+    pub fn kill_and_await_restart(&self, services: &[(usize, &str)]) {
+        let pids: Vec<Value> = services.iter().map(|(node, name)| self.service(*node, name)["pid"].take()).collect();
+        services.iter().for_each(|(node, name)| self.signal(*node, name, Signal::KILL));
+        for ((node, name), pid) in services.iter().zip(pids) {
+            wait_until("a restart", || self.service(*node, name)["pid"] != pid);
+        }
+        services.iter().for_each(|(node, name)| _ = self.admin(*node, name, "/livez"));
+    }
+
+    /// Runs a service's `command`, once the devnet's own process for it is gone.
+    pub fn start_by_hand(&mut self, node: usize, name: &str) {
+        wait_until("the old process to end", || self.service(node, name)["running"] == false);
+        let service = self.service(node, name);
+        let words: Vec<&str> = service["command"].as_array().unwrap().iter().map(text).collect();
+        self.by_hand.push(Running::start(Command::new(words[0]).args(&words[1..]), Path::new(text(&service["log"]))));
+    }
+
+    pub fn admin(&self, node: usize, name: &str, path: &str) -> (u16, String) {
+        let url = format!("{}{path}", text(&self.service(node, name)["admin"]));
+        wait_for(&url, || http("GET", &url, b""))
+    }
+
+    /// The sum of a metric's series.
+    pub fn metric(&self, node: usize, name: &str, metric: &str) -> f64 {
+        let (_, page) = self.admin(node, name, "/metrics");
+        let values = page
+            .lines()
+            .filter(|line| line.starts_with(metric))
+            .map(|line| line.rsplit(' ').next().unwrap().parse::<f64>().unwrap());
+        values.reduce(|sum, value| sum + value).unwrap_or_else(|| panic!("there is no {metric}"))
+    }
+
+    /// Waits until `nodes` have finalised `height`, checks that they agree on each block, and returns the blocks.
+    #[track_caller]
+    pub fn assert_agreement(&self, nodes: &[Node], height: u64) -> Vec<Value> {
+        nodes.iter().for_each(|node| node.wait_for_finality(height));
+        let chain: Vec<Value> = (0..=height).map(|height| nodes[0].block(height)).collect();
+        assert_eq!(chain[0]["hash"], self.manifest()["chain_id"]);
+        chain.windows(2).for_each(|pair| assert_eq!(pair[0]["hash"], pair[1]["parent_hash"]));
+        for node in &nodes[1..] {
+            (0..).zip(&chain).for_each(|(height, block)| assert_eq!(node.block(height), *block, "at {}", node.api));
+        }
+        chain
+    }
+}
+
+/// A failed test shows the end of each log, since its folder is about to go.
+impl Drop for Devnet {
+    fn drop(&mut self) {
+        if !std::thread::panicking() {
+            return;
+        }
+        let mut folders = vec![self.folder().to_owned()];
+        while let Some(folder) = folders.pop() {
+            for path in fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path()) {
+                if path.is_dir() {
+                    folders.push(path);
+                } else if let Some(log) =
+                    fs::read_to_string(&path).ok().filter(|_| path.extension().is_some_and(|end| end == "log"))
+                {
+                    let lines: Vec<&str> = log.lines().collect();
+                    eprintln!("--- {}\n{}", path.display(), lines[lines.len().saturating_sub(12)..].join("\n"));
+                }
+            }
+        }
+    }
+}
+
+fn spawn(folder: &Path, flags: &str) -> Running {
+    Running::start(&mut albatross(folder, &format!("devnet --dir net {flags}")), &folder.join("devnet.log"))
+}

@@ -1,0 +1,29 @@
+//! Starts and watches networks for the tests. Every wait is for a condition, and ends.
+
+mod devnet;
+mod extra;
+mod node;
+mod process;
+
+pub use devnet::Devnet;
+pub use extra::ExtraNode;
+pub use node::{Node, http};
+pub use process::{Outcome, Ports, Running, albatross, run, wait_for, wait_until};
+
+pub const SERVICES: [&str; 5] = ["signer", "proposer", "aggregator", "store", "gateway"];
+
+/// Blocks five times a second, final every 8, with an election every 24.
+pub const FAST: &str = "--block-time 200ms --skip-timeout 1s --blocks-per-batch 8 --batches-per-epoch 3";
+/// The same, for tests in which no block may be skipped, however busy the machine is.
+pub const PATIENT: &str = "--block-time 200ms --skip-timeout 30s --blocks-per-batch 8 --batches-per-epoch 3";
+pub const BATCH: u64 = 8;
+pub const EPOCH: u64 = 24;
+
+pub fn text(value: &serde_json::Value) -> &str {
+    value.as_str().unwrap_or_else(|| panic!("{value} is not a string"))
+}
+
+/// A number, or an amount in its string.
+pub fn number(value: &serde_json::Value) -> u64 {
+    value.as_u64().unwrap_or_else(|| text(value).parse().unwrap())
+}
