@@ -1,7 +1,11 @@
 //! Why a transaction cannot go into a block at all, as opposed to going in and failing.
 
 use albatross_consensus::ChainSpec;
-use albatross_types::{Amount, Canonical, Height, Payer, Transaction, Version};
+use albatross_types::{Amount, Canonical, Height, Operation, Payer, Transaction, Version};
+
+/// The most transactions with validator keys in one block. Each costs two pairings for the least fee,
+/// so a body full of them would take longer to build than the skip timeout allows.
+pub(crate) const MAX_KEY_CHECKS: usize = 32;
 
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub enum TransactionError {
@@ -58,4 +62,12 @@ pub fn check_form(
         Payer::Validator(_) if got != Amount::ZERO => Err(TransactionError::Signal("a signal carries no fee")),
         _ => Ok(()),
     }
+}
+
+/// Whether executing `transaction` may check a proof of possession.
+pub(crate) fn carries_keys(transaction: &Transaction) -> bool {
+    matches!(
+        transaction.unsigned.operation,
+        Operation::CreateValidator { .. } | Operation::UpdateValidator { keys: Some(_), .. }
+    )
 }

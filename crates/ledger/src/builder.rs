@@ -6,6 +6,7 @@ use albatross_types::{
     Transaction, Version, VrfProof,
 };
 
+use crate::admission::{MAX_KEY_CHECKS, carries_keys};
 use crate::executor::Executor;
 use crate::{Executed, InvalidBlock, Position, TransactionError};
 
@@ -19,13 +20,15 @@ pub struct MicroBuilder<'a> {
     hashes: Vec<Hash>,
     failures: Vec<(u32, Failure)>,
     room: usize,
+    key_checks: usize,
 }
 
 impl<'a> MicroBuilder<'a> {
     pub fn new(spec: &'a ChainSpec, parent: &'a Position, timestamp: Timestamp) -> Self {
         let body = Body::default();
         let room = spec.params.max_body_bytes as usize - body.encoded_len();
-        Self { executor: Executor::new(spec, parent, timestamp), body, hashes: Vec::new(), failures: Vec::new(), room }
+        let executor = Executor::new(spec, parent, timestamp);
+        Self { executor, body, hashes: Vec::new(), failures: Vec::new(), room, key_checks: 0 }
     }
 
     /// Returns whether it went in.
@@ -40,7 +43,7 @@ impl<'a> MicroBuilder<'a> {
     }
 
     pub fn has_room_for(&self, transaction: &Transaction) -> bool {
-        transaction.encoded_len() <= self.room
+        transaction.encoded_len() <= self.room && (self.key_checks < MAX_KEY_CHECKS || !carries_keys(transaction))
     }
 
     /// Adds a transaction whose signature holds and for which there is room, and says whether it failed.
@@ -48,6 +51,7 @@ impl<'a> MicroBuilder<'a> {
         let failure = self.executor.apply(transaction)?;
         self.failures.extend(failure.clone().map(|failure| (self.hashes.len() as u32, failure)));
         self.room = self.room.saturating_sub(transaction.encoded_len());
+        self.key_checks += usize::from(carries_keys(transaction));
         self.hashes.push(transaction.hash());
         self.body.transactions.push(transaction.clone());
         Ok(failure)

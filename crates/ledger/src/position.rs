@@ -5,6 +5,7 @@ use albatross_types::{
     Amount, Body, Epoch, Event, Genesis, Hash, Header, HeaderKind, Height, Outcome, Supply, Version,
 };
 
+use crate::admission::{MAX_KEY_CHECKS, carries_keys};
 use crate::executor::{Executor, ensure};
 use crate::rewards::Pots;
 use crate::state::Table;
@@ -78,6 +79,8 @@ impl Position {
                 (self.state.clone(), vec![Event::Penalty { validator: self.tip.validators.owner(slot).address, slot }])
             }
             HeaderKind::Micro { .. } => {
+                let key_checks = body.transactions.iter().filter(|transaction| carries_keys(transaction)).count();
+                ensure(key_checks <= MAX_KEY_CHECKS, BlockError::BodyShape)?;
                 let mut executor = Executor::new(spec, self, header.timestamp);
                 // Proofs go first, so that an offender cannot withdraw in the block that jails it.
                 body.evidence.iter().try_for_each(|evidence| executor.punish(evidence))?;
