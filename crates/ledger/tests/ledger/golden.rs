@@ -1,0 +1,52 @@
+//! Pinned state roots. A change to one splits the network, so it needs a new protocol version.
+
+use albatross_testkit::account;
+use albatross_types::*;
+
+use crate::chain::*;
+
+#[test]
+fn genesis_state_root_is_pinned() {
+    let chain = Chain::new();
+    assert_eq!(chain.head.tip.header.state_root, chain.state().root());
+    assert_eq!(chain.state().root().to_string(), "c90fd7d02e2b61989a4799736e54d00acb7c21d02e49e769665c0775b981f531");
+}
+
+#[test]
+fn genesis_state_does_not_depend_on_the_order_of_the_file() {
+    let chain = Chain::new();
+    let reversed = Chain::with_genesis(chain.spec().params, |genesis| {
+        genesis.validators.reverse();
+        genesis.accounts.reverse();
+    });
+    assert_eq!(reversed.head.tip, chain.head.tip);
+}
+
+#[test]
+fn state_root_with_every_table_in_use_is_pinned() {
+    let mut chain = Chain::new();
+    let (amount, time) = (Amount(700), Timestamp(1_800_000_000_000));
+    let (algorithm, lock) = (HashAlgorithm::Blake3, Hash([7; 32]));
+    let schedule = Schedule { start_ms: time, step_ms: 10, step_amount: Amount(70) };
+    for (key, operation) in [
+        (owner(4), create_validator(4)),
+        (owner(4), Operation::RetireValidator),
+        (owner(4), Operation::DeleteValidator),
+        (user(0), stake(1, 5_000)),
+        (user(0), unstake(2_000)),
+        (user(1), Operation::CreateHtlc { recipient: account(2), amount, algorithm, lock, timeout_ms: time }),
+        (user(1), Operation::ReleaseHtlc { contract: Address::of_contract(&account(1), 0), to: account(3) }),
+        (user(2), Operation::CreateVesting { owner: account(3), amount, schedule }),
+    ] {
+        chain.run(&key, operation).unwrap();
+    }
+    chain.skip();
+    chain.jail(&[0]);
+    chain.signal(&[2], Signal::Version(Version(2)));
+    chain.grow(16);
+    chain.run(&user(3), Operation::Transfer { to: account(9), amount }).unwrap();
+
+    let in_use = (0..=u8::MAX).filter(|table| chain.state().trie().entries_under(*table).next().is_some());
+    assert_eq!(Vec::from_iter(in_use), Vec::from_iter(0..10));
+    assert_eq!(chain.state().root().to_string(), "cead09b8dd17a546723f6169a81f05b7788583dba52c6d9017dcefe1e4ca4adb");
+}
