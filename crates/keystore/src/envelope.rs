@@ -9,6 +9,8 @@ use crate::Password;
 
 /// The most memory that a file may ask scrypt for: four times what the standard's parameters take.
 const MAX_SCRYPT_BYTES: u64 = 1 << 30;
+/// Besides its table, scrypt takes `128 * r` bytes for each lane, which a small `n` would leave unbounded.
+const MAX_SCRYPT_BLOCK_SIZE: u32 = 1 << 10;
 const MAX_SCRYPT_LANES: u32 = 16;
 const MAX_PBKDF2_ROUNDS: u32 = 1 << 24;
 
@@ -106,7 +108,8 @@ impl Kdf {
         match self {
             Self::Scrypt { params: ScryptParams { dklen: 32.., n, r, p, salt }, .. } => {
                 let memory = (u64::from(*n) * u64::from(*r)).saturating_mul(128);
-                let in_range = *n > 1 && n.is_power_of_two() && memory <= MAX_SCRYPT_BYTES && *p <= MAX_SCRYPT_LANES;
+                let affordable = memory <= MAX_SCRYPT_BYTES && *r <= MAX_SCRYPT_BLOCK_SIZE && *p <= MAX_SCRYPT_LANES;
+                let in_range = *n > 1 && n.is_power_of_two() && affordable;
                 let params = in_range.then(|| scrypt::Params::new(n.ilog2() as u8, *r, *p, key.len()).ok()).flatten();
                 let params = params.ok_or(EnvelopeError::Parameter("scrypt cost"))?;
                 scrypt::scrypt(password.as_bytes(), &salt_bytes(salt)?, &params, &mut *key)
