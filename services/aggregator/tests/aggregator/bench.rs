@@ -1,0 +1,53 @@
+//! An aggregation in the first batch.
+
+use albatross_aggregator::{Aggregation, Output};
+use albatross_consensus::{ChainView, Tip};
+use albatross_testkit::Network;
+use albatross_types::*;
+
+pub const BLOCK: Option<Hash> = Some(Hash([1; 32]));
+
+pub struct Bench {
+    pub network: Network,
+    pub genesis: Tip,
+    pub aggregation: Aggregation,
+}
+
+impl Bench {
+    pub fn new(network: Network) -> Self {
+        let (genesis, mut aggregation) = (network.start().tip, Aggregation::new(network.spec));
+        aggregation.handle_view(&view(&genesis, &genesis));
+        Self { network, genesis, aggregation }
+    }
+
+    pub fn votes(&self, ballot: Ballot, signers: impl IntoIterator<Item = u16>) -> Aggregate {
+        self.network.votes(&self.genesis.validators, ballot, signers)
+    }
+
+    /// Hands in votes from the network, and returns whether they added weight.
+    pub fn receive(&mut self, ballot: Ballot, signers: impl IntoIterator<Item = u16>) -> bool {
+        self.aggregation.handle_votes(self.votes(ballot, signers))
+    }
+
+    pub fn outputs(&mut self) -> Vec<Output> {
+        std::iter::from_fn(|| self.aggregation.poll_output()).collect()
+    }
+}
+
+pub fn view(finalized: &Tip, head: &Tip) -> ChainView {
+    ChainView {
+        finalized: finalized.id(),
+        head_hash: head.hash,
+        head: head.header.clone(),
+        validators: head.validators.clone(),
+        next_owner: None,
+        skip_ballots: vec![],
+        skipped: vec![],
+        stall: None,
+        registered: vec![],
+    }
+}
+
+pub fn ballot(round: u32, step: Step, value: Option<Hash>) -> Ballot {
+    Ballot::Tendermint { height: Height(4), round: Round(round), step, value }
+}

@@ -1,0 +1,9 @@
+//! The proposer's decisions, with no sockets and no clock.
+
+#![allow(clippy::unwrap_used)]
+
+mod bench;
+mod macro_blocks;
+mod micro_blocks;
+mod readiness;
+mod signals;

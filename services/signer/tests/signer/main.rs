@@ -1,0 +1,11 @@
+//! The signer's rules and its journal, with no sockets.
+
+#![allow(clippy::unwrap_used)]
+
+mod bench;
+mod finality;
+mod golden;
+mod journal;
+mod lease;
+mod micro_headers;
+mod tendermint;

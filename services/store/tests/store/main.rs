@@ -1,0 +1,13 @@
+//! The store's decisions and its files, with no sockets.
+
+#![allow(clippy::unwrap_used)]
+
+mod admission;
+mod bench;
+mod evidence;
+mod following;
+mod import;
+mod mempool;
+mod production;
+mod storage;
+mod sync;

@@ -1,0 +1,178 @@
+//! What the mempool keeps, and the order in which it fills a block.
+
+use albatross_messages::Announcement;
+use albatross_store::Options;
+use albatross_testkit::{BALANCE, Network, account, short_params};
+use albatross_types::*;
+
+use crate::bench::{Store, expiring, signal};
+
+fn with_capacity(network: &Network, mempool_capacity: usize) -> Store<'_> {
+    Store::with_options(network, Options { mempool_capacity, ..Options::default() })
+}
+
+#[test]
+fn block_is_filled_by_fee_across_senders_and_by_nonce_within_one() {
+    let network = Network::default();
+    let mut store = Store::new(&network);
+    let expected = [(1, 0, 50), (0, 0, 20), (0, 1, 90), (2, 0, 10), (1, 1, 5)]
+        .map(|(from, nonce, fee)| network.transfer(from, 3, 1, nonce, fee));
+    store.add(expected.iter().rev());
+
+    assert_eq!(store.produce().body.transactions, expected);
+    assert_eq!(store.chain.mempool().size(), 0);
+}
+
+#[test]
+fn transaction_behind_a_gap_waits_until_the_gap_is_filled() {
+    let network = Network::default();
+    let mut store = Store::new(&network);
+    let payments = [0, 1, 2].map(|nonce| network.transfer(0, 1, 1, nonce, 1));
+    store.add([&payments[0], &payments[2]]);
+    assert_eq!(store.chain.account(&account(0), false).next_nonce, 1);
+
+    assert_eq!(store.produce().body.transactions, payments[..1]);
+    store.add([&payments[1]]);
+    assert_eq!(store.chain.account(&account(0), false).next_nonce, 3);
+    assert_eq!(store.produce().body.transactions, payments[1..]);
+}
+
+#[test]
+fn what_does_not_fit_waits_for_the_next_block() {
+    let network = Network::new(4, Params { max_body_bytes: 4_096, ..short_params() });
+    let mut store = Store::new(&network);
+    let payments: Vec<_> = (0..40).map(|nonce| network.transfer(0, 1, 1, nonce, 1)).collect();
+    store.add(&payments);
+
+    let (first, second) = (store.produce().body, store.produce().body);
+    assert!(first.encoded_len() + payments[0].encoded_len() > 4_096);
+    assert_eq!([first.transactions, second.transactions].concat(), payments);
+}
+
+#[test]
+fn replacement_needs_a_tenth_more_in_fees_and_frees_what_the_old_one_reserved() {
+    let network = Network::default();
+    let mut store = with_capacity(&network, 1);
+    let [old, stingy, new] = [100, 109, 110].map(|fee| network.transfer(0, 1, BALANCE.0 - 110, 0, fee));
+    store.add([&old]);
+
+    assert_eq!(store.rejection(&stingy), "nonce_pending");
+    store.add([&new]);
+    assert_eq!((store.chain.mempool().get(&old.hash()), store.chain.mempool().size()), (None, 1));
+    assert_eq!(store.produce().body.transactions, [new]);
+}
+
+#[test]
+fn full_pool_evicts_the_cheapest_and_refuses_what_pays_less() {
+    let network = Network::default();
+    let mut store = with_capacity(&network, 3);
+    let [first, second, middling, rich] = [(0, 0, 10), (0, 1, 10), (1, 0, 20), (2, 0, 30)]
+        .map(|(from, nonce, fee)| network.transfer(from, 3, 1, nonce, fee));
+    store.add([&first, &second, &middling]);
+
+    assert_eq!(store.rejection(&network.transfer(2, 3, 1, 0, 5)), "mempool_full");
+    store.add([&rich]);
+    assert_eq!(store.chain.mempool().size(), 3);
+    assert_eq!(store.produce().body.transactions, [rich, middling, first]);
+}
+
+#[test]
+fn fee_behind_a_gap_buys_no_place_in_a_full_pool() {
+    let network = Network::default();
+    let mut store = with_capacity(&network, 1);
+    let (unreachable, honest) = (network.transfer(0, 3, 1, 5, 1_000_000), network.transfer(1, 3, 1, 0, 1));
+
+    store.add([&unreachable, &honest]);
+    assert!(!store.is_pending(&unreachable));
+    assert_eq!(store.rejection(&unreachable), "mempool_full");
+}
+
+#[test]
+fn revert_does_not_overfill_the_pool() {
+    let network = Network::default();
+    let (start, mut store) = (network.start(), with_capacity(&network, 2));
+    let payments = [0, 1, 2, 3].map(|nonce| network.transfer(0, 1, 1, nonce, 1));
+
+    store.accept(&[network.micro(&start, &payments), network.skip(&start)]);
+    assert_eq!(store.chain.mempool().size(), 2);
+    assert_eq!(store.produce().body.transactions, payments[..2]);
+}
+
+#[test]
+fn entries_that_another_block_outdates_or_makes_unpayable_are_dropped() {
+    let network = Network::default();
+    let mut store = Store::new(&network);
+    let [outdated, unpayable] = [0, 1].map(|nonce| network.transfer(0, 1, 100, nonce, 5));
+    let bystander = network.transfer(2, 1, 100, 0, 1);
+    store.add([&outdated, &unpayable, &bystander]);
+
+    store.accept([&network.micro(&network.start(), &[network.transfer(0, 3, BALANCE.0 - 1, 0, 1)])]);
+    assert_eq!(store.chain.mempool().size(), 1);
+    assert_eq!(store.produce().body.transactions, [bystander]);
+}
+
+#[test]
+fn entry_whose_funds_were_reverted_is_left_out_and_then_swept() {
+    let network = Network::default();
+    let (start, mut store) = (network.start(), Store::new(&network));
+    let newcomer = Network::ACCOUNTS;
+    let (unpayable, bystander) = (network.transfer(newcomer, 1, 1, 0, 50), network.transfer(2, 1, 1, 0, 1));
+    store.accept([&network.micro(&start, &[network.transfer(0, newcomer, 100, 0, 1)])]);
+    store.add([&unpayable, &bystander]);
+    store.accept([&network.skip(&start)]);
+    store.accept([&network.micro(&store.position(), &[network.transfer(0, 1, 100, 0, 1)])]);
+
+    assert_eq!(store.produce().body.transactions, [bystander]);
+    store.grow(4);
+    assert_eq!(store.chain.mempool().size(), 0);
+}
+
+#[test]
+fn expired_entry_is_left_out_with_its_successors_and_then_swept() {
+    let network = Network::default();
+    let mut store = Store::new(&network);
+    let (expired, successor) = (expiring(&network, 0, 0, 1), network.transfer(0, 1, 1, 1, 9));
+    let bystander = network.transfer(1, 2, 1, 0, 1);
+    store.add([&expired, &successor, &bystander]);
+    store.grow(1);
+
+    assert_eq!(store.produce().body.transactions, [bystander]);
+    store.grow(4);
+    assert_eq!([store.is_pending(&expired), store.is_pending(&successor)], [false, true]);
+}
+
+#[test]
+fn signals_take_no_place_from_payments() {
+    let network = Network::default();
+    let mut store = with_capacity(&network, 1);
+    let signals = [0, 1, 2, 3].map(|number| signal(&network, number, 0, Signal::Version(Version(2))));
+
+    store.add(&signals[..2]);
+    store.add([&network.transfer(0, 1, 1, 0, 1)]);
+    store.add(&signals[2..]);
+    assert_eq!(store.produce().body.transactions.len(), 5);
+    assert_eq!(store.chain.mempool().size(), 0);
+}
+
+#[test]
+fn signal_returns_when_its_block_is_reverted() {
+    let network = Network::default();
+    let (start, support) = (network.start(), [signal(&network, 0, 0, Signal::Version(Version(2)))]);
+    let mut store = Store::with_blocks(&network, &[network.micro(&start, &support), network.skip(&start)]);
+
+    assert_eq!(store.produce().body.transactions, support);
+}
+
+#[test]
+fn local_transaction_that_has_waited_a_whole_batch_is_announced_again() {
+    let network = Network::default();
+    let mut store = Store::new(&network);
+    let (old, recent) = (network.transfer(0, 1, 1, 0, 1), network.transfer(1, 2, 1, 0, 1));
+    store.add([&old]);
+    store.grow(1);
+    store.add([&recent]);
+    store.announced.clear();
+
+    store.grow(4);
+    assert_eq!(store.announced, [Announcement::Transactions(vec![old])]);
+}
