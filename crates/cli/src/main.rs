@@ -8,6 +8,7 @@ mod node_layout;
 mod output;
 mod query;
 mod services;
+mod simulate;
 mod tx;
 
 use std::process::ExitCode;
@@ -68,6 +69,10 @@ enum Command {
     /// Create a signer's journal
     #[command(subcommand)]
     Journal(services::JournalCommand),
+    /// Run seeded networks with faults and attackers on virtual time, and check the protocol's properties
+    Simulate(simulate::Args),
+    /// Reproduce the paper's numbers with the simulator, as plots
+    Figures(simulate::FiguresArgs),
     /// Print a completion script, as in `source <(albatross completions bash)`
     Completions { shell: clap_complete::Shell },
 }
@@ -99,6 +104,8 @@ impl Command {
             Self::Gateway(args) => run::<albatross_gateway::GatewayService>(&args),
             Self::Config(command) => command.run(),
             Self::Journal(command) => command.run(),
+            Self::Simulate(args) => args.run(),
+            Self::Figures(args) => args.run(),
             Self::Completions { shell } => {
                 let mut script = Vec::new();
                 clap_complete::generate(shell, &mut Self::command(), "albatross", &mut script);

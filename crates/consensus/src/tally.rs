@@ -12,9 +12,9 @@ use albatross_types::{Aggregate, Ballot, BitSet, Evidence, Height, Params, Round
 pub struct Tally {
     validators: Arc<ValidatorSet>,
     best: BTreeMap<Ballot, Aggregate>,
-    /// For each validator, the ballots that entered the tally with it as the first signer, oldest first.
-    opened: BTreeMap<u16, VecDeque<Ballot>>,
-    most_opened: usize,
+    /// For each validator, the latest ballots that it is counted for, oldest first.
+    held: BTreeMap<u16, VecDeque<Ballot>>,
+    most_held: usize,
     more_than_faulty: u16,
 }
 
@@ -26,8 +26,8 @@ impl Tally {
         Self {
             validators,
             best: BTreeMap::new(),
-            opened: BTreeMap::new(),
-            most_opened: params.blocks_per_batch as usize + Self::SPARE_BALLOTS,
+            held: BTreeMap::new(),
+            most_held: params.blocks_per_batch as usize + Self::SPARE_BALLOTS,
             more_than_faulty: params.more_than_faulty(),
         }
     }
@@ -47,16 +47,17 @@ impl Tally {
 
     /// Returns the ballot's new aggregate, if it gained.
     pub fn add(&mut self, mut votes: Aggregate) -> Option<&Aggregate> {
-        let first_signer = votes.certificate.signers.iter().next().filter(|_| self.would_gain(&votes))?;
-        let ballot = votes.ballot;
-        match self.best.get(&ballot).map(|best| &best.certificate) {
-            Some(best) if best.signers.is_disjoint(&votes.certificate.signers) => {
-                votes.certificate.signature = votes.certificate.signature.plus(&best.signature)?;
-                votes.certificate.signers.insert_all(&best.signers);
-            }
-            Some(_) => {}
-            None => self.charge_opening(first_signer, ballot),
+        if votes.certificate.signers.count() == 0 || !self.would_gain(&votes) {
+            return None;
         }
+        let (ballot, signers) = (votes.ballot, votes.certificate.signers.clone());
+        if let Some(best) =
+            self.best.get(&ballot).map(|best| &best.certificate).filter(|best| best.signers.is_disjoint(&signers))
+        {
+            votes.certificate.signature = votes.certificate.signature.plus(&best.signature)?;
+            votes.certificate.signers.insert_all(&best.signers);
+        }
+        signers.iter().for_each(|signer| self.hold(signer, ballot));
         self.best.insert(ballot, votes);
         self.best.get(&ballot)
     }
@@ -98,14 +99,17 @@ impl Tally {
         votes.certificate.signers.iter().filter_map(proof_against).collect()
     }
 
-    /// A faulty validator can sign any number of ballots, so it pays for a new one with its oldest,
-    /// unless an honest validator must be in that one too.
-    fn charge_opening(&mut self, signer: u16, ballot: Ballot) {
-        let opened = self.opened.entry(signer).or_default();
-        opened.push_back(ballot);
-        if opened.len() > self.most_opened
-            && let Some(oldest) = opened.pop_front()
+    /// A faulty validator can sign any number of ballots, so each lets go of its oldest for a new one. A
+    /// ballot stays while another signer holds it, and for good once an honest validator must be in it.
+    fn hold(&mut self, signer: u16, ballot: Ballot) {
+        let held = self.held.entry(signer).or_default();
+        if !held.contains(&ballot) {
+            held.push_back(ballot);
+        }
+        if held.len() > self.most_held
+            && let Some(oldest) = held.pop_front()
             && self.weight(&oldest) < self.more_than_faulty
+            && !self.held.values().any(|held| held.contains(&oldest))
         {
             self.best.remove(&oldest);
         }

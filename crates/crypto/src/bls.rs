@@ -8,6 +8,7 @@ use blstrs::{G1Projective, G2Projective};
 use zeroize::Zeroizing;
 
 use crate::bytes::hex_bytes;
+use crate::stand_in;
 
 hex_bytes!(
     /// A compressed BLS public key.
@@ -60,6 +61,9 @@ impl VotingKey {
     }
 
     pub fn sign(&self, message: &[u8]) -> BlsSignature {
+        if stand_in::is_active() {
+            return stand_in::vote(stand_in::number_of(&self.public), message);
+        }
         let key = scalar(&self.big_endian).expect("checked when the key was made");
         BlsSignature(G2Projective::from(key.sign(message)).to_compressed())
     }
@@ -73,13 +77,16 @@ fn scalar(big_endian: &[u8; 32]) -> Option<PrivateKey> {
 
 /// A public key that is known to be in the group and not the identity.
 #[derive(Debug, Clone, Copy)]
-pub struct BlsPoint(G1Projective);
+pub struct BlsPoint {
+    point: G1Projective,
+    stand_in: u64,
+}
 
 impl BlsPublicKey {
     pub fn point(&self) -> Option<BlsPoint> {
         const INFINITY_FLAG: u8 = 0x40;
         let key = bls_signatures::PublicKey::from_bytes(&self.0).ok()?;
-        (self.0[0] & INFINITY_FLAG == 0).then(|| BlsPoint(key.into()))
+        (self.0[0] & INFINITY_FLAG == 0).then(|| BlsPoint { point: key.into(), stand_in: stand_in::number_of(self) })
     }
 
     pub fn verify(&self, message: &[u8], signature: &BlsSignature) -> bool {
@@ -90,13 +97,20 @@ impl BlsPublicKey {
 impl BlsSignature {
     /// Whether this is the sum of signatures on `message` by exactly `keys`, of which there is at least one.
     pub fn verify(&self, message: &[u8], keys: impl IntoIterator<Item = BlsPoint>) -> bool {
-        let sum = keys.into_iter().map(|key| key.0).reduce(|sum, key| sum + key);
+        if stand_in::is_active() {
+            let sum = keys.into_iter().map(|key| key.stand_in).reduce(u64::wrapping_add);
+            return sum.is_some_and(|sum| *self == stand_in::vote(sum, message));
+        }
+        let sum = keys.into_iter().map(|key| key.point).reduce(|sum, key| sum + key);
         let (Some(sum), Some(signature)) = (sum, self.point()) else { return false };
         bls_signatures::verify(&signature.into(), &[bls_signatures::hash(message)], &[sum.into()])
     }
 
     /// The sum of two signatures, if both are points of the group.
     pub fn plus(&self, other: &Self) -> Option<Self> {
+        if stand_in::is_active() {
+            return Some(stand_in::plus(self, other));
+        }
         Some(Self((self.point()? + other.point()?).to_compressed()))
     }
 

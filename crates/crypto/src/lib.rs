@@ -8,12 +8,15 @@ mod bls;
 mod bytes;
 mod hash;
 mod sr25519;
+mod stand_in;
 mod vrf;
 
 pub use bls::{BlsPoint, BlsPublicKey, BlsSignature, InvalidSecret, VotingKey};
 pub use bytes::{HexError, parse_hex};
 pub use hash::{Domain, Hash, sha256};
 pub use sr25519::{PublicKey, Signature, SignedMessage, SigningKey, verify_batch};
+#[cfg(feature = "stand-in")]
+pub use stand_in::with_stand_in_signatures;
 pub use vrf::{Seed, VrfProof};
 
 /// Bytes from the operating system's random source.

@@ -6,7 +6,7 @@ use schnorrkel::signing_context;
 use schnorrkel::vrf::{VRFPreOut, VRFProof};
 
 use crate::bytes::hex_bytes;
-use crate::{PublicKey, SigningKey};
+use crate::{PublicKey, SigningKey, stand_in};
 
 const INPUT_CONTEXT: &[u8] = b"albatross-vrf";
 const PROOF_CONTEXT: &[u8] = b"VRF";
@@ -25,6 +25,9 @@ hex_bytes!(
 
 impl SigningKey {
     pub fn prove(&self, input: &[u8]) -> (Seed, VrfProof) {
+        if stand_in::is_active() {
+            return (Seed(stand_in::tag(&self.public(), input)), VrfProof(stand_in::tag(&self.public(), input)));
+        }
         let extra = attach_rng(Transcript::new(PROOF_CONTEXT), self.entropy);
         let (output, proof, _) = self.pair.vrf_sign_extra(transcript(input), extra);
         let mut bytes = [0; 96];
@@ -37,6 +40,9 @@ impl SigningKey {
 impl PublicKey {
     /// The seed that `proof` proves for `input`, if it proves any.
     pub fn proven_seed(&self, input: &[u8], proof: &VrfProof) -> Option<Seed> {
+        if stand_in::is_active() {
+            return (proof.0 == stand_in::tag(self, input)).then(|| Seed(stand_in::tag(self, input)));
+        }
         let point = VRFPreOut::from_bytes(&proof.0[..32]).ok()?;
         let proof = VRFProof::from_bytes(&proof.0[32..]).ok()?;
         let extra = Transcript::new(PROOF_CONTEXT);

@@ -3,11 +3,13 @@
 mod error;
 mod files;
 mod frame;
+mod medium;
 mod records;
 mod text;
 
 pub use error::DiskError;
 pub use files::{Access, FolderLock, create_new, replace};
 pub use frame::{Scan, Tail, frame, scan};
+pub use medium::Medium;
 pub use records::{Label, RecordFile};
 pub use text::read_text;

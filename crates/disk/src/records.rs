@@ -1,18 +1,17 @@
 //! An append-only file of checksummed records.
 
-use std::fs::{File, OpenOptions};
-use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
 use albatross_crypto::Hash;
 
 use crate::frame::{HEADER_BYTES, payload, stated_length};
-use crate::{Access, DiskError, Tail, create_new, frame, replace, scan};
+use crate::medium::FileMedium;
+use crate::{Access, DiskError, Medium, Tail, create_new, frame, scan};
 
 /// A file that is open for appending. Its first record is its [`Label`].
 pub struct RecordFile {
     path: PathBuf,
-    file: File,
+    medium: Box<dyn Medium>,
     len: u64,
 }
 
@@ -28,19 +27,25 @@ impl RecordFile {
     /// Creates the file with its first records in one step. Fails if it exists.
     pub fn create(path: &Path, label: &Label, records: &[Vec<u8>]) -> Result<Self, DiskError> {
         create_new(path, &label.with(records), Access::OwnerOnly)?;
-        Self::attach(path)
+        Self::open(path, label)
     }
 
     /// Swaps all records for `records` in one step.
     pub fn rewrite(&mut self, label: &Label, records: &[Vec<u8>]) -> Result<(), DiskError> {
-        replace(&self.path, &label.with(records), Access::OwnerOnly)?;
-        *self = Self::attach(&self.path)?;
+        let bytes = label.with(records);
+        self.medium.replace(&bytes).map_err(DiskError::at(&self.path))?;
+        self.len = bytes.len() as u64;
         Ok(())
     }
 
     /// Opens the file after checking its label.
     pub fn open(path: &Path, label: &Label) -> Result<Self, DiskError> {
-        let file = Self::attach(path)?;
+        Self::open_on(Box::new(FileMedium::open(path).map_err(DiskError::at(path))?), path, label)
+    }
+
+    /// [`Self::open`] on any medium. `path` only names it in errors.
+    pub fn open_on(medium: Box<dyn Medium>, path: &Path, label: &Label) -> Result<Self, DiskError> {
+        let file = Self { path: path.into(), len: medium.size().map_err(DiskError::at(path))?, medium };
         label.check(path, &file.read(0)?)?;
         Ok(file)
     }
@@ -55,7 +60,7 @@ impl RecordFile {
         mut visit: impl FnMut(u64, &[u8]) -> Result<(), E>,
     ) -> Result<Tail, E> {
         let mut bytes = vec![0; self.len.saturating_sub(from) as usize];
-        self.file.read_exact_at(&mut bytes, from).map_err(DiskError::at(&self.path))?;
+        self.medium.read_at(&mut bytes, from).map_err(DiskError::at(&self.path))?;
         let found = scan(&bytes);
         let end = from + found.end as u64;
         if found.tail > tolerated || end > self.len {
@@ -64,7 +69,7 @@ impl RecordFile {
         let records = found.records.into_iter().map(|(offset, record)| (from + offset as u64, record));
         records.filter(|(offset, _)| *offset != 0).try_for_each(|(offset, record)| visit(offset, record))?;
         // The sync also covers records that a killed process wrote but never synced: they count from now on.
-        self.file.set_len(end).and_then(|()| self.file.sync_all()).map_err(DiskError::at(&self.path))?;
+        self.medium.truncate(end).and_then(|()| self.medium.sync()).map_err(DiskError::at(&self.path))?;
         self.len = end;
         Ok(found.tail)
     }
@@ -74,13 +79,17 @@ impl RecordFile {
         let mut bytes = Vec::with_capacity(HEADER_BYTES + record.len());
         frame(record, &mut bytes);
         let offset = self.len;
-        self.file.write_all_at(&bytes, offset).map_err(DiskError::at(&self.path))?;
+        self.medium.write_at(&bytes, offset).map_err(DiskError::at(&self.path))?;
         self.len += bytes.len() as u64;
         Ok(offset)
     }
 
     pub fn sync(&self) -> Result<(), DiskError> {
-        self.file.sync_data().map_err(DiskError::at(&self.path))
+        self.medium.sync().map_err(DiskError::at(&self.path))
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.path
     }
 
     pub fn size(&self) -> u64 {
@@ -95,22 +104,16 @@ impl RecordFile {
                 return Err(damaged());
             }
             let mut bytes = vec![0; length];
-            self.file.read_exact_at(&mut bytes, offset).map(|()| bytes).map_err(DiskError::at(&self.path))
+            self.medium.read_at(&mut bytes, offset).map(|()| bytes).map_err(DiskError::at(&self.path))
         };
         let length = stated_length(&read(HEADER_BYTES)?).ok_or_else(damaged)?;
         payload(&read(HEADER_BYTES + length)?).map(<[u8]>::to_vec).ok_or_else(damaged)
     }
-
-    fn attach(path: &Path) -> Result<Self, DiskError> {
-        let file = OpenOptions::new().read(true).write(true).open(path).map_err(DiskError::at(path))?;
-        let len = file.metadata().map_err(DiskError::at(path))?.len();
-        Ok(Self { path: path.into(), file, len })
-    }
 }
 
 impl Label {
-    /// The label's record is the kind, a zero byte, the version and the chain id.
-    fn with(&self, records: &[Vec<u8>]) -> Vec<u8> {
+    /// The bytes of a file with these records. The label's own is the kind, a zero byte, the version and the chain id.
+    pub fn with(&self, records: &[Vec<u8>]) -> Vec<u8> {
         let mut bytes = Vec::new();
         frame(&[self.kind.as_bytes(), &[0, self.version], &self.chain_id.0].concat(), &mut bytes);
         records.iter().for_each(|record| frame(record, &mut bytes));

@@ -7,6 +7,7 @@ use albatross_types::{
 };
 
 #[derive(Debug, Clone, PartialEq, Eq)]
+#[allow(clippy::large_enum_variant, reason = "a request is handled once and never kept in bulk")]
 pub enum SignRequest {
     Seed {
         validator: Address,

@@ -3,7 +3,7 @@
 use borsh::{BorshDeserialize, BorshSerialize};
 use serde::{Deserialize, Serialize};
 
-use crate::{Amount, Batch, Epoch, Height, Millis, Round, Version};
+use crate::{Amount, Batch, Epoch, Height, Millis, Round, Sabotage, Version};
 
 /// Fixed in the genesis file and covered by the chain id.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, BorshSerialize, BorshDeserialize, Serialize, Deserialize)]
@@ -92,7 +92,7 @@ impl Params {
 
     /// The slots that a certificate needs: more than two thirds.
     pub fn quorum(&self) -> u16 {
-        (u32::from(self.slots) * 2 / 3 + 1) as u16
+        if Sabotage::LowQuorum.is_on() { self.slots / 2 } else { (u32::from(self.slots) * 2 / 3 + 1) as u16 }
     }
 
     /// The fewest slots that must include an honest one.
@@ -143,6 +143,17 @@ impl Params {
     /// The length of each of Tendermint's three timeouts in `round`.
     pub fn round_timeout(&self, round: Round) -> Millis {
         Millis(self.tendermint_timeout.0 + self.tendermint_timeout_per_round.0 * u64::from(round.0))
+    }
+
+    /// Whether a batch can be in `round` after `elapsed`. Each round ends in an honest validator's precommit
+    /// timeout; one is left out of the sum, and the drift allowed twice, for clocks that differ.
+    pub fn could_reach(&self, round: Round, elapsed: Millis) -> bool {
+        let (ended, [first, growth]) = (
+            u128::from(round.previous().0),
+            [self.tendermint_timeout, self.tendermint_timeout_per_round].map(|time| u128::from(time.0)),
+        );
+        ended * first + ended * ended.saturating_sub(1) / 2 * growth
+            <= u128::from(elapsed.0) + 2 * u128::from(self.clock_drift.0)
     }
 
     /// How often unanswered votes and proposals are sent again.

@@ -130,9 +130,7 @@ impl GatewayActor {
             self.relay.handle_view(view);
             self.health.set("chain", view.stall.map(|stall| stall.explain(&self.spec.params, now)));
         } else {
-            // What the store comes back with may be behind, so each peer must answer again before it counts.
-            self.sync = SyncPlan::new(self.spec.params);
-            self.connected.iter().for_each(|peer| self.sync.handle_connected(*peer));
+            self.sync.handle_store_lost();
         }
         self.view.send_replace(view.map(Arc::new));
     }

@@ -39,6 +39,7 @@ struct Peer {
     wanted: Option<Option<Hash>>,
     /// After a fetch that brought nothing, so that a peer cannot keep us busy with claims.
     no_fetch_before: Timestamp,
+    last_fetch: Timestamp,
 }
 
 impl<P: Ord + Copy> SyncPlan<P> {
@@ -57,6 +58,11 @@ impl<P: Ord + Copy> SyncPlan<P> {
 
     pub fn handle_disconnected(&mut self, peer: &P) {
         self.peers.remove(peer);
+    }
+
+    /// What the store comes back with may be behind, so each peer must answer again before it counts.
+    pub fn handle_store_lost(&mut self) {
+        self.peers.values_mut().for_each(|peer| peer.greeted = false);
     }
 
     pub fn handle_head(&mut self, head: Hash, now: Timestamp) {
@@ -95,7 +101,7 @@ impl<P: Ord + Copy> SyncPlan<P> {
         let peer = self.peers.get_mut(&id)?;
         peer.asked = Some((ask, now));
         if ask != Ask::Status {
-            peer.wanted = None;
+            (peer.wanted, peer.last_fetch) = (None, now);
         }
         Some((id, ask))
     }
@@ -104,7 +110,8 @@ impl<P: Ord + Copy> SyncPlan<P> {
         self.next_request().map(|(time, ..)| time)
     }
 
-    /// The request that is due first. Peers mostly hold the same blocks, so fetches take turns.
+    /// The request that is due first. Peers mostly hold the same blocks, so fetches take turns, and the
+    /// one that has waited longest is next: a peer that drips blocks must not keep the turn.
     fn next_request(&self) -> Option<(Timestamp, P, Ask)> {
         let fetches = self.peers.values().filter_map(|peer| peer.asked).filter(|(ask, _)| *ask != Ask::Status);
         let next_fetch = fetches.map(|(_, since)| since + SLOW_FETCH).max().unwrap_or_default();
@@ -118,6 +125,6 @@ impl<P: Ord + Copy> SyncPlan<P> {
                 (time, *id, Ask::Status)
             }
         });
-        requests.min_by_key(|(time, ..)| *time)
+        requests.min_by_key(|(time, id, _)| (*time, self.peers[id].last_fetch))
     }
 }

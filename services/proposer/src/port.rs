@@ -1,7 +1,8 @@
 //! Every call that a proposer makes.
 
 use albatross_messages::{
-    Admission, BuildRequest, Lease, ProposalVerdict, Refusal, SignRequest, Signed, SignerStatus, Turn, Verdict,
+    Admission, BuildRequest, Lease, ProposalVerdict, Refusal, RefusalKind, SignRequest, Signed, SignerStatus, Turn,
+    Verdict,
 };
 use albatross_types::{
     Aggregate, Block, Hash, Header, Height, Proposal, Round, Signature, SignedProposal, Transaction,
@@ -9,12 +10,18 @@ use albatross_types::{
 
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub enum CallError {
-    /// Asking again will not help.
     #[error("the signer refused: {0}")]
     Refused(#[from] Refusal),
     /// The service could not be reached or could not do it now. The call may have taken effect.
     #[error("{0}")]
     Failed(String),
+}
+
+impl CallError {
+    /// A fenced call may be a late one from an earlier lease, so it says nothing about the duty.
+    pub(crate) fn is_worth_a_retry(&self) -> bool {
+        matches!(self, Self::Failed(_) | Self::Refused(Refusal { kind: RefusalKind::Fenced, .. }))
+    }
 }
 
 /// The other four services. Each method is one gRPC call of the same name.

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use albatross_disk::{DiskError, FolderLock, Label, RecordFile, Tail};
-use albatross_types::{Canonical, ChainId};
+use albatross_types::{Canonical, ChainId, Sabotage};
 
 use crate::{Record, Signer};
 
@@ -13,7 +13,7 @@ const PRUNE_AT_BYTES: u64 = 1 << 20;
 pub struct Journal {
     file: RecordFile,
     label: Label,
-    _lock: FolderLock,
+    _lock: Option<FolderLock>,
 }
 
 impl Journal {
@@ -24,31 +24,36 @@ impl Journal {
     /// Makes an empty journal. Starting a signer never does: a lost journal must not pass for a new one.
     pub fn create(data_dir: &Path, chain_id: ChainId) -> Result<(), DiskError> {
         let _lock = FolderLock::acquire(data_dir)?;
-        RecordFile::create(&Self::path(data_dir), &label(chain_id), &[]).map(drop)
+        RecordFile::create(&Self::path(data_dir), &Self::label(chain_id), &[]).map(drop)
     }
 
-    /// Drops a last record that was cut short, since its answer was never released. Any other flaw is an error.
     pub fn open(data_dir: &Path, chain_id: ChainId) -> Result<(Self, Vec<Record>), DiskError> {
-        let (lock, path, label) = (FolderLock::acquire(data_dir)?, Self::path(data_dir), label(chain_id));
+        let (lock, path, label) = (FolderLock::acquire(data_dir)?, Self::path(data_dir), Self::label(chain_id));
         if !path.exists() {
             return Err(DiskError::content(&path, format!("there is no journal. {RECOVERY}")));
         }
-        let mut records = Vec::new();
-        let opened = RecordFile::open(&path, &label).and_then(|mut file| {
-            file.recover(0, Tail::Torn, |offset, bytes| {
-                records.push(Record::decode(bytes).map_err(|_| DiskError::Damaged { path: path.clone(), offset })?);
-                Ok::<_, DiskError>(())
-            })?;
-            Ok(file)
-        });
-        match opened {
-            Ok(file) => Ok((Self { file, label, _lock: lock }, records)),
+        match RecordFile::open(&path, &label).and_then(|file| Self::recover(file, label)) {
+            Ok((journal, records)) => Ok((Self { _lock: Some(lock), ..journal }, records)),
             Err(DiskError::Damaged { offset, .. }) => Err(DiskError::content(
                 &path,
                 format!("the journal is damaged at byte {offset}; move it away. {RECOVERY}"),
             )),
             Err(error) => Err(error),
         }
+    }
+
+    /// Drops a last record that was cut short, since its answer was never released. Any other flaw is an error.
+    pub fn recover(mut file: RecordFile, label: Label) -> Result<(Self, Vec<Record>), DiskError> {
+        let (mut records, path) = (Vec::new(), file.path().to_owned());
+        file.recover(0, Tail::Torn, |offset, bytes| {
+            records.push(Record::decode(bytes).map_err(|_| DiskError::Damaged { path: path.clone(), offset })?);
+            Ok::<_, DiskError>(())
+        })?;
+        Ok((Self { file, label, _lock: None }, records))
+    }
+
+    pub fn label(chain_id: ChainId) -> Label {
+        Label { kind: "albatross signing journal", version: 1, chain_id }
     }
 
     /// Makes the signer's new records durable. Returns whether there were any.
@@ -61,7 +66,9 @@ impl Journal {
             }
             Some(_) => {
                 records.iter().try_for_each(|record| self.file.append(&record.encode()).map(drop))?;
-                self.file.sync()?;
+                if !Sabotage::SkippedSync.is_on() {
+                    self.file.sync()?;
+                }
             }
         }
         Ok(true)
@@ -70,7 +77,3 @@ impl Journal {
 
 const RECOVERY: &str = "If these keys have ever signed, first wait until the network has finalised a later macro block. \
                         Then run `albatross journal init --config FILE`";
-
-fn label(chain_id: ChainId) -> Label {
-    Label { kind: "albatross signing journal", version: 1, chain_id }
-}

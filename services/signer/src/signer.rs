@@ -9,7 +9,7 @@ use albatross_types::{
     Address, Aggregate, Amount, Ballot, BitSet, Block, Certificate, Header, HeaderKind, Height, Millis, Operation,
     Proposal, Seed, Signature, SignedProposal, Step, Timestamp, UnsignedTransaction, seed_input,
 };
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use crate::Record;
@@ -173,7 +173,7 @@ impl Signer {
 
     fn sign_vote(&mut self, validators: &[Address], vote: VoteRequest) -> Result<Vec<Aggregate>, Refusal> {
         let VoteRequest { ballot, lock, opening } = vote;
-        if validators.is_empty() || validators.len() > self.keys.len() {
+        if validators.is_empty() || validators.iter().collect::<BTreeSet<_>>().len() < validators.len() {
             return Err(Invalid.because("name each validator that is to vote, once"));
         }
         let mut first_time = Vec::new();

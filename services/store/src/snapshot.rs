@@ -20,6 +20,8 @@ pub struct Snapshot {
     pub spec: ChainSpec,
     pub tree: BlockTree,
     pub stall: Option<Stall>,
+    /// A block that is known to be final and may be on no peer's main chain yet.
+    pub(crate) missing_parent: Option<Hash>,
 }
 
 impl Snapshot {
@@ -120,7 +122,7 @@ impl Snapshot {
         SyncRequest {
             format: Format,
             finalized: self.finalized(),
-            wanted: fetch.then(|| Wanted { tip, known: known() }),
+            wanted: fetch.then(|| Wanted { tip: self.missing_parent.or(tip), known: known() }),
         }
     }
 

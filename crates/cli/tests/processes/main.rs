@@ -2,6 +2,8 @@
 #![allow(clippy::unwrap_used)]
 
 mod api;
+#[cfg(target_os = "linux")]
+mod chaos;
 mod contracts;
 mod equivocation;
 mod faults;

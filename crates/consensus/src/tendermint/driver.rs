@@ -75,7 +75,11 @@ impl Driver {
     pub fn restore(&mut self, memory: &Memory, now: Timestamp) {
         let votes = memory.votes.iter().filter_map(|vote| vote.ballot.position());
         let proposal = memory.proposal.as_ref().map(|signed| (signed.proposal.round, Phase::Propose));
-        let Some((round, phase)) = votes.map(|(_, round, step)| (round, step.into())).chain(proposal).max() else {
+        // The votes are missing if their keys are not loaded, and the lock must hold all the same.
+        let locked = memory.lock.as_ref().map(|lock| (lock.polka.round, Phase::Precommit));
+        let Some((round, phase)) =
+            votes.map(|(_, round, step)| (round, step.into())).chain(proposal).chain(locked).max()
+        else {
             return;
         };
         let lock = memory.lock.as_ref();

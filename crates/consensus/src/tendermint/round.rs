@@ -1,6 +1,6 @@
 //! The round machine. Comments give the line numbers of Algorithm 1.
 
-use albatross_types::{Hash, Round, Step};
+use albatross_types::{Hash, Round, Sabotage, Step};
 
 /// One validator's position in the algorithm.
 ///
@@ -98,7 +98,7 @@ impl RoundMachine {
         match (event, self.phase) {
             // 22-27
             (Event::Proposal { value, is_valid, valid_round: None }, Phase::Propose) => {
-                let free = self.locked.is_none_or(|(_, locked)| locked == value);
+                let free = self.locked.is_none_or(|(_, locked)| locked == value) || Sabotage::IgnoredLock.is_on();
                 self.vote(Step::Prevote, (is_valid && free).then_some(value))
             }
             // 28-33

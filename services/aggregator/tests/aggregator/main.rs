@@ -5,3 +5,4 @@
 mod bench;
 mod counting;
 mod double_votes;
+mod floods;

@@ -125,10 +125,9 @@ impl Driver {
 
     fn handle_event(&mut self, event: SwarmEvent<ProtocolsEvent>) {
         match event {
-            SwarmEvent::ConnectionEstablished { peer_id, .. } => {
-                if self.peers.send_if_modified(|peers| peers.insert(peer_id)) {
-                    tracing::info!(peer = %peer_id, "peer connected");
-                }
+            SwarmEvent::ConnectionEstablished { peer_id, num_established, .. } if num_established.get() == 1 => {
+                self.peers.send_modify(|peers| _ = peers.insert(peer_id));
+                tracing::info!(peer = %peer_id, "peer connected");
             }
             SwarmEvent::ConnectionClosed { peer_id, connection_id, num_established, .. } => {
                 if let Some(target) = self.target(connection_id) {

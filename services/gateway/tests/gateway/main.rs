@@ -3,4 +3,5 @@
 #![allow(clippy::unwrap_used)]
 
 mod relay;
+mod slow_peers;
 mod sync_plan;

@@ -23,7 +23,7 @@ pub(super) struct MacroDuty {
 /// How long before its due time a macro block is proposed.
 ///
 /// It holds no transactions, so nothing is gained by waiting, and two rounds of votes would otherwise make
-/// every macro block late. The decided block is held back until its timestamp.
+/// every macro block late. The decided block is held back until its timestamp, for this long at most.
 fn lead(params: &Params) -> Millis {
     Millis(params.block_separation.min(params.clock_drift).0 / 2)
 }
@@ -97,7 +97,7 @@ impl MacroDuty {
         now: Timestamp,
     ) {
         if self.attempt == Some((round, parent, false)) {
-            self.attempt = Some((round, parent, !matches!(result, Err(CallError::Failed(_)))));
+            self.attempt = Some((round, parent, !result.as_ref().is_err_and(CallError::is_worth_a_retry)));
             self.proposing = Errand::not_before(now + RETRY_PAUSE);
         }
         if let Ok(Some(signed)) = result

@@ -38,7 +38,7 @@ impl MicroDuty {
 
     pub fn handle_produced(&mut self, parent: BlockId, result: Result<(), CallError>, now: Timestamp) {
         if self.parent == Some(parent.hash) {
-            self.finished = !matches!(result, Err(CallError::Failed(_)));
+            self.finished = !result.as_ref().is_err_and(CallError::is_worth_a_retry);
             self.errand = Errand::not_before(now + RETRY_PAUSE);
         }
     }

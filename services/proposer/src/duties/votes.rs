@@ -49,7 +49,7 @@ impl VoteBook {
     }
 
     pub fn handle_voted(&mut self, ballot: Ballot, result: &Result<Vec<Aggregate>, CallError>, now: Timestamp) {
-        if let Err(CallError::Failed(_)) = result {
+        if result.as_ref().is_err_and(CallError::is_worth_a_retry) {
             self.signing = Errand::not_before(now + RETRY_PAUSE);
             return;
         }

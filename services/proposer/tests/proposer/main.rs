@@ -7,3 +7,4 @@ mod macro_blocks;
 mod micro_blocks;
 mod readiness;
 mod signals;
+mod unloaded_keys;

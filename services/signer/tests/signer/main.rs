@@ -9,3 +9,4 @@ mod journal;
 mod lease;
 mod micro_headers;
 mod tendermint;
+mod unloaded_keys;

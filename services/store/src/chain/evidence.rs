@@ -14,7 +14,7 @@ use crate::Node;
 
 /// A second header is noticed for this many blocks, also after the first is final.
 const WATCHED_HEADERS: usize = 4_096;
-const WATCHED_PROPOSALS_EACH: usize = 8;
+const WATCHED_PROPOSALS_EACH: usize = 64;
 
 #[derive(Default)]
 pub(super) struct EvidencePool {

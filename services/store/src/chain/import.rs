@@ -11,11 +11,6 @@ use super::{Chain, Output};
 use crate::Node;
 
 const MAX_HELD_BLOCKS: usize = 8;
-const MAX_CERTIFIED_PARENTS: usize = 8;
-/// Two micro blocks on one parent prove a fork. More are taken only if something builds on them.
-const MAX_SIBLINGS: usize = 2;
-/// The tree takes side branches until it holds this many batches' worth of blocks.
-const MAX_TREE_BATCHES: usize = 6;
 
 impl Chain {
     pub fn import_block(&mut self, block: Block, announce: bool, now: Timestamp) -> Verdict {
@@ -23,13 +18,10 @@ impl Chain {
             Ok(node) => node,
             Err(verdict) => return verdict,
         };
-        let header = &node.tip().header;
-        let is_sibling = |other: &Header| other.parent_hash == header.parent_hash && !other.is_skip();
-        let siblings = self.tree.open_blocks().filter(|other| is_sibling(&other.tip().header)).count();
-        if matches!(node.entry.block.justification, Justification::Owner(_)) && siblings >= MAX_SIBLINGS {
+        if self.has_too_many_siblings(&node) {
             return Verdict::Ignored("its producer has made other blocks on this parent".into());
         }
-        self.admit(vec![node], announce)
+        self.admit(vec![node], announce, now)
     }
 
     /// Adds a block from our own log, whose signatures were checked before it was written.
@@ -78,10 +70,16 @@ impl Chain {
         let parent = match self.parent_of(header) {
             Ok(parent) => parent,
             Err(verdict) => {
-                self.note_certified_parent(signed);
+                if matches!(verdict, Verdict::MissingParent(_)) {
+                    self.sponsors.note_orphan(signed);
+                }
                 return ProposalVerdict::Unusable(verdict);
             }
         };
+        // Each validator is the proposer of endless future rounds, and must not flood us with them.
+        if !self.spec.params.could_reach(signed.proposal.round, now.since(self.tree.root().tip().header.timestamp)) {
+            return ProposalVerdict::Unusable(Verdict::Ignored("its round cannot have begun yet".into()));
+        }
         let proposer = match parent.tip().check_proposer(&self.spec, signed) {
             Ok(proposer) => proposer.address,
             Err(error) => return ProposalVerdict::Unusable(Verdict::Invalid(error.to_string())),
@@ -150,17 +148,20 @@ impl Chain {
     }
 
     /// Adds a verified branch, unless it is a side branch and the tree is full.
-    pub(super) fn admit(&mut self, branch: Vec<Arc<Node>>, announce: bool) -> Verdict {
-        let Some(last) = branch.last().cloned() else { return Verdict::Known };
-        let has_room = self.tree.open_blocks().len() < MAX_TREE_BATCHES * self.spec.params.blocks_per_batch as usize;
-        if !has_room && last.rank <= self.tree.head().rank && !self.certified_parents.contains(&last.hash()) {
+    pub(super) fn admit(&mut self, branch: Vec<Arc<Node>>, announce: bool, now: Timestamp) -> Verdict {
+        let Some(last) = branch.last() else { return Verdict::Known };
+        if !self.make_room_for(last) {
             return Verdict::Ignored("there are too many side branches".into());
         }
-        self.adopt(branch);
-        if announce {
-            self.outputs.push_back(Output::Announce(Announcement::Block(Box::new(last.entry.block.clone()))));
-        }
+        self.adopt_and_announce(branch, announce);
+        self.reach_for_target(now);
         Verdict::Accepted
+    }
+
+    pub(super) fn adopt_and_announce(&mut self, branch: Vec<Arc<Node>>, announce: bool) {
+        let announced = branch.last().filter(|_| announce).map(|last| Box::new(last.entry.block.clone()));
+        self.adopt(branch);
+        self.outputs.extend(announced.map(Announcement::Block).map(Output::Announce));
     }
 
     fn parent_of(&self, header: &Header) -> Result<Arc<Node>, Verdict> {
@@ -180,19 +181,6 @@ impl Chain {
                 Err(InvalidBlock::Transaction { position: unchecked[bad], error: TransactionError::BadSignature })
             }
             None => Ok(()),
-        }
-    }
-
-    /// Validators may be locked on this proposal, so its branch must get in even if the tree is full.
-    fn note_certified_parent(&mut self, SignedProposal { proposal, .. }: &SignedProposal) {
-        let (spec, parent) = (&self.spec, proposal.header.parent_hash);
-        if let Some(polka) = proposal.valid.as_ref().filter(|_| !self.certified_parents.contains(&parent))
-            && let Aggregate { ballot, certificate } = polka.aggregate(&proposal.header)
-            && spec.is_open(self.tree.root().height(), ballot.height())
-            && self.tree.root().tip().validators.verify(&spec.id, &ballot, &certificate, spec.params.quorum()).is_ok()
-        {
-            self.certified_parents.truncate(MAX_CERTIFIED_PARENTS - 1);
-            self.certified_parents.push_front(parent);
         }
     }
 

@@ -3,6 +3,7 @@
 mod evidence;
 mod import;
 mod production;
+mod side_branches;
 mod sync;
 mod transactions;
 
@@ -11,9 +12,10 @@ use std::sync::Arc;
 
 use albatross_consensus::{ChainSpec, Stall};
 use albatross_messages::Announcement;
-use albatross_types::{Block, Hash, Height, Timestamp, Version};
+use albatross_types::{Block, Hash, Proposal, Version};
 use evidence::EvidencePool;
 use production::Candidate;
+use side_branches::Sponsors;
 
 use crate::{BlockTree, Mempool, Node, Snapshot};
 
@@ -26,12 +28,13 @@ pub struct Chain {
     /// The transactions in the main chain's open blocks: the block, and the position in it.
     included: HashMap<Hash, (Hash, u32)>,
     candidate: Option<Candidate>,
+    /// The last fresh proposal that was built here.
+    proposal: Option<Proposal>,
     /// Valid blocks that are too far ahead of our clock.
     held: Vec<Block>,
-    /// Blocks that we lack although a quorum has prevoted for their child.
-    certified_parents: VecDeque<Hash>,
+    sponsors: Sponsors,
     /// The highest macro block that we have verified, while we have not reached it.
-    target: Option<(Height, Timestamp)>,
+    target: Option<Block>,
     lacking_version: Option<Version>,
     changed: bool,
     outputs: VecDeque<Output>,
@@ -71,8 +74,9 @@ impl Chain {
             evidence: EvidencePool::default(),
             included: HashMap::new(),
             candidate: None,
+            proposal: None,
             held: Vec::new(),
-            certified_parents: VecDeque::new(),
+            sponsors: Sponsors::default(),
             target: None,
             changed: false,
             outputs: VecDeque::new(),
@@ -88,11 +92,15 @@ impl Chain {
     }
 
     pub fn snapshot(&self) -> Snapshot {
-        let behind = self.target.map(|(height, timestamp)| Stall::Behind { height, timestamp });
+        let behind = self
+            .target
+            .as_ref()
+            .map(|Block { header, .. }| Stall::Behind { height: header.height, timestamp: header.timestamp });
         Snapshot {
             spec: self.spec,
             tree: self.tree.clone(),
             stall: self.lacking_version.map(Stall::NeedsVersion).or(behind),
+            missing_parent: self.missing_parent(),
         }
     }
 
@@ -141,8 +149,8 @@ impl Chain {
         self.tree = BlockTree::new(block.clone());
         self.included = HashMap::new();
         self.held.clear();
-        self.certified_parents.clear();
-        self.target = self.target.filter(|(height, _)| *height > block.height());
+        self.sponsors = Sponsors::default();
+        self.target.take_if(|target| target.header.height <= block.height());
         self.mempool.sweep(&block.position);
         self.evidence.sweep(&self.spec, &block.position);
         if self.target.is_none() {

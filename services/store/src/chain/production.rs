@@ -63,10 +63,18 @@ impl Chain {
         }
         let node = parent.child(Block { header, body: candidate.body, justification }, candidate.executed);
         self.evidence.watch_header(&parent, &node);
-        self.admit(vec![Arc::new(node)], true)
+        self.adopt_and_announce(vec![Arc::new(node)], true);
+        Verdict::Accepted
     }
 
-    pub fn build_macro(&self, build: &BuildRequest, round: Round) -> Result<Proposal, String> {
+    /// Like [`Self::build_micro`], it returns the same proposal when asked again for one parent and round.
+    pub fn build_macro(&mut self, build: &BuildRequest, round: Round) -> Result<Proposal, String> {
+        let wanted = (build.parent_hash, round, build.seed);
+        if let Some(last) =
+            self.proposal.as_ref().filter(|last| (last.header.parent_hash, last.round, last.header.seed) == wanted)
+        {
+            return Ok(last.clone());
+        }
         let parent = &self.parent(&build.parent_hash)?.position;
         if !self.spec.params.is_macro(parent.tip.next_height()) {
             return Err(format!("height {} is not that of a macro block", parent.tip.next_height()));
@@ -74,7 +82,7 @@ impl Chain {
         let built =
             parent.build_macro(&self.spec, round, (build.seed, build.seed_proof), build.timestamp, self.max_version);
         let (header, body) = built.map_err(|error| error.to_string())?;
-        Ok(Proposal { header, body, round, valid: None })
+        Ok(self.proposal.insert(Proposal { header, body, round, valid: None }).clone())
     }
 
     fn parent(&self, hash: &Hash) -> Result<&Arc<Node>, String> {

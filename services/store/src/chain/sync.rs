@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use albatross_consensus::BlockError;
 use albatross_messages::{SyncProgress, Verdict};
-use albatross_types::{Block, SyncAnswer, Timestamp};
+use albatross_types::{Block, Hash, SyncAnswer, Timestamp};
 
 use super::Chain;
 use crate::Node;
@@ -20,7 +20,7 @@ impl Chain {
                 .last()
                 .is_some_and(|last| last.hash() != block.header.parent_hash || self.spec.params.is_macro(last.height()))
             {
-                self.admit_fetched(&mut branch, &mut progress);
+                self.admit_fetched(&mut branch, &mut progress, now);
             }
             match self.verify(block, branch.last(), now) {
                 Ok(node) => branch.push(node),
@@ -31,32 +31,49 @@ impl Chain {
                 Err(_) => {}
             }
         }
-        self.admit_fetched(&mut branch, &mut progress);
-        if let Some(error) = answer.proof.and_then(|proof| self.note_proof(&proof).err()) {
+        self.admit_fetched(&mut branch, &mut progress, now);
+        if let Some(error) = answer.proof.and_then(|proof| self.note_proof(proof).err()) {
             progress.fault.get_or_insert(format!("its proof of finality is invalid: {error}"));
         }
+        self.reach_for_target(now);
         let finalized = self.tree.root().height();
         progress.peer_has_more = self.lacking_version.is_none()
             && (answer.finalized > finalized
+                || self.missing_parent().is_some()
                 || (answer.finalized == finalized && self.tree.get(&answer.head).is_none()));
         progress
     }
 
-    fn admit_fetched(&mut self, branch: &mut Vec<Arc<Node>>, progress: &mut SyncProgress) {
+    /// Imports the verified macro block once its parent is there. Whoever showed it to us may be the only
+    /// other node that has it, and while we are behind it we cast no vote that could decide it again.
+    pub(super) fn reach_for_target(&mut self, now: Timestamp) {
+        if let Some(target) = self.target.as_ref().filter(|target| self.tree.get(&target.header.parent_hash).is_some())
+        {
+            self.import_block(target.clone(), true, now);
+        }
+    }
+
+    /// The block to fetch by its hash: the parent of a verified macro block that ends the open batch.
+    pub(super) fn missing_parent(&self) -> Option<Hash> {
+        let header = &self.target.as_ref()?.header;
+        let is_next = self.spec.is_open(self.tree.root().height(), header.height);
+        (is_next && self.tree.get(&header.parent_hash).is_none()).then_some(header.parent_hash)
+    }
+
+    fn admit_fetched(&mut self, branch: &mut Vec<Arc<Node>>, progress: &mut SyncProgress, now: Timestamp) {
         let blocks = branch.len() as u32;
-        if self.admit(std::mem::take(branch), false) == Verdict::Accepted {
+        if self.admit(std::mem::take(branch), false, now) == Verdict::Accepted {
             progress.imported += blocks;
         }
     }
 
     /// A verified macro block above our own is the only thing that makes us behind.
-    fn note_proof(&mut self, proof: &Block) -> Result<(), BlockError> {
-        let header = &proof.header;
-        if self.target.is_some_and(|(height, _)| height >= header.height) {
+    fn note_proof(&mut self, proof: Block) -> Result<(), BlockError> {
+        if self.target.as_ref().is_some_and(|target| target.header.height >= proof.header.height) {
             return Ok(());
         }
-        match self.tree.finality().advanced(&self.spec, proof) {
-            Ok(_) => (self.target, self.changed) = (Some((header.height, header.timestamp)), true),
+        match self.tree.finality().advanced(&self.spec, &proof) {
+            Ok(_) => (self.target, self.changed) = (Some(proof), true),
             // We are not where the peer expected, which is nobody's fault.
             Err(BlockError::NotInEpoch { .. }) => {}
             Err(error) => return Err(error),

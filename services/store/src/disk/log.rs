@@ -107,8 +107,10 @@ impl LogFolder {
 impl BlockLog {
     /// Not durable until [`Self::sync`].
     pub fn append(&mut self, block: &Block) -> Result<Place, DiskError> {
+        // Unsynced pages can reach the disk in any order. With one block unsynced at most, a sound block
+        // after a bad one always means damage, and never a power cut.
+        self.sync()?;
         if self.file.size() > SEGMENT_BYTES {
-            self.sync()?;
             self.file = RecordFile::create(&self.folder.segment_path(self.segment + 1), &self.folder.label, &[])?;
             self.segment += 1;
         }

@@ -22,7 +22,7 @@ pub struct Mempool {
     spec: ChainSpec,
     capacity: usize,
     queues: BTreeMap<Address, Queue>,
-    /// Each queue by the worth of its last transaction. When the pool is full, the first one loses it.
+    /// Each queue by its worth. When the pool is full, the first one loses its last transaction.
     cheapest: BTreeSet<(u128, Address)>,
     /// At most one for each registered validator.
     signals: BTreeMap<Address, Pending>,

@@ -1,6 +1,6 @@
 //! One sender's pending transactions.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use albatross_ledger::TransactionError;
 use albatross_messages::Rejection;
@@ -19,6 +19,8 @@ pub(super) struct Queue {
     pending: BTreeMap<u64, Pending>,
     /// What all of them could spend together. It never exceeds the balance for long.
     reserved: u128,
+    /// Each transaction's fee rate and nonce.
+    rates: BTreeSet<(u128, u64)>,
 }
 
 pub(super) struct Pending {
@@ -62,11 +64,12 @@ impl Queue {
         self.account.nonce + unbroken.count() as u64
     }
 
-    /// The fee rate of the last transaction, or zero behind a gap, where it can never be charged.
+    /// The lowest fee rate, since the last transaction needs all before it; zero with a gap, behind which
+    /// no fee can ever be charged.
     pub fn worth(&self) -> Option<u128> {
-        let (nonce, last) = self.pending.last_key_value()?;
+        let ((nonce, _), (lowest, _)) = (self.pending.last_key_value()?, self.rates.first()?);
         let unbroken = nonce.checked_sub(self.account.nonce) == Some(self.pending.len() as u64 - 1);
-        Some(if unbroken { last.fee_rate } else { 0 })
+        Some(if unbroken { *lowest } else { 0 })
     }
 
     /// Whether `new` may join, or replace the transaction of its nonce.
@@ -101,6 +104,7 @@ impl Queue {
     pub fn insert(&mut self, new: Pending) -> Option<Hash> {
         let replaced = self.remove(new.transaction.unsigned.nonce);
         self.reserved += new.cost;
+        self.rates.insert((new.fee_rate, new.transaction.unsigned.nonce));
         self.pending.insert(new.transaction.unsigned.nonce, new);
         replaced
     }
@@ -129,6 +133,7 @@ impl Queue {
     fn remove(&mut self, nonce: u64) -> Option<Hash> {
         let removed = self.pending.remove(&nonce)?;
         self.reserved -= removed.cost;
+        self.rates.remove(&(removed.fee_rate, nonce));
         Some(removed.hash)
     }
 }

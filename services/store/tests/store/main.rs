@@ -9,5 +9,6 @@ mod following;
 mod import;
 mod mempool;
 mod production;
+mod starvation;
 mod storage;
 mod sync;

@@ -159,6 +159,13 @@ impl Drop for Devnet {
     }
 }
 
+/// With SIGXFSZ ignored, a write past a limit on file sizes fails in the service in place of killing it.
 fn spawn(folder: &Path, flags: &str) -> Running {
-    Running::start(&mut albatross(folder, &format!("devnet --dir net {flags}")), &folder.join("devnet.log"))
+    let (devnet, mut shell) = (albatross(folder, &format!("devnet --dir net {flags}")), Command::new("sh"));
+    shell
+        .current_dir(folder)
+        .args(["-c", r#"trap "" XFSZ; exec "$0" "$@""#])
+        .arg(devnet.get_program())
+        .args(devnet.get_args());
+    Running::start(&mut shell, &folder.join("devnet.log"))
 }

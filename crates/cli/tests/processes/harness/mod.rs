@@ -4,11 +4,13 @@ mod devnet;
 mod extra;
 mod node;
 mod process;
+mod relay;
 
 pub use devnet::Devnet;
 pub use extra::ExtraNode;
 pub use node::{Node, http};
 pub use process::{Outcome, Ports, Running, albatross, run, wait_for, wait_until};
+pub use relay::Relay;
 
 pub const SERVICES: [&str; 5] = ["signer", "proposer", "aggregator", "store", "gateway"];
 

@@ -1,0 +1,47 @@
+//! A loopback TCP relay that can go silent without closing.
+
+use std::io::{Read, Write};
+use std::net::{Shutdown, SocketAddr, TcpListener, TcpStream};
+use std::sync::{Arc, RwLock};
+use std::time::Duration;
+
+pub struct Relay {
+    pub address: SocketAddr,
+    /// Held for writing during a stall.
+    gate: Arc<RwLock<()>>,
+}
+
+impl Relay {
+    /// Its threads end with the test process.
+    pub fn to(target: SocketAddr) -> Self {
+        let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+        let relay = Self { address: listener.local_addr().unwrap(), gate: Arc::default() };
+        let gate = relay.gate.clone();
+        std::thread::spawn(move || {
+            for client in listener.incoming().flatten() {
+                let Ok(server) = TcpStream::connect(target) else { continue };
+                for (from, to) in [(&client, &server), (&server, &client)] {
+                    let (from, to, gate) = (from.try_clone().unwrap(), to.try_clone().unwrap(), gate.clone());
+                    std::thread::spawn(move || pump(from, to, &gate));
+                }
+            }
+        });
+        relay
+    }
+
+    pub fn stall_for(&self, duration: Duration) {
+        let _closed = self.gate.write().unwrap();
+        std::thread::sleep(duration);
+    }
+}
+
+fn pump(mut from: TcpStream, mut to: TcpStream, gate: &RwLock<()>) {
+    let (mut buffer, _) = ([0; 16_384], to.set_nodelay(true));
+    while let Ok(length @ 1..) = from.read(&mut buffer) {
+        drop(gate.read());
+        if to.write_all(&buffer[..length]).is_err() {
+            break;
+        }
+    }
+    let _ = to.shutdown(Shutdown::Both);
+}

@@ -1,0 +1,179 @@
+//! The colluders. Each runs an honest node to keep up with the chain, and what that node sends is
+//! rewritten here, with all the colluders' keys and with sight of every message in the network.
+
+mod double_proposing;
+mod double_voting;
+mod forgetting_locks;
+mod forging;
+mod forking;
+mod invalid_blocks;
+mod private_skip;
+mod steering;
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+use albatross_ledger::Position;
+use albatross_store::Node;
+use albatross_types::{Aggregate, Ballot, Hash, Header, Height, Round, SyncAnswer, ValidatorSet};
+
+use crate::network::Content;
+use crate::world::World;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Role {
+    /// Sends and relays nothing.
+    Silent,
+    Forking,
+    DoubleProposing,
+    DoubleVoting,
+    ForgettingLocks,
+    InvalidBlocks,
+    PrivateSkip,
+    Forging,
+    Steering,
+    /// Each colluder's key runs on two honest nodes, in opposite camps.
+    Twins,
+}
+
+#[derive(Default)]
+pub(crate) struct Adversary {
+    /// For a block that was forked, the state after its sibling, on which the fork goes on.
+    siblings: BTreeMap<Hash, Position>,
+    /// The last value proposed in each round.
+    proposed: BTreeMap<(Height, Round), Hash>,
+    /// The rounds in which a colluder has voted whatever its lock.
+    forgotten: BTreeSet<(usize, Height, Round)>,
+    ambush: Option<private_skip::Ambush>,
+}
+
+impl Role {
+    pub const ALL: [Self; 10] = [
+        Self::Silent,
+        Self::Forking,
+        Self::DoubleProposing,
+        Self::DoubleVoting,
+        Self::ForgettingLocks,
+        Self::InvalidBlocks,
+        Self::PrivateSkip,
+        Self::Forging,
+        Self::Steering,
+        Self::Twins,
+    ];
+}
+
+impl World {
+    pub(crate) fn schedule_attacks(&mut self) {
+        if self.has_role(Role::Forging) {
+            self.every(700, Self::forge);
+        }
+        if self.has_role(Role::Steering) {
+            self.every(2_000, Self::shift_stake);
+        }
+    }
+
+    pub(crate) fn overhear(&mut self, from: usize, content: &Content) {
+        match content {
+            Content::Proposal(signed) if self.scenario.colluders > 0 => {
+                self.adversary
+                    .proposed
+                    .insert((signed.proposal.header.height, signed.proposal.round), signed.proposal.header.hash());
+                if self.has_role(Role::ForgettingLocks) {
+                    self.vote_for_anything(&signed.proposal);
+                }
+            }
+            Content::Votes(votes) if self.is_honest(from) => self.count_towards_ambush(votes),
+            _ => {}
+        }
+    }
+
+    /// Returns what is still to be published as usual.
+    pub(crate) fn corrupt(&mut self, node: usize, content: Content) -> Option<Content> {
+        if !self.is_misbehaving(node) {
+            return self.relays(node).then_some(content);
+        }
+        let role = self.rng.pick(&self.scenario.roles);
+        match (role, content) {
+            (Role::Silent, _) | (_, Content::Evidence(_)) => None,
+            (_, Content::Block(block)) if self.adversary.ambush.is_some() => self.withhold_too(node, *block),
+            (Role::Forking, Content::Block(block)) => self.fork(node, *block),
+            (Role::InvalidBlocks, Content::Block(block)) => self.spoil_block(node, *block),
+            (Role::PrivateSkip, Content::Block(block)) => self.withhold(node, *block),
+            (Role::Steering, Content::Block(block)) => self.steer(node, *block),
+            (Role::DoubleProposing, Content::Proposal(signed)) => self.propose_twice(node, *signed),
+            (Role::InvalidBlocks, Content::Proposal(signed)) => self.spoil_proposal(node, *signed),
+            (_, Content::Votes(votes)) if self.keeps_back(node, &votes.ballot) => None,
+            (Role::DoubleVoting, Content::Votes(votes)) => self.vote_twice(node, votes),
+            (_, content) => Some(content),
+        }
+    }
+
+    /// `None` is "not now".
+    pub(crate) fn corrupt_answer(&mut self, node: usize, answer: SyncAnswer) -> Option<SyncAnswer> {
+        if !self.relays(node) || (self.is_misbehaving(node) && self.adversary.ambush.is_some()) {
+            return None;
+        }
+        Some(if self.is_misbehaving(node) && self.has_role(Role::Forging) { self.forge_answer(answer) } else { answer })
+    }
+
+    /// A twin is unplugged while its validator has to behave.
+    pub(crate) fn relays(&self, node: usize) -> bool {
+        if self.is_misbehaving(node) { !self.has_role(Role::Silent) } else { node == self.nodes[node].validator }
+    }
+
+    fn has_role(&self, role: Role) -> bool {
+        self.scenario.roles.contains(&role)
+    }
+
+    fn is_misbehaving(&self, node: usize) -> bool {
+        !self.is_honest(node)
+            && self
+                .opening(node)
+                .is_some_and(|root| self.conspirators(&root.tip().validators).contains(&self.nodes[node].validator))
+    }
+
+    /// The colluders that misbehave in the epoch of `validators`.
+    fn conspirators(&self, validators: &ValidatorSet) -> Vec<usize> {
+        let mut room = usize::from(self.scenario.colluding_slots);
+        let fits = |colluder: &usize| {
+            let left = room.checked_sub(validators.slots_of(&self.keys.identities[*colluder].address).len());
+            left.inspect(|left| room = *left).is_some()
+        };
+        (0..self.scenario.colluders).filter(fits).collect()
+    }
+
+    /// The last macro block of a node.
+    fn opening(&self, node: usize) -> Option<Arc<Node>> {
+        Some(self.nodes[node].store.as_ref()?.chain.tree().root().clone())
+    }
+
+    /// The position under a header of the node's open batch, if a conspirator owns that header's slot.
+    fn own_parent(&self, node: usize, header: &Header) -> Option<Position> {
+        let parent = self.nodes[node].store.as_ref()?.chain.tree().get(&header.parent_hash)?;
+        let is_own =
+            parent.tip().producer_of(header).address == self.keys.identities[self.nodes[node].validator].address;
+        (is_own && !header.is_skip()).then(|| parent.position.clone())
+    }
+
+    /// The vote of a node's validator, if it holds slots in the ballot's batch.
+    fn own_vote(&self, node: usize, ballot: Ballot) -> Option<Aggregate> {
+        let root = self.opening(node).filter(|root| self.spec.is_open(root.height(), ballot.height()))?;
+        let (index, _) = root.tip().validators.find(&self.keys.identities[self.nodes[node].validator].address)?;
+        Some(self.keys.votes(&root.tip().validators, ballot, [index]))
+    }
+
+    /// Sends one thing to each camp.
+    fn tell_two_stories(&mut self, node: usize, first: Content, second: Content) -> Option<Content> {
+        self.send_to(node, first, |camp| camp);
+        self.send_to(node, second, |camp| !camp);
+        None
+    }
+
+    /// The votes of a colluder's honest node that would spoil an attack.
+    fn keeps_back(&self, node: usize, ballot: &Ballot) -> bool {
+        match ballot.position() {
+            Some((height, round, _)) => self.adversary.forgotten.contains(&(node, height, round)),
+            None => self.has_role(Role::PrivateSkip),
+        }
+    }
+}

@@ -1,0 +1,25 @@
+//! A whole network in one thread, on virtual time, from one seed.
+//!
+//! The five services' own state machines run here; only their actors, sockets and disks are replaced.
+//! A [`Scenario`] says what goes wrong, and [`Scenario::run`] checks the paper's properties at every step.
+
+mod adversary;
+mod checker;
+mod disk;
+mod faults;
+pub mod figures;
+mod network;
+mod node;
+mod report;
+mod rng;
+mod scenario;
+mod services;
+mod workload;
+mod world;
+
+pub use adversary::Role;
+pub use faults::{Fault, FaultKind};
+pub use network::Topic;
+pub use node::Service;
+pub use report::{Counts, Property, Report, Summary, Violation, run_seeds};
+pub use scenario::Scenario;

@@ -1,0 +1,47 @@
+//! The signer, with its real journal on a simulated disk.
+
+use std::sync::Arc;
+
+use albatross_consensus::Finality;
+use albatross_crypto::{SigningKey, VotingKey};
+use albatross_keystore::ValidatorSecrets;
+use albatross_signer::{Journal, Signer};
+use albatross_types::Timestamp;
+
+use crate::world::World;
+use crate::{Property, Service};
+
+impl World {
+    pub(crate) fn start_signer(&mut self, node: usize) {
+        let (label, disk) = (Journal::label(self.spec.id), &self.nodes[node].journal_disk);
+        let (journal, records) = match disk.open(&label).and_then(|file| Journal::recover(file, label)) {
+            Ok(opened) => opened,
+            Err(_) if disk.platter().fails_next_sync => return self.fail_start(node, Service::Signer),
+            Err(error) => return self.require(false, Property::Durability, || error.to_string()),
+        };
+        let identity = &self.keys.identities[self.nodes[node].validator];
+        let signing = SigningKey::from_secret(identity.signing.expose_secret()).reproducible();
+        let voting = VotingKey::from_secret(identity.voting.expose_secret()).expect("it is a key already");
+        let mut signer = Signer::new(self.spec, Finality::genesis(&self.keys.genesis), &records, self.clock(node));
+        signer.set_keys([Arc::new(ValidatorSecrets { address: identity.address, signing, voting })]);
+        self.nodes[node].signer = Some((signer, journal));
+    }
+
+    /// `None` if the signer is down, or goes down before its answer is safe.
+    pub(crate) fn with_signer<T>(&mut self, node: usize, call: impl FnOnce(&mut Signer, Timestamp) -> T) -> Option<T> {
+        let now = self.clock(node);
+        let (signer, journal) = self.nodes[node].signer.as_mut()?;
+        let answer = call(signer, now);
+        if journal.write(signer).is_err() {
+            self.fail_write(node, Service::Signer);
+            return None;
+        }
+        Some(answer)
+    }
+
+    /// The power went while a service was opening its file.
+    pub(crate) fn fail_start(&mut self, node: usize, service: Service) {
+        self.fail_write(node, service);
+        self.start_soon(node, service);
+    }
+}

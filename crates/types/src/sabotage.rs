@@ -1,0 +1,32 @@
+//! Deliberate faults in the rules, with which the simulator's tests show that its checks can fail.
+//!
+//! A release build has no way to switch one on: [`Sabotage::during`] is not compiled into it.
+
+use std::cell::Cell;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Sabotage {
+    /// Half of the slots make a quorum.
+    LowQuorum,
+    /// A locked validator prevotes for any valid proposal.
+    IgnoredLock,
+    /// The signer answers without syncing its journal.
+    SkippedSync,
+}
+
+thread_local!(static CURRENT: Cell<Option<Sabotage>> = const { Cell::new(None) });
+
+impl Sabotage {
+    /// Runs `work` with this fault, on this thread alone.
+    #[cfg(debug_assertions)]
+    pub fn during<T>(self, work: impl FnOnce() -> T) -> T {
+        CURRENT.set(Some(self));
+        let result = work();
+        CURRENT.set(None);
+        result
+    }
+
+    pub fn is_on(self) -> bool {
+        cfg!(debug_assertions) && CURRENT.get() == Some(self)
+    }
+}

@@ -1,0 +1,189 @@
+//! What each fuzz target does with its bytes. A finding is a panic.
+//!
+//! Each decodes, checks that the value has no second encoding, and hands it to the code that would
+//! get it from a peer or a disk.
+
+mod fixture;
+
+use albatross_aggregator::Aggregation;
+use albatross_consensus::Finality;
+use albatross_crypto::with_stand_in_signatures;
+use albatross_disk::{Tail, frame, scan};
+use albatross_ledger::MicroBuilder;
+use albatross_signer::{Record, Signer};
+use albatross_store::check_transactions;
+use albatross_types::{
+    Aggregate, Block, Canonical, Evidence, Header, SignedProposal, SyncAnswer, SyncRequest, Transaction,
+};
+use fixture::Fixture;
+
+#[derive(Debug, Clone, Copy)]
+pub enum Target {
+    /// Blocks and proposals.
+    Block,
+    Transaction,
+    Vote,
+    /// Equivocation proofs and state proofs.
+    Proof,
+    /// Requests and answers.
+    Sync,
+    BlockLog,
+    Journal,
+}
+
+thread_local!(static FIXTURE: Fixture = Fixture::new());
+
+impl Target {
+    pub const ALL: [(&str, Self); 7] = [
+        ("block", Self::Block),
+        ("transaction", Self::Transaction),
+        ("vote", Self::Vote),
+        ("proof", Self::Proof),
+        ("sync", Self::Sync),
+        ("block_log", Self::BlockLog),
+        ("journal", Self::Journal),
+    ];
+
+    pub fn run(self, bytes: &[u8]) {
+        let check = match self {
+            Self::Block => block,
+            Self::Transaction => transaction,
+            Self::Vote => vote,
+            Self::Proof => proof,
+            Self::Sync => sync,
+            Self::BlockLog => block_log,
+            Self::Journal => journal,
+        };
+        with_stand_in_signatures(|| FIXTURE.with(|fixture| check(fixture, bytes)));
+    }
+
+    /// Valid inputs.
+    pub fn samples(self) -> Vec<Vec<u8>> {
+        with_stand_in_signatures(|| FIXTURE.with(|fixture| fixture.samples(self)))
+    }
+}
+
+fn block(fixture: &Fixture, bytes: &[u8]) {
+    if let Some(signed) = decode::<SignedProposal>(bytes) {
+        fixture.chain_before(&signed.proposal.header).check_proposal(&signed, fixture.now);
+    }
+    let Some(block) = decode::<Block>(bytes) else { return };
+    let mut chain = fixture.chain_before(&block.header);
+    // Signed again by its owner, a changed block gets past the checks that stop everyone else's.
+    let parent = chain.tree().head().tip().clone();
+    let resealed = fixture.network.seal(
+        &parent,
+        Header { body_hash: block.body.hash(), ..block.header.clone() },
+        block.body.clone(),
+    );
+    for block in [block, resealed] {
+        chain.import_block(block, false, fixture.now);
+    }
+    assert_supply(&chain.tree().head().position.state);
+}
+
+/// The input is a list, so that one operation can build on another. Signatures are not needed to execute.
+fn transaction(fixture: &Fixture, bytes: &[u8]) {
+    let (spec, head) = (&fixture.network.spec, &fixture.head().position);
+    check_transactions(&spec.id, &[bytes.to_vec()]);
+    let Some(transactions) = decode::<Vec<Transaction>>(bytes) else { return };
+    let mut builder = MicroBuilder::new(spec, head, fixture.now);
+    for transaction in &transactions {
+        let _ = builder.add_transaction(transaction);
+    }
+    assert_supply(&builder.finish((head.tip.header.seed, albatross_types::VrfProof::ZERO)).1.position.state);
+}
+
+fn vote(fixture: &Fixture, bytes: &[u8]) {
+    let Some(all) = decode::<Vec<Aggregate>>(bytes) else { return };
+    let (mut aggregation, mut chain) = (Aggregation::new(fixture.network.spec), fixture.chain());
+    let view = chain.snapshot().view(&[]);
+    aggregation.handle_view(&view);
+    for votes in all {
+        chain.submit_skip_certificate(&votes, fixture.now);
+        let signers: Vec<u16> =
+            votes.certificate.signers.iter().filter(|signer| *signer < view.validators.width()).collect();
+        if !signers.is_empty() {
+            aggregation.handle_votes(fixture.network.votes(&view.validators, votes.ballot, signers));
+        }
+        aggregation.handle_votes(votes);
+    }
+    for best in aggregation.tallies() {
+        assert_eq!(view.validators.verify(&fixture.network.spec.id, &best.ballot, &best.certificate, 1), Ok(()));
+    }
+}
+
+fn proof(fixture: &Fixture, bytes: &[u8]) {
+    if let Some(evidence) = decode::<Evidence>(bytes) {
+        fixture.chain().submit_evidence(evidence, false);
+    }
+    if let Some((key, proof)) = decode::<(albatross_trie::Key, albatross_trie::Proof)>(bytes) {
+        let trie = fixture.head().position.state.trie();
+        assert!(proof.verify(&trie.root(), &key).ok().is_none_or(|value| value == trie.get(&key)));
+    }
+}
+
+fn sync(fixture: &Fixture, bytes: &[u8]) {
+    if let Some(request) = decode::<SyncRequest>(bytes) {
+        assert!(fixture.chain().snapshot().answer_sync(fixture, &request).is_ok());
+    }
+    if let Some(answer) = decode::<SyncAnswer>(bytes) {
+        fixture.chain_at_genesis().import_sync(answer, fixture.now);
+    }
+}
+
+fn block_log(fixture: &Fixture, bytes: &[u8]) {
+    let mut chain = fixture.chain_at_genesis();
+    for block in records::<Block>(bytes) {
+        let _ = chain.replay(block);
+    }
+}
+
+fn journal(fixture: &Fixture, bytes: &[u8]) {
+    let network = &fixture.network;
+    let mut signer =
+        Signer::new(network.spec, Finality::genesis(&network.genesis), &records::<Record>(bytes), fixture.now);
+    signer.release_lease(0);
+    let _ = signer.acquire_lease(albatross_types::Timestamp(0));
+}
+
+/// Reads the bytes as a record file and, since no fuzzer can match a checksum, also as a bare list of records.
+fn records<T: Canonical>(bytes: &[u8]) -> Vec<T> {
+    let (found, mut framed) = (scan(bytes), Vec::new());
+    found.records.iter().for_each(|(_, record)| frame(record, &mut framed));
+    assert_eq!((&framed[..], found.tail == Tail::Clean), (&bytes[..found.end], found.end == bytes.len()));
+    found
+        .records
+        .iter()
+        .filter_map(|(_, record)| decode(record))
+        .chain(decode::<Vec<T>>(bytes).unwrap_or_default())
+        .collect()
+}
+
+fn decode<T: Canonical>(bytes: &[u8]) -> Option<T> {
+    T::decode(bytes).ok().inspect(|value| assert_eq!(value.encode(), bytes, "a value has two encodings"))
+}
+
+fn assert_supply(state: &albatross_ledger::State) {
+    assert_eq!(state.count_coins(), u128::from(state.supply().total().0));
+}
+
+/// The same checks on seeded changes of the samples, for every run of the tests.
+#[test]
+fn changed_samples_cause_no_panic() {
+    for (name, target) in Target::ALL {
+        let samples = target.samples();
+        assert!(!samples.is_empty(), "{name}");
+        for (round, sample) in samples.iter().cycle().take(400).enumerate() {
+            let (mut bytes, noise) =
+                (sample.clone(), albatross_types::Hash::untagged(format!("{name} {round}").as_bytes()).0);
+            let at = usize::from(u16::from_le_bytes([noise[0], noise[1]])) % bytes.len();
+            match noise[2] % 4 {
+                0 => bytes.truncate(at),
+                1 => bytes[at..].iter_mut().take(8).for_each(|byte| *byte = 0xff),
+                _ => bytes[at] ^= noise[3],
+            }
+            target.run(&bytes);
+        }
+    }
+}

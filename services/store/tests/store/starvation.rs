@@ -1,0 +1,83 @@
+//! Ways in which one peer or sender could hold everyone else up.
+
+use albatross_messages::ProposalVerdict;
+use albatross_store::Options;
+use albatross_testkit::Network;
+use albatross_types::*;
+
+use crate::bench::{Store, answer_with};
+
+#[test]
+fn proof_whose_parent_we_have_is_imported() {
+    let network = Network::default();
+    let (blocks, _) = network.grow(&network.start(), 4);
+    let mut store = Store::with_blocks(&network, &blocks[..3]);
+
+    store.import_sync(SyncAnswer { proof: Some(blocks[3].clone()), ..answer_with(&[]) });
+    assert_eq!((store.finalized(), store.chain.snapshot().stall), (Height(4), None));
+}
+
+#[test]
+fn proof_is_imported_once_its_parent_arrives() {
+    let network = Network::default();
+    let (blocks, _) = network.grow(&network.start(), 4);
+    let mut store = Store::with_blocks(&network, &blocks[..2]);
+
+    store.import_sync(SyncAnswer { proof: Some(blocks[3].clone()), ..answer_with(&[]) });
+    store.import_sync(answer_with(&blocks[2..3]));
+    assert_eq!((store.finalized(), store.chain.snapshot().stall), (Height(4), None));
+}
+
+#[test]
+fn branch_of_a_fresh_proposal_gets_into_a_full_tree() {
+    let network = Network::default();
+    let (trunk, fork) = network.grow(&network.start(), 2);
+    let flood: Vec<_> = (0..40).map(|delay| network.micro_with(&fork, delay, &[], &[])).collect();
+    let mut store = Store::with_blocks(&network, &trunk);
+    store.import_sync(answer_with(&flood[..39]));
+    let parent = network.execute(&fork, &flood[39]).position;
+    let fresh = network.sign_proposal(&parent.tip, network.proposal(&parent, 0, 0));
+
+    store.chain.check_proposal(&fresh, store.now);
+    store.import_sync(answer_with(&flood[39..]));
+    let verdict = store.chain.check_proposal(&fresh, store.now);
+    assert!(matches!(verdict, ProposalVerdict::Authentic { flaw: None, .. }), "{verdict:?}");
+}
+
+#[test]
+fn one_high_fee_does_not_shelter_a_senders_cheap_transactions() {
+    let network = Network::default();
+    let mut store = Store::with_options(&network, Options { mempool_capacity: 20, ..Options::default() });
+    let queue: Vec<_> =
+        (0..20).map(|nonce| network.transfer(0, 3, 1, nonce, if nonce < 19 { 1 } else { 101 })).collect();
+    store.add(&queue);
+
+    store.add([&network.transfer(1, 3, 1, 0, 100)]);
+}
+
+#[test]
+fn missing_parent_of_a_final_block_is_fetched_by_its_hash() {
+    let network = Network::default();
+    let (blocks, _) = network.grow(&network.start(), 4);
+    let mut store = Store::with_blocks(&network, &blocks[..2]);
+
+    let progress = store.chain.import_sync(
+        SyncAnswer { proof: Some(blocks[3].clone()), head: blocks[1].header.hash(), ..answer_with(&[]) },
+        store.now,
+    );
+    let wanted = store.chain.snapshot().sync_request(true, None).wanted.unwrap();
+    assert_eq!((progress.peer_has_more, wanted.tip), (true, Some(blocks[2].header.hash())));
+}
+
+#[test]
+fn proposal_for_a_round_that_cannot_have_begun_is_ignored_until_it_can() {
+    let network = Network::default();
+    let (blocks, parent) = network.grow(&network.start(), 3);
+    let mut store = Store::with_blocks(&network, &blocks);
+    let signed = network.sign_proposal(&parent.tip, network.proposal(&parent, 11, 0));
+
+    // Ten precommit timeouts of 2 s to 11 s, less twice the drift.
+    let begun = network.genesis.timestamp_ms + Millis(65_000 - 4_000);
+    assert!(matches!(store.chain.check_proposal(&signed, begun.minus(Millis(1))), ProposalVerdict::Unusable(_)));
+    assert!(matches!(store.chain.check_proposal(&signed, begun), ProposalVerdict::Authentic { flaw: None, .. }));
+}
