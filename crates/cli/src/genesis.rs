@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use albatross_disk::{Access, create_new};
-use albatross_runtime::{Fatal, load_genesis, now};
+use albatross_runtime::{Fatal, load_genesis};
 use albatross_types::{Amount, Genesis, GenesisAccount, GenesisValidator, Millis, Params, Seed, Timestamp};
 use serde_json::json;
 
@@ -36,9 +36,9 @@ pub struct NewArgs {
     /// A funded account
     #[arg(long = "account", value_name = "ADDRESS=BALANCE", value_parser = parse_account)]
     accounts: Vec<GenesisAccount>,
-    /// When the chain starts, in milliseconds since 1970 [default: now]
-    #[arg(long, value_name = "MS")]
-    timestamp_ms: Option<u64>,
+    /// When the chain starts: milliseconds since 1970, or a duration from now
+    #[arg(long, value_name = "TIME", value_parser = crate::time::parse_time, default_value = "0s")]
+    timestamp_ms: Timestamp,
     #[command(flatten)]
     timing: Timing,
     #[command(flatten)]
@@ -103,7 +103,7 @@ impl NewArgs {
         });
         let genesis = Genesis {
             format: Genesis::FORMAT,
-            timestamp_ms: self.timestamp_ms.map_or_else(now, Timestamp),
+            timestamp_ms: self.timestamp_ms,
             seed: self.seed,
             params,
             validators: validators.collect::<Result<_, Fatal>>()?,

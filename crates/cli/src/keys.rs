@@ -10,7 +10,7 @@ use albatross_types::{Address, ProvenKeys};
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
-use crate::output::Style;
+use crate::output::{Style, progress};
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -62,14 +62,16 @@ impl Command {
     pub fn run(self) -> Result<(), Fatal> {
         let (key, style) = match self {
             Self::New { file, password, style } => {
-                let key = KeyFile::account(&SigningKey::generate(), password.read()?.as_ref());
+                let key = KeyFile::account(&SigningKey::generate(), password.for_new_key()?.as_ref());
                 (key.create(&file).map(|()| key)?, style)
             }
             Self::NewValidator { file, owner, password, style } => {
-                let key = KeyFile::validator(&ValidatorSecrets::generate(owner), password.read()?.as_ref());
+                let key = KeyFile::validator(&ValidatorSecrets::generate(owner), password.for_new_key()?.as_ref());
                 (key.create(&file).map(|()| key)?, style)
             }
-            Self::Show { file, style } => (KeyFile::read(&file).map_err(Fatal::usage)?, style),
+            Self::Show { file, style } => {
+                (KeyFile::read(&file).and_then(KeyFile::consistent).map_err(Fatal::usage)?, style)
+            }
         };
         let public = match key {
             KeyFile::Account(file) => json!({ "address": file.address, "public_key": file.public_key }),
@@ -83,6 +85,13 @@ impl PasswordArgs {
     pub fn open(&self, key_file: &Path) -> Result<SigningKey, Fatal> {
         let password = self.read()?;
         AccountFile::read(key_file).and_then(|file| file.open(password.as_ref())).map_err(Fatal::usage)
+    }
+
+    fn for_new_key(&self) -> Result<Option<Password>, Fatal> {
+        if self.password_file.is_none() {
+            progress("note: without --password-file the key is stored unencrypted");
+        }
+        self.read()
     }
 
     fn read(&self) -> Result<Option<Password>, Fatal> {

@@ -9,6 +9,7 @@ mod output;
 mod query;
 mod services;
 mod simulate;
+mod time;
 mod tx;
 
 use std::process::ExitCode;

@@ -11,6 +11,7 @@
 //! | Tendermint | [`tendermint`] |
 //! | Following election blocks | [`Finality`] |
 
+mod clock_watch;
 mod election;
 mod equivocation;
 mod finality;
@@ -25,6 +26,7 @@ mod tip;
 mod verify;
 mod view;
 
+pub use clock_watch::ClockWatch;
 pub use election::{Candidate, StakeRanges, elect};
 pub use equivocation::EvidenceError;
 pub use finality::Finality;

@@ -68,7 +68,7 @@ struct CipherParams {
 
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub enum EnvelopeError {
-    #[error("the password is wrong")]
+    #[error("the password is wrong (spaces at its ends count; a final newline does not)")]
     WrongPassword,
     #[error("its {0} is malformed or out of range")]
     Parameter(&'static str),

@@ -85,6 +85,15 @@ impl KeyFile {
         create_new(path, json.as_bytes(), Access::OwnerOnly)
     }
 
+    /// Checks, without a password, that the address goes with the public keys.
+    pub fn consistent(self) -> Result<Self, DiskError> {
+        let (holds, path) = match &self {
+            Self::Account(file) => (Address::of_key(&file.public_key) == file.address, &file.path),
+            Self::Validator(file) => (file.keys.verify(&file.address).is_some(), &file.path),
+        };
+        if holds { Ok(self) } else { Err(DiskError::content(path, "its address does not match its public keys")) }
+    }
+
     pub fn read(path: &Path) -> Result<Self, DiskError> {
         let text = Zeroizing::new(read_text(path, MAX_BYTES)?);
         let mut file: Self = serde_json::from_str(&text)

@@ -77,7 +77,14 @@ impl ConfigArgs {
         // The doubled separator keeps Kubernetes' ALBATROSS_<SERVICE>_PORT variables out.
         let variables =
             std::env::vars_os().filter_map(|(name, value)| name.into_string().ok().zip(value.into_string().ok()));
-        let environment = Environment::with_prefix("ALBATROSS").separator("__").source(Some(variables.collect()));
+        let variables: config::Map<String, String> =
+            variables.filter(|(name, _)| name.starts_with("ALBATROSS__")).collect();
+        let mut overriding: Vec<&str> =
+            variables.keys().map(String::as_str).chain(self.overrides.first().map(|_| "--set")).collect();
+        overriding.sort_unstable();
+        let also = if overriding.is_empty() { String::new() } else { format!(" (with {})", overriding.join(", ")) };
+        let complain = |reason: String| Fatal::usage(format!("{}{also}: {reason}", path.display()));
+        let environment = Environment::with_prefix("ALBATROSS").separator("__").source(Some(variables));
         let mut builder = Config::builder().add_source(File::from_str(&text, FileFormat::Toml)).add_source(environment);
         for setting in &self.overrides {
             let is_key = |key: &str| key.chars().all(|c| c.is_ascii_alphanumeric() || "._".contains(c));
@@ -90,6 +97,9 @@ impl ConfigArgs {
         let mut config: C =
             builder.build().and_then(Config::try_deserialize).map_err(|error| complain(error.to_string()))?;
 
+        if config.paths().iter().any(|path| path.as_os_str().is_empty()) {
+            return Err(complain("a path is empty; write \".\" for this file's folder".into()));
+        }
         let folder = std::path::absolute(path).map_err(|error| complain(error.to_string()))?.with_file_name("");
         config.paths().into_iter().for_each(|relative| *relative = folder.join(&*relative));
         let GrpcSettings { listen, transport: Transport::Plaintext } = config.common().grpc;

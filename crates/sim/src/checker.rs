@@ -4,11 +4,14 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
+use albatross_consensus::tendermint::VoteRequest;
 use albatross_consensus::{SlotOrder, elect};
 use albatross_messages::{Refusal, SignRequest, Signed};
 use albatross_store::Node;
 use albatross_testkit::Network;
-use albatross_types::{Address, Ballot, Canonical, Event, Hash, Header, Height, Justification, Offence, Round, Step};
+use albatross_types::{
+    Address, Ballot, Canonical, Event, Hash, Header, Height, Justification, Offence, Round, Step, Timestamp,
+};
 
 use crate::Property;
 use crate::world::World;
@@ -18,6 +21,8 @@ pub(crate) struct Checker {
     /// The blocks that the adversary made invalid on purpose.
     pub invalid: BTreeSet<Hash>,
     pub accepted: Vec<(u64, Header)>,
+    /// The latest timestamp that a quorum has voted for. If its clocks were fast, the chain must wait for that time.
+    pub vouched_time: Timestamp,
     /// Every block that an honest node has accepted.
     blocks: BTreeMap<Hash, Arc<Node>>,
     finals: BTreeMap<Height, Hash>,
@@ -32,8 +37,8 @@ impl Checker {
     pub fn new(keys: &Network) -> Self {
         let genesis = Arc::new(Node::genesis(&keys.genesis));
         let (blocks, finals) = ([(genesis.hash(), genesis.clone())].into(), [(Height(0), genesis.hash())].into());
-        let (invalid, accepted, signed, votes, locks) = Default::default();
-        Self { genesis, invalid, accepted, blocks, finals, signed, votes, locks }
+        let (invalid, accepted, vouched_time, signed, votes, locks) = Default::default();
+        Self { genesis, invalid, accepted, vouched_time, blocks, finals, signed, votes, locks }
     }
 
     /// The highest block that any honest node holds as final.
@@ -74,6 +79,7 @@ impl World {
     pub(crate) fn check_final(&mut self, node: usize, blocks: &[Arc<Node>]) {
         for block in blocks.iter().filter(|_| self.is_honest(node)).collect::<Vec<_>>() {
             let (height, hash) = (block.height(), block.hash());
+            self.checker.vouched_time = self.checker.vouched_time.max(block.tip().header.timestamp);
             let first = *self.checker.finals.entry(height).or_insert(hash);
             self.require(first == hash, Property::Finality, || {
                 format!("blocks {first} and {hash} are both final at height {height}")
@@ -85,6 +91,9 @@ impl World {
     pub(crate) fn check_signature(&mut self, node: usize, request: &SignRequest, answer: &Result<Signed, Refusal>) {
         if answer.is_err() {
             return self.count("requests that a signer refused");
+        }
+        if let SignRequest::Vote { vote: VoteRequest { lock: Some(lock), .. }, .. } = request {
+            self.checker.vouched_time = self.checker.vouched_time.max(lock.header.timestamp);
         }
         let (place, content) = match request {
             SignRequest::MicroHeader { header, .. } => {

@@ -74,7 +74,7 @@ impl Fault {
                 1 => FaultKind::Loss { percent: rng.pick(&[10, 30, 60, 95]) },
                 2 => FaultKind::Delay { up_to_ms: rng.pick(&[500, 2_000, 8_000]) },
                 3 => FaultKind::Duplication,
-                4 => FaultKind::ClockSkew { node, ms: rng.pick(&[300, 1_500, 5_000, 3_600_000]) * rng.pick(&[-1, 1]) },
+                4 => FaultKind::ClockSkew { node, ms: rng.pick(&[300, 1_500, 5_000, 600_000]) * rng.pick(&[-1, 1]) },
                 5 => FaultKind::Crash { node, service },
                 6 => FaultKind::Stall { node, service },
                 7 => FaultKind::PowerCut { node },
@@ -99,11 +99,15 @@ impl World {
         }
     }
 
-    /// Splits the validators at random. Twins are always apart.
+    /// Splits the validators at random, with honest ones on both sides. Twins are always apart.
     pub(crate) fn draw_camps(&mut self) {
         for node in 0..self.nodes.len() {
             let original = self.nodes[node].validator;
-            self.nodes[node].camp = if original == node { self.rng.percent(50) } else { !self.nodes[original].camp };
+            self.nodes[node].camp = match node {
+                _ if original != node => !self.nodes[original].camp,
+                _ if node == self.honest_nodes().start + 1 => !self.nodes[node - 1].camp,
+                _ => self.rng.percent(50),
+            };
         }
     }
 

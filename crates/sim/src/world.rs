@@ -36,6 +36,7 @@ pub(crate) struct World {
     /// By time, then in the order in which they were scheduled.
     steps: BTreeMap<(u64, u64), Step>,
     scheduled: u64,
+    end_at_ms: u64,
     trace: Hash,
     counts: Counts,
     violation: Option<Violation>,
@@ -62,6 +63,7 @@ impl World {
             has_recovered: false,
             steps: BTreeMap::new(),
             scheduled: 0,
+            end_at_ms: scenario.end_at_ms.unwrap_or(u64::MAX),
             trace: Hash::ZERO,
             counts: Counts::new(),
             violation: None,
@@ -80,10 +82,15 @@ impl World {
         self.schedule_workload();
         self.schedule_attacks();
 
-        let (end, mut at_once) = (self.scenario.end_at_ms.unwrap_or(self.scenario.calm_at_ms + RECOVERY_MS), 0);
+        self.after(self.scenario.calm_at_ms, |world| {
+            let resumable_at = world.checker.vouched_time.since(world.keys.genesis.timestamp_ms).0.max(world.now);
+            world.end_at_ms = world.scenario.end_at_ms.unwrap_or(resumable_at + RECOVERY_MS);
+        });
+
+        let mut at_once = 0;
         while self.violation.is_none()
             && !self.has_recovered
-            && let Some(((time, _), step)) = self.steps.pop_first().filter(|((time, _), _)| *time <= end)
+            && let Some(((time, _), step)) = self.steps.pop_first().filter(|((time, _), _)| *time <= self.end_at_ms)
         {
             at_once = if time == self.now { at_once + 1 } else { 0 };
             self.now = time;

@@ -5,6 +5,7 @@
 
 use std::collections::BTreeMap;
 
+use albatross_consensus::ClockWatch;
 use albatross_messages::SyncProgress;
 use albatross_types::{Hash, Millis, Params, Timestamp};
 
@@ -19,6 +20,7 @@ pub struct SyncPlan<P> {
     head: Option<Hash>,
     /// From when on the next block counts as missing.
     overdue_at: Timestamp,
+    clock: ClockWatch,
 }
 
 /// One request to one peer.
@@ -44,7 +46,7 @@ struct Peer {
 
 impl<P: Ord + Copy> SyncPlan<P> {
     pub fn new(params: Params) -> Self {
-        Self { params, peers: BTreeMap::new(), head: None, overdue_at: Timestamp(0) }
+        Self { params, peers: BTreeMap::new(), head: None, overdue_at: Timestamp(0), clock: ClockWatch::default() }
     }
 
     /// The peers that have answered.
@@ -97,6 +99,12 @@ impl<P: Ord + Copy> SyncPlan<P> {
     }
 
     pub fn poll_request(&mut self, now: Timestamp) -> Option<(P, Ask)> {
+        if self.clock.has_stepped_back(now) {
+            self.overdue_at = now;
+            for peer in self.peers.values_mut() {
+                *peer = Peer { greeted: peer.greeted, asked: peer.asked.map(|(ask, _)| (ask, now)), ..Peer::default() };
+            }
+        }
         let (_, id, ask) = self.next_request().filter(|(time, ..)| *time <= now)?;
         let peer = self.peers.get_mut(&id)?;
         peer.asked = Some((ask, now));

@@ -131,6 +131,17 @@ impl BlockTree {
         self.nodes.insert(node.hash(), node);
     }
 
+    /// Moves the head to the best of the allowed blocks, or to the root.
+    pub fn choose_head(&mut self, allowed: impl Fn(&Node) -> bool) {
+        let best = self.open_blocks().filter(|node| allowed(node)).max_by_key(|node| &node.rank);
+        self.head = best.unwrap_or(&self.root).clone();
+    }
+
+    /// For a block off the main chain, whose children go too.
+    pub fn remove(&mut self, hash: &Hash) {
+        self.nodes.remove(hash);
+    }
+
     /// The blocks from just above the root up to `tip`.
     pub fn branch(&self, tip: &Hash) -> Vec<Arc<Node>> {
         let ancestors =

@@ -1,9 +1,10 @@
 //! `albatross htlc` and `albatross vesting`.
 
-use albatross_runtime::{Fatal, now};
+use albatross_runtime::Fatal;
 use albatross_types::{Address, Amount, Hash, HashAlgorithm, Millis, Operation, Schedule, Timestamp};
 
 use super::Sender;
+use crate::time::parse_time;
 
 #[derive(clap::Subcommand)]
 pub enum HtlcCommand {
@@ -123,15 +124,5 @@ impl VestingCommand {
             }),
             Self::Withdraw { contract, amount, sender } => sender.send(Operation::WithdrawVested { contract, amount }),
         }
-    }
-}
-
-fn parse_time(text: &str) -> Result<Timestamp, String> {
-    // September 2001. A smaller number is surely seconds, or a duration without its unit.
-    const EARLIEST_MS: u64 = 1_000_000_000_000;
-    match text.trim().parse() {
-        Ok(millis @ EARLIEST_MS..) => Ok(Timestamp(millis)),
-        Ok(_) => Err("write a duration such as 2h, or a time in milliseconds (not seconds) since 1970".into()),
-        Err(_) => Ok(now() + text.parse::<Millis>()?),
     }
 }

@@ -8,7 +8,7 @@ pub mod validator;
 mod waiting;
 
 use albatross_runtime::Fatal;
-use albatross_types::{Address, Amount, Hash, Operation};
+use albatross_types::{Address, Amount, Hash};
 use sending::Sender;
 
 use crate::query::Query;
@@ -42,7 +42,7 @@ pub enum Command {
 impl Command {
     pub fn run(self) -> Result<(), Fatal> {
         match self {
-            Self::Send { to, amount, sender } => sender.send(Operation::Transfer { to, amount }),
+            Self::Send { to, amount, sender } => sender.transfer(to, amount),
             Self::Sign(args) => args.run(),
             Self::Submit(args) => args.run(),
             Self::Show { hash, query } => {

@@ -47,6 +47,18 @@ impl Sender {
         self.send_as(|_| Ok(operation))
     }
 
+    /// Nobody has a key for a contract's address, so coins that are sent there are gone.
+    pub fn transfer(&self, to: Address, amount: Amount) -> Result<(), Fatal> {
+        self.send_as(|_| {
+            match self.delivery.query.api.connect().get(&format!("/v1/accounts/{to}"))?["contract"].is_null() {
+                true => Ok(Operation::Transfer { to, amount }),
+                false => Err(Fatal::usage(format!(
+                    "{to} is a contract, which cannot take transfers; the coins would be lost"
+                ))),
+            }
+        })
+    }
+
     /// For an operation that depends on the sender's address.
     pub fn send_as(&self, operation: impl FnOnce(Address) -> Result<Operation, Fatal>) -> Result<(), Fatal> {
         let key = self.key.as_deref().map(|file| self.password.open(file)).transpose()?;

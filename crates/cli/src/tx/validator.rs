@@ -71,7 +71,7 @@ pub enum Command {
     /// Signal support for a protocol version. Sent through the proposer; needs no owner key
     Signal {
         /// The version that this validator's node can run
-        #[arg(long, value_name = "N")]
+        #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=i64::from(Version::LATEST.0)))]
         protocol_version: u16,
         #[command(flatten)]
         signaller: Signaller,

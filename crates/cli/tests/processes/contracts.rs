@@ -22,6 +22,7 @@ fn a_hash_time_locked_contract_is_claimed_refunded_or_released() {
     let (claimed, released, refunded) = (create(100, "1h"), create(2_000, "1h"), create(30_000, "10s"));
     assert_eq!(node.get(&format!("/v1/accounts/{claimed}"))["contract"]["balance"], "100");
 
+    devnet.run(&format!("tx send --to {claimed} --amount 1 --key {BOB}")).fails(2, "the coins would be lost");
     devnet.run(&format!("htlc claim {claimed} --preimage {lock} --key {BOB}")).fails(1, "does not hash to");
     devnet.run(&format!("htlc refund {claimed} --key {ALICE}")).fails(1, "a refund is possible from");
     devnet.send(BOB, &format!("htlc claim {claimed} --preimage {preimage}"));

@@ -75,6 +75,16 @@ fn services_start_in_any_order_log_json_and_stop_cleanly() {
 }
 
 #[test]
+fn a_key_file_with_an_edited_address_is_not_shown() {
+    let folder = TempDir::new().unwrap();
+    let [own, other] = ["own", "other"]
+        .map(|name| run(folder.path(), &format!("key new {name}.json --json")).json()["address"].take());
+    let file = folder.path().join("own.json");
+    fs::write(&file, fs::read_to_string(&file).unwrap().replace(text(&own), text(&other))).unwrap();
+    run(folder.path(), "key show own.json").fails(2, "does not match");
+}
+
+#[test]
 fn a_busy_port_gets_a_one_line_explanation() {
     let ports = Ports::take();
     let folder = chain_of_one(&ports);
@@ -115,6 +125,8 @@ fn flags_win_over_the_environment_which_wins_over_the_file() {
     check("store", "--set mempool_capacity=many", &[]).fails(2, "mempool_capacity");
     check("store", "--set mempool_capacity=-1", &[]).fails(2, "mempool_capacity");
     check("store", "--set max_version=65537", &[]).fails(2, "max_version must be from 1 to 2");
+    check("store", "--set data_dir=", &[]).fails(2, "a path is empty");
+    check("store", "", &[("ALBATROSS__P2P__PEERS", "x")]).fails(2, "(with ALBATROSS__P2P__PEERS)");
     check("signer", "--set grpc.listen=0.0.0.0:1", &[]).fails(2, "loopback only");
     check("proposer", "--set signer=signer.invalid:1", &[]).fails(2, "loopback only");
     check("gateway", "--set p2p.peers=/ip4/127.0.0.1", &[]).fails(2, "p2p.peers");

@@ -3,7 +3,7 @@
 use albatross_sim::{Scenario, run_seeds};
 
 /// Each seed that has ever failed.
-const REGRESSIONS: [u64; 0] = [];
+const REGRESSIONS: [u64; 5] = [41, 145, 153, 260, 362];
 
 #[test]
 fn the_first_seeds_violate_nothing_and_exercise_every_fault_and_attack() {

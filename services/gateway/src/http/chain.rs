@@ -57,6 +57,7 @@ pub(super) struct Upgrade {
 struct Support {
     supporting_stake: String,
     total_stake: String,
+    /// Rounded down to two decimals.
     percent: f64,
 }
 
@@ -68,7 +69,7 @@ impl From<BlockId> for BlockPointer {
 
 impl From<[Amount; 2]> for Support {
     fn from([supporting, total]: [Amount; 2]) -> Self {
-        let percent = 100.0 * supporting.0 as f64 / total.0.max(1) as f64;
+        let percent = (u128::from(supporting.0) * 10_000 / u128::from(total.0.max(1))) as f64 / 100.0;
         Self { supporting_stake: supporting.to_string(), total_stake: total.to_string(), percent }
     }
 }

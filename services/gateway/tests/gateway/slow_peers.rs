@@ -1,4 +1,4 @@
-//! A peer that answers just fast enough.
+//! Waits that must not go on for ever.
 
 use albatross_gateway::{Ask, SyncPlan};
 use albatross_messages::SyncProgress;
@@ -20,4 +20,15 @@ fn peer_that_drips_one_block_a_second_does_not_starve_the_others() {
         plan.handle_answer(&0, Some(&ahead(1)), now);
     }
     assert!(asked.contains(&(1, Ask::Blocks(None))));
+}
+
+#[test]
+fn peers_are_asked_again_at_once_when_a_fast_clock_is_corrected() {
+    let (mut plan, now) = (SyncPlan::new(Params::default()), Timestamp(1_700_000_000_000));
+    let fast = now + Millis(3_600_000);
+    plan.handle_connected(0);
+    assert_eq!(plan.poll_request(fast), Some((0, Ask::Status)));
+    plan.handle_answer(&0, Some(&SyncProgress::default()), fast);
+
+    assert_eq!(plan.poll_request(now), Some((0, Ask::Status)));
 }

@@ -10,7 +10,7 @@ mod votes;
 
 pub use agenda::Agenda;
 use albatross_consensus::tendermint::Memory;
-use albatross_consensus::{ChainSpec, ChainView};
+use albatross_consensus::{ChainSpec, ChainView, ClockWatch};
 use albatross_types::{
     Address, Aggregate, BlockId, Millis, Params, Round, Signal, SignedProposal, Timestamp, ValidatorKeys,
 };
@@ -29,6 +29,7 @@ pub struct Duties {
     signer: SignerLink,
     batch: Option<OpenBatch>,
     signals: SignalDuty,
+    clock: ClockWatch,
 }
 
 /// What every duty needs, available only while the node may sign.
@@ -49,6 +50,7 @@ impl Duties {
             signer: SignerLink::new(spec),
             batch: None,
             signals: SignalDuty::new(policy),
+            clock: ClockWatch::default(),
         }
     }
 
@@ -89,6 +91,10 @@ impl Duties {
     }
 
     pub fn poll(&mut self, now: Timestamp) -> Agenda {
+        if self.clock.has_stepped_back(now) {
+            // As safe as a restart: a new lease brings back all that must be remembered.
+            *self = Self { view: self.view.take(), peers: self.peers, ..Self::new(self.spec, self.signals.policy) };
+        }
         let mut agenda = Agenda::new(now);
         self.signer.poll(self.view.as_ref().map(|view| view.finalized.height), &mut agenda);
         let obstacle = self.obstacle(now);

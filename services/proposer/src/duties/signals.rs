@@ -29,7 +29,7 @@ impl Default for Policy {
 }
 
 pub(super) struct SignalDuty {
-    policy: Policy,
+    pub policy: Policy,
     validators: BTreeMap<Address, Standing>,
 }
 

@@ -10,8 +10,6 @@ use albatross_types::{Aggregate, Block, Body, Hash, Header, Justification, Signe
 use super::{Chain, Output};
 use crate::Node;
 
-const MAX_HELD_BLOCKS: usize = 8;
-
 impl Chain {
     pub fn import_block(&mut self, block: Block, announce: bool, now: Timestamp) -> Verdict {
         let node = match self.verify(block, None, now) {
@@ -97,18 +95,6 @@ impl Chain {
         ProposalVerdict::Authentic { proposer, flaw }
     }
 
-    /// Imports the held blocks whose time has come.
-    pub fn handle_time(&mut self, now: Timestamp) {
-        while let Some(index) = self.held.iter().position(|block| !self.is_early(&block.header, now)) {
-            let block = self.held.remove(index);
-            self.import_block(block, true, now);
-        }
-    }
-
-    pub fn next_deadline(&self) -> Option<Timestamp> {
-        self.held.iter().map(|block| block.header.timestamp.minus(self.spec.params.clock_drift)).min()
-    }
-
     /// Runs every check on a block, on `scratch_parent` or on its parent in the tree, without adding it.
     pub(super) fn verify(
         &mut self,
@@ -181,19 +167,6 @@ impl Chain {
                 Err(InvalidBlock::Transaction { position: unchecked[bad], error: TransactionError::BadSignature })
             }
             None => Ok(()),
-        }
-    }
-
-    fn is_early(&self, header: &Header, now: Timestamp) -> bool {
-        header.timestamp > now + self.spec.params.clock_drift
-    }
-
-    /// Keeps the blocks that are due soonest.
-    fn hold(&mut self, block: &Block) {
-        if !self.held.iter().any(|held| held.header == block.header) {
-            self.held.push(block.clone());
-            self.held.sort_by_key(|held| held.header.timestamp);
-            self.held.truncate(MAX_HELD_BLOCKS);
         }
     }
 }

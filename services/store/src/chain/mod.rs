@@ -1,5 +1,6 @@
 //! The store's decisions: one state machine, with its methods split by job.
 
+mod early_blocks;
 mod evidence;
 mod import;
 mod production;
@@ -121,12 +122,17 @@ impl Chain {
             self.evidence.keep_all(&node.entry.block.body.evidence);
             self.tree.insert(node);
         }
+        self.follow_head(&old_head);
+    }
+
+    /// Brings everything that depends on the head up to date. The old head must still be in the tree.
+    fn follow_head(&mut self, old_head: &Hash) {
         self.changed = true;
         let head = self.tree.head().clone();
-        if head.hash() == old_head {
+        if head.hash() == *old_head {
             return;
         }
-        let (left, taken) = self.tree.route_to_head(&old_head);
+        let (left, taken) = self.tree.route_to_head(old_head);
         for hash in left.iter().flat_map(|node| &node.entry.transactions) {
             self.included.remove(hash);
         }
@@ -139,7 +145,7 @@ impl Chain {
         }
         self.mempool.follow(&head.position, &left, &taken);
         self.candidate = None;
-        if self.spec.params.is_macro(head.height()) {
+        if self.spec.params.is_macro(head.height()) && head.hash() != self.tree.root().hash() {
             self.finalize(head);
         }
     }

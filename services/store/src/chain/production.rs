@@ -28,7 +28,10 @@ impl Chain {
         if build.parent_hash != head.hash() {
             return Err(format!("the head has moved to {}", head.hash()));
         }
-        if let Some(candidate) = &self.candidate {
+        // One that was stamped by a clock that has been corrected since is of no use.
+        if let Some(candidate) =
+            self.candidate.as_ref().filter(|candidate| !self.is_early(&candidate.executed.position.tip.header, now))
+        {
             return Ok(candidate.executed.position.tip.header.clone());
         }
         if build.timestamp > now + self.spec.params.clock_drift {

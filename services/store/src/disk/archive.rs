@@ -90,6 +90,7 @@ impl Archive {
             }
             std::fs::remove_dir_all(path).map_err(DiskError::at(path))?;
         }
+        tracing::info!("building the archive from the block log");
         let mut archive = attach()?;
         archive.store(&FinalBatch { blocks: Vec::new(), end: genesis.position.clone() })?;
         Ok((archive, Arc::new(genesis), None))

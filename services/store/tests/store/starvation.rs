@@ -81,3 +81,20 @@ fn proposal_for_a_round_that_cannot_have_begun_is_ignored_until_it_can() {
     assert!(matches!(store.chain.check_proposal(&signed, begun.minus(Millis(1))), ProposalVerdict::Unusable(_)));
     assert!(matches!(store.chain.check_proposal(&signed, begun), ProposalVerdict::Authentic { flaw: None, .. }));
 }
+
+#[test]
+fn head_from_a_fast_clock_is_held_again_once_the_clock_is_corrected() {
+    let network = Network::default();
+    let (transfer, start) = (network.transfer(0, 1, 5, 0, 1), network.genesis.timestamp_ms);
+    let block = network.micro_with(&network.start(), 3_600_000, &[], std::slice::from_ref(&transfer));
+    let mut store = Store::new(&network);
+    store.chain.import_block(block.clone(), false, block.header.timestamp);
+    assert_eq!(store.chain.tree().head().height(), Height(1));
+
+    store.chain.handle_time(start);
+    assert_eq!(store.chain.tree().head().height(), Height(0));
+    assert_eq!(store.chain.mempool().get(&transfer.hash()), Some(&transfer));
+
+    store.chain.handle_time(store.chain.next_deadline().unwrap());
+    assert_eq!(store.chain.tree().head().hash(), block.header.hash());
+}

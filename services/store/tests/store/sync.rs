@@ -37,10 +37,10 @@ fn only_a_verified_proof_makes_a_node_behind() {
     store.ask(&Store::with_blocks(&network, &blocks), false, None);
     let behind = Some(Stall::Behind { height: Height(12), timestamp: blocks[11].header.timestamp });
     assert_eq!(store.chain.poll_snapshot().unwrap().stall, behind);
-    store.accept(&blocks[..11]);
+    store.accept(&blocks[..10]);
     assert_eq!(store.chain.snapshot().stall, behind);
-    store.accept([&blocks[11]]);
-    assert_eq!(store.chain.snapshot().stall, None);
+    store.accept([&blocks[10]]);
+    assert_eq!((store.finalized(), store.chain.snapshot().stall), (Height(12), None));
 }
 
 #[test]
