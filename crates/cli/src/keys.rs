@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use albatross_crypto::SigningKey;
 use albatross_disk::{DiskError, read_text};
-use albatross_keystore::{AccountFile, KeyFile, Password, ValidatorSecrets};
+use albatross_keystore::{AccountFile, KeyFile, Password, PasswordSource, ValidatorSecrets};
 use albatross_runtime::Fatal;
 use albatross_types::{Address, ProvenKeys};
 use serde::{Deserialize, Serialize};
@@ -46,7 +46,7 @@ pub enum Command {
 
 #[derive(clap::Args)]
 pub struct PasswordArgs {
-    /// A file that holds the key's password. Without one, a new key is stored unencrypted
+    /// A file that holds the key's password [default: ALBATROSS_PASSWORD; a prompt; none for a new key]
     #[arg(long, value_name = "FILE")]
     password_file: Option<PathBuf>,
 }
@@ -62,13 +62,12 @@ impl Command {
     pub fn run(self) -> Result<(), Fatal> {
         let (key, style) = match self {
             Self::New { file, password, style } => {
-                let key = KeyFile::account(&SigningKey::generate(), password.for_new_key()?.as_ref());
-                (key.create(&file).map(|()| key)?, style)
+                (password.create(&file, |password| KeyFile::account(&SigningKey::generate(), password))?, style)
             }
-            Self::NewValidator { file, owner, password, style } => {
-                let key = KeyFile::validator(&ValidatorSecrets::generate(owner), password.for_new_key()?.as_ref());
-                (key.create(&file).map(|()| key)?, style)
-            }
+            Self::NewValidator { file, owner, password, style } => (
+                password.create(&file, |password| KeyFile::validator(&ValidatorSecrets::generate(owner), password))?,
+                style,
+            ),
             Self::Show { file, style } => {
                 (KeyFile::read(&file).and_then(KeyFile::consistent).map_err(Fatal::usage)?, style)
             }
@@ -83,19 +82,22 @@ impl Command {
 
 impl PasswordArgs {
     pub fn open(&self, key_file: &Path) -> Result<SigningKey, Fatal> {
-        let password = self.read()?;
-        AccountFile::read(key_file).and_then(|file| file.open(password.as_ref())).map_err(Fatal::usage)
+        let mut passwords = PasswordSource::new(self.password_file.clone());
+        AccountFile::read(key_file)
+            .and_then(|file| file.open(passwords.get(file.is_encrypted())?))
+            .map_err(Fatal::usage)
     }
 
-    fn for_new_key(&self) -> Result<Option<Password>, Fatal> {
-        if self.password_file.is_none() {
-            progress("note: without --password-file the key is stored unencrypted");
+    /// Nobody is prompted here, since a typing error would lock the new key away for good.
+    fn create(&self, file: &Path, key: impl FnOnce(Option<&Password>) -> KeyFile) -> Result<KeyFile, Fatal> {
+        let mut passwords = PasswordSource::new(self.password_file.clone());
+        let password = passwords.get(false).map_err(Fatal::usage)?;
+        let key = key(password);
+        key.create(file)?;
+        if password.is_none() {
+            progress("note: without --password-file or ALBATROSS_PASSWORD the key is stored unencrypted");
         }
-        self.read()
-    }
-
-    fn read(&self) -> Result<Option<Password>, Fatal> {
-        self.password_file.as_deref().map(Password::read).transpose().map_err(Fatal::usage)
+        Ok(key)
     }
 }
 

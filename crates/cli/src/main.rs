@@ -1,6 +1,7 @@
 //! The `albatross` command.
 
 mod api;
+mod certificates;
 mod devnet;
 mod genesis;
 mod keys;
@@ -67,9 +68,14 @@ enum Command {
     /// Create and check the services' config files
     #[command(subcommand)]
     Config(services::ConfigCommand),
-    /// Create a signer's journal
+    /// Make or renew a node's CA and the certificates of its services
+    Certificates(certificates::Args),
+    /// Create, move and resume the journal of a stopped signer
     #[command(subcommand)]
-    Journal(services::JournalCommand),
+    Journal(albatross_signer::JournalCommand),
+    /// Check a signer's audit log
+    #[command(subcommand)]
+    Audit(albatross_signer::AuditCommand),
     /// Run seeded networks with faults and attackers on virtual time, and check the protocol's properties
     Simulate(simulate::Args),
     /// Reproduce the paper's numbers with the simulator, as plots
@@ -104,7 +110,9 @@ impl Command {
             Self::Store(args) => run::<albatross_store::StoreService>(&args),
             Self::Gateway(args) => run::<albatross_gateway::GatewayService>(&args),
             Self::Config(command) => command.run(),
-            Self::Journal(command) => command.run(),
+            Self::Certificates(args) => args.run(),
+            Self::Journal(command) => output::result(&command.run()?),
+            Self::Audit(command) => output::result(&command.run()?),
             Self::Simulate(args) => args.run(),
             Self::Figures(args) => args.run(),
             Self::Completions { shell } => {

@@ -5,7 +5,10 @@ use std::path::PathBuf;
 
 use albatross_runtime::Fatal;
 
+use crate::certificates::{OPERATOR, YEAR, issue};
 use crate::services::ServiceKind;
+
+const PERMISSIONS: &str = "[[permissions]]\nclient = \"proposer\"\nvalidators = [\"*\"]\noperations = [\"*\"]\n";
 
 pub struct NodeLayout {
     pub dir: PathBuf,
@@ -34,6 +37,7 @@ impl Role {
 
 impl NodeLayout {
     pub const PORTS: u16 = 20;
+    pub const TLS_DIR: &str = "tls";
     pub const KEYS_DIR: &str = "keys";
 
     /// Checks that `nodes` nodes fit above `base_port`.
@@ -50,6 +54,12 @@ impl NodeLayout {
     /// How other nodes dial the node whose ports start at `base_port`.
     pub fn peer_address(base_port: u16) -> String {
         format!("/ip4/127.0.0.1/tcp/{}", base_port + 1)
+    }
+
+    /// Each node has a CA of its own, so that one node's proposer is a stranger to another's signer.
+    pub fn ensure_certificates(&self) -> Result<(), Fatal> {
+        let dir = self.dir.join(Self::TLS_DIR);
+        if dir.join(format!("{OPERATOR}.crt")).exists() { Ok(()) } else { issue(&dir, YEAR, &[]).map(drop) }
     }
 
     pub fn config_file(&self, role: Role) -> PathBuf {
@@ -83,7 +93,7 @@ impl NodeLayout {
         };
         let data_dir = format!("data_dir = \"{}\"\n", role.kind.name());
         let own = match role.kind {
-            Signer => format!("{data_dir}keys_dir = \"{}\"\n", Self::KEYS_DIR),
+            Signer => format!("{data_dir}keys_dir = \"{}\"\n\n{PERMISSIONS}", Self::KEYS_DIR),
             Proposer => dials(&[Signer, Store, Aggregator, Gateway]),
             Aggregator => dials(&[Store, Gateway]),
             Store => data_dir,
@@ -93,10 +103,10 @@ impl NodeLayout {
                 format!("{data_dir}{store}\n[api]\nlisten = \"{api}\"\n\n[p2p]\nlisten = \"{p2p}\"\npeers = {peers}\n")
             }
         };
+        let (dir, name) = (Self::TLS_DIR, role.kind.name());
+        let tls = format!("certificate = \"{dir}/{name}.crt\"\nkey = \"{dir}/{name}.key\"\nca = \"{dir}/ca.crt\"\n");
         let (genesis, grpc, admin) = (toml::Value::from(self.genesis.as_str()), self.grpc(role), self.admin(role));
-        format!(
-            "genesis = {genesis}\n{own}\n[grpc]\nlisten = \"{grpc}\"\ntransport = \"plaintext\"\n\n[admin]\nlisten = \"{admin}\"\n"
-        )
+        format!("genesis = {genesis}\n{own}\n[grpc]\nlisten = \"{grpc}\"\n{tls}\n[admin]\nlisten = \"{admin}\"\n")
     }
 
     fn address(&self, offset: u16) -> SocketAddr {

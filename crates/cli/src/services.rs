@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use albatross_disk::{Access, DiskError, create_new};
 use albatross_runtime::{ConfigArgs, Fatal, ServiceConfig, load_genesis};
-use albatross_signer::{Journal, SignerConfig};
+use albatross_signer::SignerConfig;
 use serde::Serialize;
 
 use crate::node_layout::{NodeLayout, Role};
@@ -22,7 +22,7 @@ pub enum ServiceKind {
 
 #[derive(clap::Subcommand)]
 pub enum ConfigCommand {
-    /// Write the five config files of a node on this machine, and a folder for its keys
+    /// Write the five config files of a node on this machine, its certificates, and a folder for its keys
     Init(InitArgs),
     /// Print the settings that a service would run with. They hold no secrets
     Check {
@@ -48,15 +48,6 @@ pub struct InitArgs {
     /// A node to connect to, such as /ip4/127.0.0.1/tcp/17601
     #[arg(long = "peer", value_name = "ADDRESS", value_parser = albatross_gateway::parse_peer)]
     peers: Vec<String>,
-}
-
-#[derive(clap::Subcommand)]
-pub enum JournalCommand {
-    /// Create an empty journal. Only for keys that have signed nothing since the network's last macro block
-    Init {
-        #[command(flatten)]
-        settings: ConfigArgs,
-    },
 }
 
 impl ServiceKind {
@@ -98,17 +89,9 @@ impl InitArgs {
             create_new(&node.config_file(role), node.config(role).as_bytes(), Access::Everyone)?;
             output::result(&node.config_file(role).display().to_string())?;
         }
+        node.ensure_certificates()?;
         let keys = node.dir.join(NodeLayout::KEYS_DIR);
         Ok(std::fs::create_dir_all(&keys).map_err(DiskError::at(&keys))?)
-    }
-}
-
-impl JournalCommand {
-    pub fn run(self) -> Result<(), Fatal> {
-        let Self::Init { settings } = self;
-        let config: SignerConfig = settings.load()?;
-        Journal::create(&config.data_dir, load_genesis(&config.genesis)?.chain_id())?;
-        output::result(&Journal::path(&config.data_dir).display().to_string())
     }
 }
 

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use albatross_types::{
-    Address, Ballot, BlockId, Hash, Header, Height, Params, Timestamp, Validator, ValidatorSet, Version,
+    Address, Ballot, BlockId, Hash, Header, Height, Params, SignedHeader, Timestamp, Validator, ValidatorSet, Version,
 };
 
 /// The chain at one moment. Each view replaces the last, so a service that misses some loses nothing.
@@ -23,6 +23,8 @@ pub struct ChainView {
     pub stall: Option<Stall>,
     /// The registry entries of the validators that the subscriber named.
     pub registered: Vec<Validator>,
+    /// Their latest micro headers in the open batch, on any branch.
+    pub own_headers: Vec<(Address, SignedHeader)>,
 }
 
 /// Why a node must not produce or vote.

@@ -50,6 +50,18 @@ impl RecordFile {
         Ok(file)
     }
 
+    /// All the records of a file that must be whole, the label aside. The file may be read-only.
+    pub fn read_whole(path: &Path, label: &Label) -> Result<Vec<Vec<u8>>, DiskError> {
+        let bytes = std::fs::read(path).map_err(DiskError::at(path))?;
+        let found = scan(&bytes);
+        match (found.tail, found.records.split_first()) {
+            (Tail::Clean, Some(((_, first), rest))) => {
+                label.check(path, first).map(|()| rest.iter().map(|(_, record)| record.to_vec()).collect())
+            }
+            _ => Err(DiskError::Damaged { path: path.into(), offset: found.end as u64 }),
+        }
+    }
+
     /// Visits each record from the one at `from`, the label aside, with its offset.
     ///
     /// A tail no worse than `tolerated` is cut off and reported. A worse one is an error and is left as it is.

@@ -120,6 +120,10 @@ impl AccountFile {
         }
     }
 
+    pub fn is_encrypted(&self) -> bool {
+        matches!(self.secret, Secret::Crypto(_))
+    }
+
     pub fn open(&self, password: Option<&Password>) -> Result<SigningKey, DiskError> {
         let key = SigningKey::from_secret(&*self.secret.open(&self.path, password)?);
         let matches = key.public() == self.public_key && Address::of_key(&self.public_key) == self.address;
@@ -135,6 +139,10 @@ impl ValidatorFile {
                 Err(DiskError::content(path, "it holds an account key, but validator keys are needed"))
             }
         }
+    }
+
+    pub fn is_encrypted(&self) -> bool {
+        matches!(self.signing_secret, Secret::Crypto(_)) || matches!(self.voting_secret, Secret::Crypto(_))
     }
 
     pub fn open(&self, password: Option<&Password>) -> Result<ValidatorSecrets, DiskError> {
@@ -178,7 +186,9 @@ impl Secret {
             (Self::Crypto(envelope), Some(password)) => {
                 envelope.open(password).map_err(|error| DiskError::content(path, error))
             }
-            (Self::Crypto(_), None) => Err(DiskError::content(path, "it is encrypted; give a password file")),
+            (Self::Crypto(_), None) => {
+                Err(DiskError::content(path, "it is encrypted; give a password file or set ALBATROSS_PASSWORD"))
+            }
         }
     }
 }

@@ -6,4 +6,4 @@ mod password;
 
 pub use envelope::{Envelope, EnvelopeError};
 pub use files::{AccountFile, KeyFile, ValidatorFile, ValidatorSecrets};
-pub use password::Password;
+pub use password::{Password, PasswordSource};

@@ -1,14 +1,40 @@
 //! Passwords, normalised so that every keyboard and editor gives the same bytes.
 
-use std::path::Path;
+use std::io::IsTerminal;
+use std::path::{Path, PathBuf};
 
 use albatross_disk::{DiskError, read_text};
 use unicode_normalization::UnicodeNormalization;
 use zeroize::Zeroizing;
 
 const MAX_BYTES: u64 = 4_096;
+const VARIABLE: &str = "ALBATROSS_PASSWORD";
 
 pub struct Password(Zeroizing<String>);
+
+/// A file if one is named, else the environment, else a prompt on the terminal.
+pub struct PasswordSource {
+    file: Option<PathBuf>,
+    current: Option<Password>,
+}
+
+impl PasswordSource {
+    pub fn new(file: Option<PathBuf>) -> Self {
+        let variable = std::env::var(VARIABLE).ok().map(Zeroizing::new);
+        Self { file, current: variable.map(|text| Password::new(&text)).filter(|password| !password.0.is_empty()) }
+    }
+
+    /// A file is read each time, so that it can change along with the keys. A person is asked once.
+    pub fn get(&mut self, prompt: bool) -> Result<Option<&Password>, DiskError> {
+        if let Some(file) = &self.file {
+            self.current = Some(Password::read(file)?);
+        } else if prompt && self.current.is_none() && std::io::stdin().is_terminal() {
+            let typed = rpassword::prompt_password("Password: ").map_err(DiskError::at(Path::new("the terminal")))?;
+            self.current = Some(Password::new(&Zeroizing::new(typed)));
+        }
+        Ok(self.current.as_ref())
+    }
+}
 
 impl Password {
     /// As EIP-2335 requires: NFKD, without control characters. A trailing newline therefore does not count.

@@ -3,6 +3,7 @@
 //! The services' state machines speak these types. The proto crate carries them over gRPC.
 
 mod query;
+mod sighting;
 mod signer;
 mod store;
 
@@ -10,5 +11,6 @@ pub use query::{
     AccountInfo, BlockRef, ChainStep, Delegation, Economy, EpochRecord, EpochReport, Inclusion, TransactionStatus,
     ValidatorInfo,
 };
+pub use sighting::Sighting;
 pub use signer::{Lease, Refusal, RefusalKind, SignRequest, Signed, SignerStatus};
 pub use store::{Admission, Announcement, BuildRequest, ProposalVerdict, Rejection, SyncProgress, Turn, Verdict};

@@ -1,5 +1,7 @@
 //! The signer's requests. Each is typed: the signer never signs bytes that it cannot judge.
 
+use std::fmt;
+
 use albatross_consensus::tendermint::{Memory, VoteRequest};
 use albatross_types::{
     Address, Aggregate, ChainId, Header, Height, Proposal, PublicKey, Seed, Signal, Signature, Transaction,
@@ -70,6 +72,10 @@ pub enum RefusalKind {
     Invalid,
     /// The batch has used up its share of the journal.
     Limit,
+    /// The client has no permission for this.
+    Forbidden,
+    /// The validator is halted, exported or still being listened for.
+    Paused,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -79,6 +85,8 @@ pub struct SignerStatus {
     pub finalized: Height,
     /// A validator that is changing keys appears once for each set.
     pub keys: Vec<(Address, ValidatorKeys)>,
+    /// Those of them that it does not sign for now, with why, in order of address.
+    pub paused: Vec<(Address, String)>,
 }
 
 /// The right to ask for signatures, with all that earlier holders signed in the open batch.
@@ -92,6 +100,16 @@ pub struct Lease {
 impl SignRequest {
     pub const KINDS: [&str; 5] = ["seed", "micro_header", "proposal", "vote", "signal"];
 
+    pub fn validators(&self) -> &[Address] {
+        match self {
+            Self::Vote { validators, .. } => validators,
+            Self::Seed { validator, .. }
+            | Self::MicroHeader { validator, .. }
+            | Self::Proposal { validator, .. }
+            | Self::Signal { validator, .. } => std::slice::from_ref(validator),
+        }
+    }
+
     pub fn kind(&self) -> &'static str {
         Self::KINDS[match self {
             Self::Seed { .. } => 0,
@@ -100,6 +118,23 @@ impl SignRequest {
             Self::Vote { .. } => 3,
             Self::Signal { .. } => 4,
         }]
+    }
+}
+
+/// For the audit log.
+impl fmt::Display for SignRequest {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Seed { height, parent_seed, .. } => write!(f, "seed at height {height} after {parent_seed}"),
+            Self::MicroHeader { header, .. } => {
+                write!(f, "header {} at height {} on seed {}", header.hash(), header.height, header.seed)
+            }
+            Self::Proposal { proposal: Proposal { header, round, .. }, .. } => {
+                write!(f, "proposal at height {}, round {round} for {}", header.height, header.hash())
+            }
+            Self::Vote { vote, .. } => vote.ballot.fmt(f),
+            Self::Signal { nonce, signal, .. } => write!(f, "signal {signal:?} with nonce {nonce}"),
+        }
     }
 }
 

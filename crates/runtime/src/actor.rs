@@ -23,8 +23,9 @@ const WEDGED_AFTER: Duration = Duration::from_secs(30);
 pub trait Machine: Sized + Send + Unpin + 'static {
     /// Performs all pending outputs and returns the next deadline.
     ///
-    /// It runs at the start, at each deadline, and after each message *before* the reply is sent. A
-    /// machine that syncs its file here therefore never acknowledges what is not on disk.
+    /// It runs at the start, at each deadline, and after each run of queued messages *before* their
+    /// replies are sent. A machine that syncs its file here therefore never acknowledges what is not on
+    /// disk, and requests that arrive together share one sync.
     fn settle(&mut self, mailbox: &Mailbox<Self>, now: Timestamp) -> Option<Timestamp>;
 }
 
@@ -56,6 +57,7 @@ impl<M: Machine> Mailbox<M> {
             machine,
             mailbox: Self { address: context.address(), places: own_places },
             timer: None,
+            replies: Vec::new(),
         });
         let mailbox = Self { address, places };
         let probed = mailbox.clone();
@@ -106,9 +108,14 @@ impl<M: Machine> Mailbox<M> {
         let (reply, answer) = oneshot::channel();
         self.address.do_send(Call(Box::new(move |host, context| {
             let result = message(&mut host.machine, now());
-            host.settle(context);
-            drop(place);
-            let _ = reply.send(result);
+            if host.replies.is_empty() {
+                // To the back of the queue, behind whatever is waiting now.
+                context.address().do_send(Call(Box::new(Host::settle)));
+            }
+            host.replies.push(Box::new(move || {
+                drop(place);
+                let _ = reply.send(result);
+            }));
         })));
         answer
     }
@@ -124,6 +131,8 @@ struct Host<M: Machine> {
     machine: M,
     mailbox: Mailbox<M>,
     timer: Option<(Timestamp, SpawnHandle)>,
+    /// Held back until the machine has settled.
+    replies: Vec<Box<dyn FnOnce()>>,
 }
 
 type Work<M> = Box<dyn FnOnce(&mut Host<M>, &mut Context<Host<M>>) + Send>;
@@ -137,6 +146,7 @@ impl<M: Machine> Message for Call<M> {
 impl<M: Machine> Host<M> {
     fn settle(&mut self, context: &mut Context<Self>) {
         let deadline = self.machine.settle(&self.mailbox, now());
+        self.replies.drain(..).for_each(|reply| reply());
         if deadline == self.timer.map(|(armed, _)| armed) {
             return;
         }

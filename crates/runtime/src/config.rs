@@ -8,6 +8,7 @@ use config::{Config, Environment, File, FileFormat};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Deserializer, Serialize};
 
+use crate::grpc::{Credentials, Remote};
 use crate::{Fatal, LogSettings};
 
 const MAX_BYTES: u64 = 1 << 20;
@@ -18,6 +19,11 @@ pub trait ServiceConfig: DeserializeOwned + Serialize {
 
     /// The paths that are to be taken from the config file's folder.
     fn paths(&mut self) -> Vec<&mut PathBuf>;
+
+    /// The services that it dials, each with its setting's name.
+    fn remotes(&self) -> Vec<(&'static str, &Remote)> {
+        Vec::new()
+    }
 
     /// Finds contradictions that no single value shows.
     fn check(&self) -> Result<(), String> {
@@ -37,15 +43,52 @@ pub struct Common<'a> {
 #[serde(deny_unknown_fields)]
 pub struct GrpcSettings {
     pub listen: SocketAddr,
+    #[serde(default)]
     pub transport: Transport,
+    /// Its own certificate, for serving and for dialling.
+    pub certificate: Option<PathBuf>,
+    pub key: Option<PathBuf>,
+    /// The CAs of the other services.
+    pub ca: Option<PathBuf>,
 }
 
-/// How gRPC links are protected. It has no default, so that going without protection is always a choice.
-#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+/// How a service's gRPC links are protected, in both directions.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Transport {
+    /// Mutual TLS.
+    #[default]
+    Tls,
     /// No encryption and no authentication; allowed on loopback only.
     Plaintext,
+}
+
+impl GrpcSettings {
+    pub fn paths(&mut self) -> impl Iterator<Item = &mut PathBuf> {
+        [&mut self.certificate, &mut self.key, &mut self.ca].into_iter().flatten()
+    }
+
+    /// `None` for plaintext.
+    pub(crate) fn credentials(&self) -> Result<Option<Credentials>, String> {
+        self.files()?.map(|[certificate, key, ca]| Credentials::load(certificate, key, ca)).transpose()
+    }
+
+    fn files(&self) -> Result<Option<[&Path; 3]>, String> {
+        match (self.transport, &self.certificate, &self.key, &self.ca) {
+            (Transport::Plaintext, ..) => Ok(None),
+            (Transport::Tls, Some(certificate), Some(key), Some(ca)) => Ok(Some([certificate, key, ca])),
+            _ => Err("TLS needs grpc.certificate, grpc.key and grpc.ca; `albatross certificates` makes them".into()),
+        }
+    }
+
+    fn check(&self, remotes: &[(&str, &Remote)]) -> Result<(), String> {
+        if self.files()?.is_some() {
+            return Ok(());
+        } else if !self.listen.ip().is_loopback() {
+            return Err(format!("grpc.listen is {}, but plaintext is allowed on loopback only", self.listen));
+        }
+        remotes.iter().try_for_each(|(setting, remote)| remote.require_loopback(setting))
+    }
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -102,11 +145,7 @@ impl ConfigArgs {
         }
         let folder = std::path::absolute(path).map_err(|error| complain(error.to_string()))?.with_file_name("");
         config.paths().into_iter().for_each(|relative| *relative = folder.join(&*relative));
-        let GrpcSettings { listen, transport: Transport::Plaintext } = config.common().grpc;
-        if !listen.ip().is_loopback() {
-            return Err(complain(format!("grpc.listen is {listen}, but plaintext is allowed on loopback only")));
-        }
-        config.check().map_err(complain)?;
+        config.common().grpc.check(&config.remotes()).and_then(|()| config.check()).map_err(complain)?;
         Ok(config)
     }
 }

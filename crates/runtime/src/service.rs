@@ -9,6 +9,7 @@ use futures::future::BoxFuture;
 use tokio::signal::unix::{SignalKind, signal};
 use tonic::service::Routes;
 
+use crate::grpc::{Dialer, Gate};
 use crate::{ConfigArgs, Fatal, Health, Metrics, ServiceConfig, admin, grpc, load_genesis};
 
 /// How long a stop waits for the service's last work.
@@ -31,6 +32,8 @@ pub struct Context {
     pub spec: ChainSpec,
     pub health: Health,
     pub metrics: Metrics,
+    pub dialer: Dialer,
+    pub gate: Gate,
 }
 
 /// What a started service gives back.
@@ -54,6 +57,8 @@ pub fn run<S: Service>(args: &ServiceArgs) -> Result<(), Fatal> {
     let config: S::Config = args.settings.load()?;
     let common = config.common();
     let genesis = load_genesis(common.genesis)?;
+    let credentials = common.grpc.credentials().map_err(Fatal::Usage)?;
+    credentials.iter().try_for_each(|credentials| credentials.require_role(S::NAME)).map_err(Fatal::Usage)?;
     let grpc_address = common.grpc.listen;
     let grpc_port = bind("grpc.listen", grpc_address)?;
     let admin_port = bind("admin.listen", common.admin.listen)?;
@@ -66,14 +71,19 @@ pub fn run<S: Service>(args: &ServiceArgs) -> Result<(), Fatal> {
     let result = system.block_on(async {
         let mut stop = std::pin::pin!(stop_signal(args.stop_with_stdin)?);
         admin::serve(admin_port, health.clone(), metrics.clone())?;
+        if let Some(credentials) = credentials.clone() {
+            tokio::spawn(credentials.keep_fresh(S::NAME, health.clone(), metrics.clone()));
+        }
+        let (dialer, gate) = (Dialer(credentials.clone()), Gate::new(&metrics));
+        let context = Context { genesis, spec, health: health.clone(), metrics, dialer, gate: gate.clone() };
         let running = tokio::select! {
-            running = S::start(config, Context { genesis, spec, health: health.clone(), metrics }) => running?,
+            running = S::start(config, context) => running?,
             () = &mut stop => return Ok(()),
         };
         health.set_phase(None);
         tracing::info!(service = S::NAME, chain = %spec.id, grpc = %grpc_address, "started");
         tokio::select! {
-            result = grpc::serve(grpc_port, S::GRPC_NAME, running.routes, &health) => result?,
+            result = grpc::serve(grpc_port, (credentials, gate), S::GRPC_NAME, running.routes, &health) => result?,
             () = &mut stop => {}
         }
         health.set_phase(Some("stopping"));

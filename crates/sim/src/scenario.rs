@@ -7,7 +7,7 @@ use albatross_types::{Amount, Params, Seed};
 
 use crate::rng::Rng;
 use crate::world::World;
-use crate::{Fault, Report, Role};
+use crate::{Fault, FaultKind, Report, Role};
 
 /// The most slots of 512 that the paper lets colluders hold.
 pub(crate) const TOLERATED_SLOTS: u16 = 170;
@@ -89,6 +89,11 @@ impl Scenario {
         (scenario.transactions, scenario.real_signatures) = (true, seed.is_multiple_of(100));
         scenario.calm_at_ms = rng.range(30_000..=120_000);
         scenario.faults = Fault::draw(&mut rng, scenario.nodes(), scenario.calm_at_ms);
+        // A lock is given up only after several rounds in a row have gone wrong, which takes minutes of discord.
+        if seed % 10 == 7 {
+            scenario.calm_at_ms = 600_000;
+            scenario.faults.push(Fault { at_ms: 0, duration_ms: scenario.calm_at_ms, kind: FaultKind::Discord });
+        }
         scenario
     }
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use albatross_crypto::{Domain, Hash, Signature};
 use borsh::{BorshDeserialize, BorshSerialize};
 
-use crate::{Certificate, Evidence, Header, MountainRange, Params, Round, Transaction, ValidatorSet};
+use crate::{Certificate, Evidence, Header, MountainRange, Params, Round, SignedHeader, Transaction, ValidatorSet};
 
 #[derive(Debug, Clone, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
 pub struct Block {
@@ -36,6 +36,12 @@ pub enum Justification {
 impl Block {
     /// Covers the largest body with its header and justification.
     pub const MAX_BYTES: usize = Params::LARGEST_BODY_BYTES as usize + (16 << 10);
+
+    /// The header with its slot owner's signature, if this is a micro block.
+    pub fn signed_header(&self) -> Option<SignedHeader> {
+        let Justification::Owner(signature) = self.justification else { return None };
+        Some(SignedHeader { header: self.header.clone(), signature })
+    }
 }
 
 impl Body {

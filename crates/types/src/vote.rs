@@ -1,5 +1,7 @@
 //! Skip votes and Tendermint votes, alone or summed.
 
+use std::fmt;
+
 use albatross_crypto::{BlsSignature, Domain, Hash, Seed};
 use borsh::{BorshDeserialize, BorshSerialize};
 
@@ -34,6 +36,22 @@ pub struct Certificate {
 pub struct Aggregate {
     pub ballot: Ballot,
     pub certificate: Certificate,
+}
+
+impl fmt::Display for Ballot {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Skip { height, slot, .. } => write!(f, "skip vote at height {height} for slot {slot}"),
+            Self::Tendermint { height, round, step, value } => {
+                let step = if *step == Step::Prevote { "prevote" } else { "precommit" };
+                write!(
+                    f,
+                    "{step} at height {height}, round {round} for {}",
+                    value.map_or("nil".into(), |hash| hash.to_string())
+                )
+            }
+        }
+    }
 }
 
 impl Ballot {

@@ -9,15 +9,18 @@ use super::{address, all, canonical, optional, present, required, wire};
 use crate::signer::sign_request::{self, Request};
 use crate::signer::{
     self as pb, acquire_lease_response, refusal, renew_lease_response, show_finalized_response, sign_response,
+    witness_response,
 };
 
-const REFUSAL_KINDS: [(RefusalKind, refusal::Kind); 6] = [
+const REFUSAL_KINDS: [(RefusalKind, refusal::Kind); 8] = [
     (RefusalKind::Fenced, refusal::Kind::Fenced),
     (RefusalKind::UnknownValidator, refusal::Kind::UnknownValidator),
     (RefusalKind::OutsideBatch, refusal::Kind::OutsideBatch),
     (RefusalKind::Conflict, refusal::Kind::Conflict),
     (RefusalKind::Invalid, refusal::Kind::Invalid),
     (RefusalKind::Limit, refusal::Kind::Limit),
+    (RefusalKind::Forbidden, refusal::Kind::Forbidden),
+    (RefusalKind::Paused, refusal::Kind::Paused),
 ];
 
 impl From<Refusal> for pb::Refusal {
@@ -42,7 +45,16 @@ impl From<SignerStatus> for pb::Status {
             signing_key: keys.signing.encode(),
             voting_key: keys.voting.encode(),
         });
-        Self { chain_id: status.chain_id.encode(), finalized_height: status.finalized.0, keys: keys.collect() }
+        let paused = status
+            .paused
+            .into_iter()
+            .map(|(validator, reason)| pb::status::Paused { validator: validator.to_string(), reason });
+        Self {
+            chain_id: status.chain_id.encode(),
+            finalized_height: status.finalized.0,
+            keys: keys.collect(),
+            paused: paused.collect(),
+        }
     }
 }
 
@@ -56,10 +68,14 @@ impl TryFrom<pb::Status> for SignerStatus {
             Ok((address("validator", &keys.validator)?, ValidatorKeys { format: Format, signing, voting }))
         });
         let keys = keys.collect::<Result<_, Status>>()?;
+        let paused =
+            status.paused.into_iter().map(|paused| Ok((address("validator", &paused.validator)?, paused.reason)));
+        let paused = paused.collect::<Result<_, Status>>()?;
         Ok(Self {
             chain_id: canonical("chain_id", &status.chain_id)?,
             finalized: Height(status.finalized_height),
             keys,
+            paused,
         })
     }
 }
@@ -118,6 +134,7 @@ macro_rules! refusable {
 }
 
 refusable!(AcquireLeaseResponse, acquire_lease_response::Lease, Lease);
+refusable!(WitnessResponse, witness_response::Status, SignerStatus);
 refusable!(RenewLeaseResponse, renew_lease_response::Status, SignerStatus);
 refusable!(ShowFinalizedResponse, show_finalized_response::Status, SignerStatus);
 

@@ -39,6 +39,7 @@ impl ViewEncoder {
             skip_ballots: wire(view.skip_ballots),
             skipped: view.skipped.iter().map(|height| height.0).collect(),
             registered: view.registered.iter().map(Canonical::encode).collect(),
+            own_headers: view.own_headers.encode(),
             stall: view.stall.map(|stall| match stall {
                 Stall::Behind { height, timestamp } => {
                     pb::Stall::Behind(Behind { height: height.0, timestamp_ms: timestamp.0 })
@@ -80,6 +81,7 @@ impl ViewDecoder {
             skip_ballots: all(update.skip_ballots)?,
             skipped: update.skipped.into_iter().map(Height).collect(),
             stall,
+            own_headers: canonical("own_headers", &update.own_headers)?,
             registered: update
                 .registered
                 .iter()

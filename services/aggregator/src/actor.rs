@@ -44,8 +44,11 @@ impl Service for AggregatorService {
     const GRPC_NAME: &'static str = SERVICE_NAME;
     type Config = AggregatorConfig;
 
-    async fn start(config: AggregatorConfig, Context { spec, health, metrics, .. }: Context) -> Result<Running, Fatal> {
-        let (store, gateway) = (config.store.store(), config.gateway.gateway());
+    async fn start(
+        config: AggregatorConfig,
+        Context { spec, health, metrics, dialer, gate, .. }: Context,
+    ) -> Result<Running, Fatal> {
+        let (store, gateway) = (dialer.store(&config.store), dialer.gateway(&config.gateway));
         let tallies = broadcast::Sender::new(TALLY_BACKLOG);
         let actor = AggregatorActor {
             aggregation: Aggregation::new(spec),
@@ -78,7 +81,7 @@ impl Service for AggregatorService {
         });
         let server =
             AggregatorServiceServer::new(Endpoint { mailbox, tallies }).max_decoding_message_size(MAX_MESSAGE_BYTES);
-        Ok(Running { routes: Routes::new(server), on_stop: Box::pin(async {}) })
+        Ok(Running { routes: Routes::new(gate.admit(&["proposer"], server)), on_stop: Box::pin(async {}) })
     }
 }
 

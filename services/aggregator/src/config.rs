@@ -24,11 +24,10 @@ impl ServiceConfig for AggregatorConfig {
     }
 
     fn paths(&mut self) -> Vec<&mut PathBuf> {
-        vec![&mut self.genesis]
+        [&mut self.genesis].into_iter().chain(self.grpc.paths()).collect()
     }
 
-    fn check(&self) -> Result<(), String> {
-        self.store.require_loopback("store")?;
-        self.gateway.require_loopback("gateway")
+    fn remotes(&self) -> Vec<(&'static str, &Remote)> {
+        vec![("store", &self.store), ("gateway", &self.gateway)]
     }
 }

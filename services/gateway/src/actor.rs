@@ -54,9 +54,12 @@ impl Service for GatewayService {
     const GRPC_NAME: &'static str = SERVICE_NAME;
     type Config = GatewayConfig;
 
-    async fn start(config: GatewayConfig, Context { spec, health, metrics, .. }: Context) -> Result<Running, Fatal> {
+    async fn start(
+        config: GatewayConfig,
+        Context { spec, health, metrics, dialer, gate, .. }: Context,
+    ) -> Result<Running, Fatal> {
         let (api_port, lock) = (bind("api.listen", config.api.listen)?, FolderLock::acquire(&config.data_dir)?);
-        let (store, expects_peers) = (config.store.store(), !config.p2p.peers.is_empty());
+        let (store, expects_peers) = (dialer.store(&config.store), !config.p2p.peers.is_empty());
         let (network, inbound) = Network::start(&config.data_dir, spec.id, config.p2p)?;
         let ((view, views), (peers, peer_counts)) = (watch::channel(None), watch::channel(0));
         let actor = GatewayActor {
@@ -95,10 +98,13 @@ impl Service for GatewayService {
         tokio::spawn(judge.answer_all(inbound.questions));
 
         // A connection of its own, so that users' calls never queue in front of blocks.
-        http::serve(api_port, http::Api::new(spec, config.store.store(), views, peer_counts.clone(), health))?;
+        http::serve(api_port, http::Api::new(spec, dialer.store(&config.store), views, peer_counts.clone(), health))?;
         let endpoint = Endpoint { network, peers: peer_counts, proposals, votes };
         let server = GatewayServiceServer::new(endpoint).max_decoding_message_size(MAX_MESSAGE_BYTES);
-        Ok(Running { routes: Routes::new(server), on_stop: Box::pin(async {}) })
+        Ok(Running {
+            routes: Routes::new(gate.admit(&["proposer", "aggregator"], server)),
+            on_stop: Box::pin(async {}),
+        })
     }
 }
 

@@ -47,7 +47,11 @@ impl ServiceConfig for GatewayConfig {
     }
 
     fn paths(&mut self) -> Vec<&mut PathBuf> {
-        vec![&mut self.genesis, &mut self.data_dir]
+        [&mut self.genesis, &mut self.data_dir].into_iter().chain(self.grpc.paths()).collect()
+    }
+
+    fn remotes(&self) -> Vec<(&'static str, &Remote)> {
+        vec![("store", &self.store)]
     }
 
     fn check(&self) -> Result<(), String> {
@@ -57,7 +61,7 @@ impl ServiceConfig for GatewayConfig {
         for peer in &self.p2p.peers {
             parse_peer(&peer.to_string()).map_err(|advice| format!("p2p.peers: {peer}: {advice}"))?;
         }
-        self.store.require_loopback("store")
+        Ok(())
     }
 }
 

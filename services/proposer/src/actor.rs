@@ -44,9 +44,12 @@ impl Service for ProposerService {
     const GRPC_NAME: &'static str = SERVICE_NAME;
     type Config = ProposerConfig;
 
-    async fn start(config: ProposerConfig, Context { spec, health, metrics, .. }: Context) -> Result<Running, Fatal> {
+    async fn start(
+        config: ProposerConfig,
+        Context { spec, health, metrics, dialer, gate, .. }: Context,
+    ) -> Result<Running, Fatal> {
         let (links, duties, meters) =
-            (Arc::new(Links::new(&config)), Duties::new(spec, config.policy()), Meters::new(&metrics));
+            (Arc::new(Links::new(&config, &dialer)), Duties::new(spec, config.policy()), Meters::new(&metrics));
         let actor = ProposerActor {
             duties,
             links: links.clone(),
@@ -77,8 +80,10 @@ impl Service for ProposerService {
             votes.into_iter().for_each(|votes| actor.duties.handle_tally(votes, now))
         });
 
-        let routes =
-            Routes::new(ProposerServiceServer::new(Endpoint { mailbox: mailbox.clone(), links: links.clone() }));
+        let routes = Routes::new(gate.admit(
+            &["operator"],
+            ProposerServiceServer::new(Endpoint { mailbox: mailbox.clone(), links: links.clone() }),
+        ));
         let hand_over = async move {
             let lease = mailbox.ask(|actor, _| {
                 actor.stopping = true;

@@ -43,7 +43,16 @@ impl ServiceConfig for ProposerConfig {
     }
 
     fn paths(&mut self) -> Vec<&mut PathBuf> {
-        vec![&mut self.genesis]
+        [&mut self.genesis].into_iter().chain(self.grpc.paths()).collect()
+    }
+
+    fn remotes(&self) -> Vec<(&'static str, &Remote)> {
+        vec![
+            ("signer", &self.signer),
+            ("store", &self.store),
+            ("aggregator", &self.aggregator),
+            ("gateway", &self.gateway),
+        ]
     }
 
     fn check(&self) -> Result<(), String> {
@@ -53,13 +62,7 @@ impl ServiceConfig for ProposerConfig {
                 Version::LATEST
             ));
         }
-        let remotes = [
-            ("signer", &self.signer),
-            ("store", &self.store),
-            ("aggregator", &self.aggregator),
-            ("gateway", &self.gateway),
-        ];
-        remotes.into_iter().try_for_each(|(setting, remote)| remote.require_loopback(setting))
+        Ok(())
     }
 }
 

@@ -1,14 +1,15 @@
 //! The [`Port`] over gRPC.
 
 use albatross_messages::{
-    Admission, BuildRequest, Lease, ProposalVerdict, Refusal, SignRequest, Signed, SignerStatus, Turn, Verdict,
+    Admission, BuildRequest, Lease, ProposalVerdict, Refusal, Sighting, SignRequest, Signed, SignerStatus, Turn,
+    Verdict,
 };
 use albatross_proto::aggregator::aggregator_service_client::AggregatorServiceClient;
 use albatross_proto::gateway::gateway_service_client::GatewayServiceClient;
 use albatross_proto::signer::signer_service_client::SignerServiceClient;
 use albatross_proto::store::store_service_client::StoreServiceClient;
 use albatross_proto::{aggregator, all, canonical, gateway, optional, required, signer, store};
-use albatross_runtime::grpc::{Reply, explain};
+use albatross_runtime::grpc::{Dialer, Reply, explain};
 use albatross_types::{
     Aggregate, Block, Canonical, Hash, Header, Height, Proposal, Round, Signature, SignedProposal, Transaction,
 };
@@ -25,12 +26,12 @@ pub(crate) struct Links {
 }
 
 impl Links {
-    pub fn new(config: &ProposerConfig) -> Self {
+    pub fn new(config: &ProposerConfig, dialer: &Dialer) -> Self {
         Self {
-            signer: config.signer.signer(),
-            store: config.store.store(),
-            aggregator: config.aggregator.aggregator(),
-            gateway: config.gateway.gateway(),
+            signer: dialer.signer(&config.signer),
+            store: dialer.store(&config.store),
+            aggregator: dialer.aggregator(&config.aggregator),
+            gateway: dialer.gateway(&config.gateway),
         }
     }
 }
@@ -46,6 +47,11 @@ impl Port for Links {
 
     async fn show_finalized(&self, block: Block) -> Result<SignerStatus, CallError> {
         refusable(self.signer.clone().show_finalized(signer::ShowFinalizedRequest { block: block.encode() }).await)
+    }
+
+    async fn witness(&self, lease: u64, sightings: Vec<Sighting>) -> Result<SignerStatus, CallError> {
+        let request = signer::WitnessRequest { lease, sightings: sightings.iter().map(Canonical::encode).collect() };
+        refusable(self.signer.clone().witness(request).await)
     }
 
     async fn sign(&self, lease: u64, request: SignRequest) -> Result<Signed, CallError> {

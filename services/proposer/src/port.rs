@@ -1,8 +1,8 @@
 //! Every call that a proposer makes.
 
 use albatross_messages::{
-    Admission, BuildRequest, Lease, ProposalVerdict, Refusal, RefusalKind, SignRequest, Signed, SignerStatus, Turn,
-    Verdict,
+    Admission, BuildRequest, Lease, ProposalVerdict, Refusal, RefusalKind, Sighting, SignRequest, Signed, SignerStatus,
+    Turn, Verdict,
 };
 use albatross_types::{
     Aggregate, Block, Hash, Header, Height, Proposal, Round, Signature, SignedProposal, Transaction,
@@ -18,9 +18,10 @@ pub enum CallError {
 }
 
 impl CallError {
-    /// A fenced call may be a late one from an earlier lease, so it says nothing about the duty.
+    /// A fenced call may be a late one from an earlier lease, so it says nothing about the duty. A vote
+    /// that one paused validator spoils is asked for again without it.
     pub(crate) fn is_worth_a_retry(&self) -> bool {
-        matches!(self, Self::Failed(_) | Self::Refused(Refusal { kind: RefusalKind::Fenced, .. }))
+        matches!(self, Self::Failed(_) | Self::Refused(Refusal { kind: RefusalKind::Fenced | RefusalKind::Paused, .. }))
     }
 }
 
@@ -30,6 +31,7 @@ pub trait Port {
     async fn acquire_lease(&self) -> Result<Lease, CallError>;
     async fn renew_lease(&self, lease: u64) -> Result<SignerStatus, CallError>;
     async fn show_finalized(&self, block: Block) -> Result<SignerStatus, CallError>;
+    async fn witness(&self, lease: u64, sightings: Vec<Sighting>) -> Result<SignerStatus, CallError>;
     async fn sign(&self, lease: u64, request: SignRequest) -> Result<Signed, CallError>;
 
     async fn get_finality_proof(&self, after: Height) -> Result<Option<Block>, CallError>;

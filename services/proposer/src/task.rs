@@ -2,7 +2,7 @@
 
 use albatross_consensus::tendermint::{ProposalTurn, VoteRequest};
 use albatross_messages::{
-    Admission, BuildRequest, Lease, ProposalVerdict, SignRequest, Signed, SignerStatus, Turn, Verdict,
+    Admission, BuildRequest, Lease, ProposalVerdict, Sighting, SignRequest, Signed, SignerStatus, Turn, Verdict,
 };
 use albatross_types::{
     Address, Aggregate, Ballot, Block, BlockId, Hash, Height, PublicKey, Round, Seed, Signal, Signature,
@@ -38,6 +38,10 @@ pub enum Task {
     FetchTallies,
     Finalize(Box<Block>),
     Signal(SignalOrder),
+    Witness {
+        lease: u64,
+        sightings: Vec<Sighting>,
+    },
 }
 
 /// Proposes in a round, if on `parent`'s branch that is the turn of one of `validators`.
@@ -76,6 +80,7 @@ pub enum Done {
     Tallies(Result<Vec<Aggregate>, CallError>),
     Finalized(Result<(), CallError>),
     Signalled(SignalOrder, Result<Hash, CallError>),
+    Witnessed(Vec<Sighting>, Result<SignerStatus, CallError>),
 }
 
 impl Task {
@@ -105,6 +110,9 @@ impl Task {
             Self::SendProposal(signed) => Done::Sent(port.publish_proposal(*signed).await),
             Self::FetchTallies => Done::Tallies(port.get_tallies().await),
             Self::Finalize(block) => Done::Finalized(port.import_block(*block).await.and_then(stored)),
+            Self::Witness { lease, sightings } => {
+                Done::Witnessed(sightings.clone(), port.witness(lease, sightings).await)
+            }
             Self::Signal(order) => Done::Signalled(order, order.run(port).await),
         }
     }

@@ -6,24 +6,35 @@ use std::time::{Duration, Instant};
 use albatross_consensus::Finality;
 use albatross_keystore::ValidatorSecrets;
 use albatross_proto::signer::signer_service_server::{SERVICE_NAME, SignerServiceServer};
-use albatross_runtime::grpc::MAX_MESSAGE_BYTES;
-use albatross_runtime::{Context, Fatal, Health, Machine, Mailbox, Running, Service, Thread, crash, now};
-use albatross_types::Timestamp;
+use albatross_runtime::grpc::{Gate, MAX_MESSAGE_BYTES};
+use albatross_runtime::{Context, Fatal, Health, Machine, Mailbox, Running, Service, Thread, Transport, crash, now};
+use albatross_types::{Address, Timestamp};
 use prometheus::{Histogram, IntGauge};
+use rustix::process::{Resource, Rlimit, setrlimit};
+use tokio::sync::broadcast::error::RecvError;
 use tokio::task::spawn_blocking;
 use tonic::service::Routes;
 
+use crate::audit::Event;
 use crate::grpc::Endpoint;
 use crate::key_folder::KeyFolder;
-use crate::{Journal, Signer, SignerConfig};
+use crate::{AuditLog, Journal, Permission, Signer, SignerConfig};
 
 const KEY_SCAN_INTERVAL: Duration = Duration::from_secs(2);
+/// Strangers get this much of the audit log, so that they cannot push its history out.
+const REFUSAL_INTERVAL: Duration = Duration::from_millis(100);
 
 pub struct SignerService;
 
 pub(crate) struct SignerActor {
     pub signer: Signer,
+    /// For the audit log.
+    pub events: Vec<Event>,
     journal: Journal,
+    audit: AuditLog,
+    /// The validators that were last reported as paused.
+    paused: Vec<(Address, String)>,
+    halted: IntGauge,
     health: Health,
     sync_seconds: Histogram,
     finalized_height: IntGauge,
@@ -37,8 +48,20 @@ impl Service for SignerService {
 
     async fn start(
         config: SignerConfig,
-        Context { genesis, spec, health, metrics }: Context,
+        Context { genesis, spec, health, metrics, gate, .. }: Context,
     ) -> Result<Running, Fatal> {
+        forbid_memory_dumps().map_err(|error| Fatal::failed(format!("cannot switch core dumps off: {error}")))?;
+        let permissions = config
+            .permissions
+            .iter()
+            .map(Permission::normalised)
+            .collect::<Result<Vec<_>, _>>()
+            .map_err(Fatal::Usage)?;
+        let admits_nobody = permissions.is_empty() && config.grpc.transport == Transport::Tls;
+        health.set(
+            "permissions",
+            admits_nobody.then(|| "the config has no [[permissions]], so every client is refused".into()),
+        );
         let (journal, records) = Journal::open(&config.data_dir, spec.id)?;
         let mut folder = KeyFolder::new(config.keys_dir, config.password_file);
         let (scan, folder) = spawn_blocking(move || (folder.scan(), folder)).await.map_err(Fatal::failed)?;
@@ -47,7 +70,12 @@ impl Service for SignerService {
         }
         let mut actor = SignerActor {
             signer: Signer::new(spec, Finality::genesis(&genesis), &records, now()),
+            events: Vec::new(),
             journal,
+            audit: AuditLog::open(&AuditLog::folder(&config.data_dir), config.audit)?,
+            paused: Vec::new(),
+            halted: metrics
+                .gauge("signer_halted_validators", "Validators whose keys were seen elsewhere; alert on any"),
             health: health.clone(),
             sync_seconds: metrics.seconds("signer_journal_sync_seconds", "Time to write and sync the journal"),
             finalized_height: metrics.gauge("signer_finalized_height", "The last macro block that the signer verified"),
@@ -55,10 +83,11 @@ impl Service for SignerService {
         };
         actor.load(folder.keys());
         let mailbox = Mailbox::start(actor, Thread::Own, &health);
+        tokio::spawn(audit_refusals(gate.clone(), mailbox.clone()));
         tokio::spawn(watch_keys(folder, mailbox.clone()));
-        let server =
-            SignerServiceServer::new(Endpoint::new(mailbox, &metrics)).max_decoding_message_size(MAX_MESSAGE_BYTES);
-        Ok(Running { routes: Routes::new(server), on_stop: Box::pin(async {}) })
+        let server = SignerServiceServer::new(Endpoint::new(mailbox, permissions, &metrics))
+            .max_decoding_message_size(MAX_MESSAGE_BYTES);
+        Ok(Running { routes: Routes::new(gate.admit(&["proposer"], server)), on_stop: Box::pin(async {}) })
     }
 }
 
@@ -67,18 +96,51 @@ impl SignerActor {
         tracing::info!(count = keys.len(), "validator keys loaded");
         self.loaded_keys.set(keys.len() as i64);
         self.health.set("keys", keys.is_empty().then(|| "keys_dir holds no validator key file".into()));
+        let validators = keys.iter().map(|keys| keys.address).collect();
+        self.events.push(Event {
+            client: "signer".into(),
+            operation: "load_keys".into(),
+            validators,
+            ..Event::default()
+        });
         self.signer.set_keys(keys);
+    }
+
+    /// Shows pauses in readiness, and puts each new one in the audit log.
+    fn report_pauses(&mut self) {
+        let paused = self.signer.paused();
+        if paused == self.paused {
+            return;
+        }
+        for (validator, reason) in paused.iter().filter(|pause| self.paused.binary_search(pause).is_err()) {
+            let (client, operation) = ("signer".into(), "pause".into());
+            self.events.push(Event {
+                client,
+                operation,
+                validators: vec![*validator],
+                request: reason.clone(),
+                refusal: None,
+            });
+        }
+        let halted: Vec<_> =
+            paused.iter().filter(|(validator, _)| self.signer.custody.halted.contains_key(validator)).collect();
+        self.halted.set(halted.len() as i64);
+        let more = if paused.len() > 1 { format!(" ({} validators are paused)", paused.len()) } else { String::new() };
+        self.health
+            .set("custody", halted.first().copied().or(paused.first()).map(|(_, reason)| format!("{reason}{more}")));
+        self.paused = paused;
     }
 }
 
 impl Machine for SignerActor {
-    fn settle(&mut self, _: &Mailbox<Self>, _: Timestamp) -> Option<Timestamp> {
+    fn settle(&mut self, _: &Mailbox<Self>, now: Timestamp) -> Option<Timestamp> {
         let started = Instant::now();
         if self.journal.write(&mut self.signer).unwrap_or_else(|error| crash(error)) {
             self.sync_seconds.observe(started.elapsed().as_secs_f64());
         }
         self.finalized_height.set(self.signer.finalized().0 as i64);
-        None
+        self.report_pauses();
+        self.audit.write(std::mem::take(&mut self.events), now).unwrap_or_else(|error| crash(error))
     }
 }
 
@@ -102,4 +164,29 @@ async fn watch_keys(mut folder: KeyFolder, mailbox: Mailbox<SignerActor>) {
             Err(error) => tracing::error!(error = error.to_string(), "cannot read keys_dir; keeping the loaded keys"),
         }
     }
+}
+
+fn audit_refusals(gate: Gate, mailbox: Mailbox<SignerActor>) -> impl Future<Output = ()> {
+    let mut refusals = gate.refusals();
+    async move {
+        loop {
+            let (client, reason) = match refusals.recv().await {
+                Ok((caller, reason)) => (caller.to_string(), reason),
+                Err(RecvError::Lagged(count)) => {
+                    ("several".into(), format!("{count} more refusals came too fast to be listed"))
+                }
+                Err(RecvError::Closed) => return,
+            };
+            let event = Event { client, operation: "connect".into(), refusal: Some(reason), ..Event::default() };
+            mailbox.tell(|actor, _| actor.events.push(event)).await;
+            tokio::time::sleep(REFUSAL_INTERVAL).await;
+        }
+    }
+}
+
+/// A core file would hold the keys. On Linux this also keeps other processes of the user from attaching.
+fn forbid_memory_dumps() -> rustix::io::Result<()> {
+    #[cfg(target_os = "linux")]
+    rustix::process::set_dumpable_behavior(rustix::process::DumpableBehavior::NotDumpable)?;
+    setrlimit(Resource::Core, Rlimit { current: Some(0), maximum: Some(0) })
 }

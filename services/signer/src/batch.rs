@@ -3,9 +3,11 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use albatross_consensus::tendermint::{Lock, Phase};
-use albatross_messages::{Refusal, RefusalKind};
+use albatross_crypto::Domain;
+use albatross_messages::{Refusal, RefusalKind, Sighting};
 use albatross_types::{
-    Address, Aggregate, Ballot, Canonical, Hash, Height, Proposal, Round, Seed, Signature, SignedProposal,
+    Address, Aggregate, Ballot, Canonical, Hash, Height, Proposal, ProposalClaim, Round, Seed, Signature,
+    SignedProposal,
 };
 
 use crate::Record;
@@ -26,6 +28,8 @@ pub(crate) struct SignedBatch {
     reached: BTreeMap<Address, (Round, Phase)>,
     pub lock: Option<Lock>,
     pub opening: (Round, Vec<Aggregate>),
+    /// Every header and proposal that was signed, and everything that was sighted.
+    known: BTreeSet<(Address, Hash)>,
     bytes: usize,
 }
 
@@ -34,12 +38,31 @@ impl SignedBatch {
         self.bytes += record.encoded_len().max(LEAST_RECORD_BYTES);
         match record {
             Record::Finalized(_) => *self = Self::default(),
-            Record::Lease(_) => {}
+            Record::Lease(_) | Record::Custody(_) => {}
             Record::MicroHeader { validator, height, seed, header_hash, signature } => {
-                self.micro_headers.insert((*validator, *height, *seed), (*header_hash, *signature));
+                self.micro_headers.entry((*validator, *height, *seed)).or_insert((*header_hash, *signature));
+                self.known.insert((*validator, *header_hash));
+            }
+            Record::Sighted { validators, sighting } => {
+                self.known.extend(validators.iter().map(|validator| (*validator, identity(sighting))));
+                match &**sighting {
+                    Sighting::Header { validator, signed } => {
+                        let place = (*validator, signed.header.height, signed.header.seed);
+                        self.micro_headers.entry(place).or_insert((signed.header.hash(), signed.signature));
+                    }
+                    Sighting::Proposal { round, .. } => self.reach(validators, *round, Phase::Propose, &[]),
+                    Sighting::Votes(votes) => {
+                        votes
+                            .ballot
+                            .position()
+                            .into_iter()
+                            .for_each(|(_, round, step)| self.reach(validators, round, step.into(), &[]));
+                    }
+                }
             }
             Record::Proposal { validator, signed, opening } => {
                 self.reach(&[*validator], signed.proposal.round, Phase::Propose, opening);
+                self.known.insert((*validator, proposal_identity(signed.proposal.round, &ProposalClaim::of(signed))));
                 self.proposals.insert(*validator, (**signed).clone());
             }
             Record::Vote { validators, ballot, lock, opening } => {
@@ -92,6 +115,12 @@ impl SignedBatch {
         Ok(true)
     }
 
+    /// Whether the journal accounts for a validator's signature in `sighting`.
+    pub fn explains(&self, validator: Address, sighting: &Sighting) -> bool {
+        matches!(sighting, Sighting::Votes(votes) if self.votes.get(&votes.ballot).is_some_and(|voters| voters.contains(&validator)))
+            || self.known.contains(&(validator, identity(sighting)))
+    }
+
     pub fn latest_proposal(&self) -> Option<&SignedProposal> {
         self.proposals.values().max_by_key(|signed| signed.proposal.round)
     }
@@ -105,7 +134,7 @@ impl SignedBatch {
         }
     }
 
-    fn check_room(&self) -> Result<(), Refusal> {
+    pub fn check_room(&self) -> Result<(), Refusal> {
         match self.bytes < MAX_BYTES {
             true => Ok(()),
             false => Err(RefusalKind::Limit
@@ -114,9 +143,25 @@ impl SignedBatch {
     }
 
     fn reach(&mut self, validators: &[Address], round: Round, phase: Phase, opening: &[Aggregate]) {
-        self.reached.extend(validators.iter().map(|validator| (*validator, (round, phase))));
-        if round > self.opening.0 {
+        for validator in validators {
+            let reached = self.reached.entry(*validator).or_insert((round, phase));
+            *reached = (round, phase).max(*reached);
+        }
+        if round > self.opening.0 && !opening.is_empty() {
             self.opening = (round, opening.to_vec());
         }
     }
+}
+
+/// What was signed, apart from the signature's bytes.
+fn identity(sighting: &Sighting) -> Hash {
+    match sighting {
+        Sighting::Header { signed, .. } => signed.header.hash(),
+        Sighting::Proposal { round, claim, .. } => proposal_identity(*round, claim),
+        Sighting::Votes(votes) => Hash::untagged(&votes.ballot.encode()),
+    }
+}
+
+fn proposal_identity(round: Round, claim: &ProposalClaim) -> Hash {
+    Domain::Proposal.hash(&(round, claim.header_hash, claim.valid_round))
 }

@@ -2,8 +2,11 @@
 
 use std::path::PathBuf;
 
-use albatross_runtime::{AdminSettings, Common, GrpcSettings, LogSettings, ServiceConfig};
+use albatross_runtime::{AdminSettings, Common, GrpcSettings, LogSettings, ServiceConfig, Transport};
 use serde::{Deserialize, Serialize};
+
+use crate::Permission;
+use crate::audit::Rotation;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -14,6 +17,10 @@ pub struct SignerConfig {
     /// Each `*.json` file in it is one validator's keys.
     pub keys_dir: PathBuf,
     pub password_file: Option<PathBuf>,
+    #[serde(default)]
+    pub permissions: Vec<Permission>,
+    #[serde(default)]
+    pub audit: Rotation,
     pub grpc: GrpcSettings,
     pub admin: AdminSettings,
     #[serde(default)]
@@ -26,6 +33,19 @@ impl ServiceConfig for SignerConfig {
     }
 
     fn paths(&mut self) -> Vec<&mut PathBuf> {
-        [&mut self.genesis, &mut self.data_dir, &mut self.keys_dir].into_iter().chain(&mut self.password_file).collect()
+        [&mut self.genesis, &mut self.data_dir, &mut self.keys_dir]
+            .into_iter()
+            .chain(self.grpc.paths())
+            .chain(&mut self.password_file)
+            .collect()
+    }
+
+    fn check(&self) -> Result<(), String> {
+        if self.grpc.transport == Transport::Plaintext && !self.permissions.is_empty() {
+            return Err("permissions need TLS: on a plaintext link no client has a name".into());
+        } else if !(4_096..=1 << 30).contains(&self.audit.file_bytes) || self.audit.files < 2 {
+            return Err("audit.file_bytes must be from 4096 to 1073741824, and audit.files at least 2".into());
+        }
+        self.permissions.iter().try_for_each(|rule| rule.normalised().map(drop))
     }
 }

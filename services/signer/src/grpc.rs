@@ -1,27 +1,44 @@
-//! The signer's gRPC edge.
+//! The signer's gRPC edge: permissions first, then the signer, then the audit log.
 
-use albatross_messages::SignRequest;
+use std::sync::Arc;
+
+use albatross_messages::{Refusal, RefusalKind, Sighting, SignRequest};
 use albatross_proto::signer::signer_service_server::SignerService;
 use albatross_proto::{canonical, required, signer as pb};
-use albatross_runtime::grpc::Reply;
+use albatross_runtime::grpc::{Caller, Reply};
 use albatross_runtime::{Mailbox, Metrics};
-use albatross_types::Block;
+use albatross_types::{Block, Timestamp};
 use prometheus::{Histogram, IntCounterVec};
-use tonic::{Request, Response};
+use tonic::{Request, Response, Status};
 
 use crate::actor::SignerActor;
+use crate::audit::Event;
+use crate::permissions::Rights;
+use crate::{Permission, Signer};
 
 pub(crate) struct Endpoint {
     mailbox: Mailbox<SignerActor>,
+    permissions: Arc<[Permission]>,
     signatures: IntCounterVec,
     refusals: IntCounterVec,
     seconds: Histogram,
 }
 
+/// Which verdicts of a call go into the audit log. A caller without permission always does.
+#[derive(Clone, Copy)]
+enum Audit {
+    All,
+    /// For a call that comes several times a second and changes nothing when it is granted.
+    Refusals,
+    /// For one that a standby repeats and is refused.
+    Grants,
+}
+
 impl Endpoint {
-    pub fn new(mailbox: Mailbox<SignerActor>, metrics: &Metrics) -> Self {
+    pub fn new(mailbox: Mailbox<SignerActor>, permissions: Vec<Permission>, metrics: &Metrics) -> Self {
         Self {
             mailbox,
+            permissions: permissions.into(),
             signatures: metrics.counters(
                 "signer_signatures_total",
                 "Requests that were signed",
@@ -37,51 +54,130 @@ impl Endpoint {
             seconds: metrics.seconds("signer_sign_seconds", "Time from a request to its answer, the journal included"),
         }
     }
+
+    async fn serve<T: Send + 'static>(
+        &self,
+        caller: &Caller,
+        (audit, mut event): (Audit, Event),
+        call: impl FnOnce(&mut Signer, &Rights, Timestamp) -> Result<T, Refusal> + Send + 'static,
+    ) -> Result<Result<T, Refusal>, Status> {
+        let rights = Rights::of(caller, &self.permissions);
+        event.client = caller.to_string();
+        let answer = self.mailbox.ask(move |actor, now| {
+            let answer = rights.and_then(|rights| call(&mut actor.signer, &rights, now));
+            let is_noted = match (audit, answer.as_ref().err()) {
+                (Audit::Refusals, None) => false,
+                (Audit::Grants, Some(refusal)) => refusal.kind == RefusalKind::Forbidden,
+                _ => true,
+            };
+            actor
+                .events
+                .extend(is_noted.then(|| Event { refusal: answer.as_ref().err().map(ToString::to_string), ..event }));
+            answer
+        });
+        answer.await
+    }
+
+    /// A request that cannot be read is audited too.
+    async fn read<T>(&self, caller: &Caller, operation: &str, parsed: Result<T, Status>) -> Result<T, Status> {
+        if let Err(status) = &parsed {
+            let refusal = RefusalKind::Invalid.because(status.message());
+            let _ = self.serve(caller, note(Audit::All, operation, ""), |_, _, _| Err::<(), _>(refusal)).await?;
+        }
+        parsed
+    }
+}
+
+fn note(audit: Audit, operation: &str, request: impl ToString) -> (Audit, Event) {
+    (audit, Event { operation: operation.into(), request: request.to_string(), ..Event::default() })
 }
 
 #[tonic::async_trait]
 impl SignerService for Endpoint {
-    async fn get_status(&self, _: Request<pb::GetStatusRequest>) -> Reply<pb::GetStatusResponse> {
-        let status = self.mailbox.ask(|actor, _| actor.signer.status()).await?;
+    async fn get_status(&self, request: Request<pb::GetStatusRequest>) -> Reply<pb::GetStatusResponse> {
+        let status = self.serve(Caller::of(&request)?, note(Audit::Refusals, "status", ""), |signer, rights, _| {
+            Ok(rights.visible(signer.status()))
+        });
+        let status = status.await?.map_err(|refusal| Status::permission_denied(refusal.message))?;
         Ok(Response::new(pb::GetStatusResponse { status: Some(status.into()) }))
     }
 
-    async fn acquire_lease(&self, _: Request<pb::AcquireLeaseRequest>) -> Reply<pb::AcquireLeaseResponse> {
-        let lease = self.mailbox.ask(|actor, now| actor.signer.acquire_lease(now)).await?;
-        if let Ok(lease) = &lease {
-            tracing::info!(lease = lease.number, "a proposer took the lease");
-        }
-        Ok(Response::new(lease.into()))
+    async fn acquire_lease(&self, request: Request<pb::AcquireLeaseRequest>) -> Reply<pb::AcquireLeaseResponse> {
+        let lease =
+            self.serve(Caller::of(&request)?, note(Audit::Grants, "acquire_lease", ""), |signer, rights, now| {
+                let lease = signer.acquire_lease(now)?;
+                tracing::info!(lease = lease.number, "a proposer took the lease");
+                Ok(albatross_messages::Lease { status: rights.visible(lease.status), ..lease })
+            });
+        Ok(Response::new(lease.await?.into()))
     }
 
     async fn renew_lease(&self, request: Request<pb::RenewLeaseRequest>) -> Reply<pb::RenewLeaseResponse> {
-        let lease = request.into_inner().lease;
-        let status =
-            self.mailbox.ask(move |actor, now| actor.signer.renew_lease(lease, now).map(|()| actor.signer.status()));
+        let lease = request.get_ref().lease;
+        let status = self.serve(
+            Caller::of(&request)?,
+            note(Audit::Refusals, "renew_lease", lease),
+            move |signer, rights, now| signer.renew_lease(lease, now).map(|()| rights.visible(signer.status())),
+        );
         Ok(Response::new(status.await?.into()))
     }
 
     async fn release_lease(&self, request: Request<pb::ReleaseLeaseRequest>) -> Reply<pb::ReleaseLeaseResponse> {
-        let lease = request.into_inner().lease;
-        self.mailbox.ask(move |actor, _| actor.signer.release_lease(lease)).await?;
+        let lease = request.get_ref().lease;
+        let released =
+            self.serve(Caller::of(&request)?, note(Audit::All, "release_lease", lease), move |signer, _, _| {
+                signer.release_lease(lease);
+                Ok(())
+            });
+        released.await?.map_err(|refusal| Status::permission_denied(refusal.message))?;
         Ok(Response::new(pb::ReleaseLeaseResponse {}))
     }
 
     async fn show_finalized(&self, request: Request<pb::ShowFinalizedRequest>) -> Reply<pb::ShowFinalizedResponse> {
-        let block: Block = canonical("block", &request.into_inner().block)?;
-        let status =
-            self.mailbox.ask(move |actor, _| actor.signer.show_finalized(&block).map(|()| actor.signer.status()));
+        let caller = Caller::of(&request)?;
+        let block: Block = self.read(caller, "show_finalized", canonical("block", &request.get_ref().block)).await?;
+        let note = note(
+            Audit::All,
+            "show_finalized",
+            format!("block {} at height {}", block.header.hash(), block.header.height),
+        );
+        let status = self.serve(caller, note, move |signer, rights, _| {
+            signer.show_finalized(&block).map(|()| rights.visible(signer.status()))
+        });
+        Ok(Response::new(status.await?.into()))
+    }
+
+    async fn witness(&self, request: Request<pb::WitnessRequest>) -> Reply<pb::WitnessResponse> {
+        let (caller, pb::WitnessRequest { lease, sightings }) = (Caller::of(&request)?, request.get_ref());
+        let sightings = match sightings.len() {
+            0..=Sighting::MAX_PER_REPORT => {
+                sightings.iter().map(|bytes| canonical::<Sighting>("sightings", bytes)).collect()
+            }
+            count => Err(Status::invalid_argument(format!(
+                "sightings: {count} are over the limit of {}",
+                Sighting::MAX_PER_REPORT
+            ))),
+        };
+        let (lease, sightings): (_, Vec<_>) = (*lease, self.read(caller, "witness", sightings).await?);
+        let status = self.serve(caller, note(Audit::Refusals, "witness", lease), move |signer, rights, now| {
+            signer.witness(lease, &sightings, now).map(|()| rights.visible(signer.status()))
+        });
         Ok(Response::new(status.await?.into()))
     }
 
     async fn sign(&self, request: Request<pb::SignRequest>) -> Reply<pb::SignResponse> {
-        let _timer = self.seconds.start_timer();
+        let (_timer, caller) = (self.seconds.start_timer(), Caller::of(&request)?.clone());
         let pb::SignRequest { lease, request } = request.into_inner();
-        let request: SignRequest = required("request", request)?;
-        let kind = request.kind();
-        let answer = self.mailbox.ask(move |actor, now| actor.signer.sign(lease, request, now)).await?;
-        let counter = answer.as_ref().map_or(&self.refusals, |_| &self.signatures);
-        counter.with_label_values(&[kind]).inc();
+        let request: SignRequest = self.read(&caller, "sign", required("request", request)).await?;
+        let (kind, (audit, event)) =
+            (request.kind(), note(Audit::All, request.kind(), format!("lease {lease}: {request}")));
+        let note = (audit, Event { validators: request.validators().to_vec(), ..event });
+        let answer = self
+            .serve(&caller, note, move |signer, rights, now| {
+                rights.check(&request).and_then(|()| signer.sign(lease, request, now))
+            })
+            .await?;
+        answer.as_ref().map_or(&self.refusals, |_| &self.signatures).with_label_values(&[kind]).inc();
         if let Err(refusal) = &answer {
             tracing::warn!(kind, reason = refusal.message, "refused to sign");
         }

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use albatross_disk::{DiskError, FolderLock, Label, RecordFile, Tail};
 use albatross_types::{Canonical, ChainId, Sabotage};
 
-use crate::{Record, Signer};
+use crate::{Custody, Record, Signer};
 
 /// The journal is rewritten without its old batches once it is larger than this.
 const PRUNE_AT_BYTES: u64 = 1 << 20;
@@ -21,10 +21,17 @@ impl Journal {
         data_dir.join("journal")
     }
 
-    /// Makes an empty journal. Starting a signer never does: a lost journal must not pass for a new one.
+    /// Makes an empty journal for keys that have never signed. Starting a signer never makes one: a lost
+    /// journal must not pass for a new one.
     pub fn create(data_dir: &Path, chain_id: ChainId) -> Result<(), DiskError> {
+        Self::create_with(data_dir, chain_id, Custody::default())
+    }
+
+    /// [`Self::create`], for keys that may have signed elsewhere.
+    pub fn create_with(data_dir: &Path, chain_id: ChainId, custody: Custody) -> Result<(), DiskError> {
         let _lock = FolderLock::acquire(data_dir)?;
-        RecordFile::create(&Self::path(data_dir), &Self::label(chain_id), &[]).map(drop)
+        let record = (custody != Custody::default()).then(|| Record::Custody(custody).encode());
+        RecordFile::create(&Self::path(data_dir), &Self::label(chain_id), record.as_slice()).map(drop)
     }
 
     pub fn open(data_dir: &Path, chain_id: ChainId) -> Result<(Self, Vec<Record>), DiskError> {
@@ -75,5 +82,5 @@ impl Journal {
     }
 }
 
-const RECOVERY: &str = "If these keys have ever signed, first wait until the network has finalised a later macro block. \
-                        Then run `albatross journal init --config FILE`";
+const RECOVERY: &str = "Run `albatross journal init --config FILE`; if these keys have ever signed, add --above with \
+                        the height of the network's next macro block";

@@ -3,16 +3,27 @@
 //! [`Signer`] decides, [`Journal`] remembers, and the actor releases no answer before the journal has it.
 
 mod actor;
+pub mod audit;
 mod batch;
+mod commands;
 mod config;
+mod custody;
 mod grpc;
 mod journal;
 mod key_folder;
+mod moving;
+mod permissions;
 mod record;
 mod signer;
+mod witness;
 
 pub use actor::SignerService;
+pub use audit::AuditLog;
+pub use commands::{AuditCommand, JournalCommand};
 pub use config::SignerConfig;
+pub use custody::Custody;
 pub use journal::Journal;
+pub use moving::OfflineJournal;
+pub use permissions::Permission;
 pub use record::Record;
 pub use signer::Signer;

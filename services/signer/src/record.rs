@@ -1,9 +1,14 @@
 //! What the journal holds. The signer's whole state follows from these records, in order.
 
+use std::collections::BTreeSet;
+
 use albatross_consensus::Finality;
 use albatross_consensus::tendermint::Lock;
+use albatross_messages::Sighting;
 use albatross_types::{Address, Aggregate, Ballot, Hash, Height, Seed, Signature, SignedProposal};
 use borsh::{BorshDeserialize, BorshSerialize};
+
+use crate::Custody;
 
 #[derive(Debug, Clone, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
 pub enum Record {
@@ -29,4 +34,26 @@ pub enum Record {
         lock: Option<Box<Lock>>,
         opening: Vec<Aggregate>,
     },
+    Custody(Custody),
+    /// Signed elsewhere with our keys. It forbids what it would if we had signed it.
+    Sighted {
+        validators: Vec<Address>,
+        sighting: Box<Sighting>,
+    },
+}
+
+impl Record {
+    /// The part of this record that `chosen` signed, if any.
+    pub(crate) fn of_only(&self, chosen: &BTreeSet<Address>) -> Option<Self> {
+        let mut record = self.clone();
+        let is_theirs = match &mut record {
+            Self::MicroHeader { validator, .. } | Self::Proposal { validator, .. } => chosen.contains(validator),
+            Self::Vote { validators, .. } | Self::Sighted { validators, .. } => {
+                validators.retain(|validator| chosen.contains(validator));
+                !validators.is_empty()
+            }
+            Self::Finalized(_) | Self::Lease(_) | Self::Custody(_) => false,
+        };
+        is_theirs.then_some(record)
+    }
 }

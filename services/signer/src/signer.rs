@@ -3,7 +3,7 @@
 use albatross_consensus::tendermint::{Lock, Memory, VoteRequest};
 use albatross_consensus::{ChainSpec, Finality};
 use albatross_keystore::ValidatorSecrets;
-use albatross_messages::RefusalKind::{Fenced, Invalid, OutsideBatch, UnknownValidator};
+use albatross_messages::RefusalKind::{Fenced, Invalid, OutsideBatch, Paused, UnknownValidator};
 use albatross_messages::{Lease, Refusal, SignRequest, Signed, SignerStatus};
 use albatross_types::{
     Address, Aggregate, Amount, Ballot, BitSet, Block, Certificate, Header, HeaderKind, Height, Millis, Operation,
@@ -12,8 +12,9 @@ use albatross_types::{
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use crate::Record;
 use crate::batch::SignedBatch;
+use crate::custody::Listener;
+use crate::{Custody, Record};
 
 /// A new lease carries the votes of this many of the latest ballots of each kind.
 const REMEMBERED_BALLOTS: usize = 32;
@@ -22,10 +23,12 @@ const REMEMBERED_BALLOTS: usize = 32;
 ///
 /// After each call, the caller must make [`Self::take_records`] durable before it releases the answer.
 pub struct Signer {
-    spec: ChainSpec,
-    keys: BTreeMap<Address, Vec<Arc<ValidatorSecrets>>>,
-    finality: Finality,
-    batch: SignedBatch,
+    pub(crate) spec: ChainSpec,
+    pub(crate) keys: BTreeMap<Address, Vec<Arc<ValidatorSecrets>>>,
+    pub(crate) finality: Finality,
+    pub(crate) batch: SignedBatch,
+    pub(crate) custody: Custody,
+    pub(crate) listener: Listener,
     lease: u64,
     lease_renewed: Option<Timestamp>,
     unwritten: Vec<Record>,
@@ -34,8 +37,9 @@ pub struct Signer {
 impl Signer {
     /// Takes up where `journal` ends. The last lease counts as renewed now, so a restart does not end it.
     pub fn new(spec: ChainSpec, genesis: Finality, journal: &[Record], now: Timestamp) -> Self {
-        let (keys, batch, unwritten) = Default::default();
-        let mut signer = Self { spec, keys, finality: genesis, batch, lease: 0, lease_renewed: None, unwritten };
+        let (keys, batch, custody, listener, unwritten) = Default::default();
+        let mut signer =
+            Self { spec, keys, finality: genesis, batch, custody, listener, lease: 0, lease_renewed: None, unwritten };
         journal.iter().for_each(|record| signer.apply(record));
         signer.lease_renewed = (signer.lease > 0).then_some(now);
         signer
@@ -52,8 +56,8 @@ impl Signer {
     }
 
     /// The records that can replace the whole journal just after a batch has opened.
-    pub fn essentials(&self) -> [Record; 2] {
-        [Record::Finalized(self.finality.clone()), Record::Lease(self.lease)]
+    pub fn essentials(&self) -> [Record; 3] {
+        [Record::Finalized(self.finality.clone()), Record::Lease(self.lease), Record::Custody(self.custody.clone())]
     }
 
     pub fn finalized(&self) -> Height {
@@ -62,7 +66,17 @@ impl Signer {
 
     pub fn status(&self) -> SignerStatus {
         let keys = self.keys.values().flatten().map(|keys| (keys.address, keys.public()));
-        SignerStatus { chain_id: self.spec.id, finalized: self.finalized(), keys: keys.collect() }
+        SignerStatus {
+            chain_id: self.spec.id,
+            finalized: self.finalized(),
+            keys: keys.collect(),
+            paused: self.paused(),
+        }
+    }
+
+    /// The loaded validators that it does not sign for, with why.
+    pub fn paused(&self) -> Vec<(Address, String)> {
+        self.keys.keys().filter_map(|validator| Some((*validator, self.custody.pause_of(validator)?))).collect()
     }
 
     pub fn acquire_lease(&mut self, now: Timestamp) -> Result<Lease, Refusal> {
@@ -101,6 +115,9 @@ impl Signer {
 
     pub fn sign(&mut self, lease: u64, request: SignRequest, now: Timestamp) -> Result<Signed, Refusal> {
         self.renew_lease(lease, now)?;
+        if let Some(reason) = request.validators().iter().find_map(|validator| self.custody.pause_of(validator)) {
+            return Err(Paused.because(reason));
+        }
         match request {
             SignRequest::Seed { validator, height, parent_seed } => {
                 let (_, keys) = self.elected(validator, height)?;
@@ -235,6 +252,9 @@ impl Signer {
                 "height {height} is not in the batch after macro block {last}, the last one verified"
             )));
         }
+        if height <= self.custody.floor {
+            return Err(OutsideBatch.because(format!("this journal signs only above height {}", self.custody.floor)));
+        }
         let found = self.finality.validators.find(&validator).and_then(|(index, member)| {
             let keys = self.keys.get(&validator)?.iter().find(|keys| keys.public() == member.keys)?;
             Some((index, keys.clone()))
@@ -258,7 +278,7 @@ impl Signer {
         }
     }
 
-    fn record(&mut self, record: Record) {
+    pub(crate) fn record(&mut self, record: Record) {
         self.apply(&record);
         self.unwritten.push(record);
     }
@@ -268,6 +288,7 @@ impl Signer {
         match record {
             Record::Finalized(finality) => self.finality = finality.clone(),
             Record::Lease(lease) => self.lease = *lease,
+            Record::Custody(custody) => self.custody = custody.clone(),
             _ => {}
         }
     }

@@ -44,7 +44,10 @@ impl Service for StoreService {
     const GRPC_NAME: &'static str = SERVICE_NAME;
     type Config = StoreConfig;
 
-    async fn start(config: StoreConfig, Context { genesis, health, metrics, .. }: Context) -> Result<Running, Fatal> {
+    async fn start(
+        config: StoreConfig,
+        Context { genesis, health, metrics, gate, .. }: Context,
+    ) -> Result<Running, Fatal> {
         let opened = tokio::task::spawn_blocking(move || Storage::open(&config.data_dir, &genesis, config.options()));
         let (storage, archive, chain) = opened.await.map_err(Fatal::failed)??;
         let (archivist, outbox) = (Archivist::start(archive), broadcast::Sender::new(OUTBOX_CAPACITY));
@@ -62,7 +65,10 @@ impl Service for StoreService {
         let mailbox = Mailbox::start(actor, Thread::Own, &health);
         let endpoint = Endpoint::new(mailbox, archivist.clone(), snapshots.subscribe(), outbox);
         Ok(Running {
-            routes: Routes::new(StoreServiceServer::new(endpoint).max_decoding_message_size(MAX_MESSAGE_BYTES)),
+            routes: Routes::new(gate.admit(
+                &["proposer", "aggregator", "gateway"],
+                StoreServiceServer::new(endpoint).max_decoding_message_size(MAX_MESSAGE_BYTES),
+            )),
             // Waiting for the archive only spares the next start a replay.
             on_stop: Box::pin(async move { drop(archivist.read(|_| ()).await) }),
         })

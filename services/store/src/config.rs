@@ -40,7 +40,7 @@ impl ServiceConfig for StoreConfig {
     }
 
     fn paths(&mut self) -> Vec<&mut PathBuf> {
-        vec![&mut self.genesis, &mut self.data_dir]
+        [&mut self.genesis, &mut self.data_dir].into_iter().chain(self.grpc.paths()).collect()
     }
 
     fn check(&self) -> Result<(), String> {

@@ -14,6 +14,8 @@ use crate::{BlockTree, Entry, History, HistoryError};
 
 /// The most blocks in one step of a follower.
 const STEP_BLOCKS: u64 = 16;
+/// The most headers of a subscriber's validators in one view.
+const OWN_HEADERS: usize = 8;
 
 #[derive(Clone)]
 pub struct Snapshot {
@@ -30,7 +32,17 @@ impl Snapshot {
         let micro_next = !self.spec.params.is_macro(tip.next_height());
         let tied = self.tree.all().filter(|node| micro_next && node.rank == head.rank);
         let skip_ballots: BTreeSet<_> = tied.map(|node| node.tip().skip_ballot()).collect();
+        let own = self.tree.open_blocks().filter_map(|node| {
+            Some((
+                node.entry.outcome.producer.filter(|producer| validators.contains(producer))?,
+                node.entry.block.signed_header()?,
+            ))
+        });
+        let mut own_headers: Vec<_> = own.collect();
+        own_headers.sort_by_key(|(_, signed)| std::cmp::Reverse(signed.header.height));
+        own_headers.truncate(OWN_HEADERS);
         ChainView {
+            own_headers,
             finalized: self.tree.root().entry.id(),
             head_hash: tip.hash,
             head: tip.header.clone(),

@@ -53,6 +53,7 @@ impl Layout {
     /// A config that is there may have been edited, so it is kept unless the ports have moved.
     pub fn write_configs(&self, ports_moved: bool) -> Result<(), Fatal> {
         for node in &self.nodes {
+            node.ensure_certificates()?;
             if ports_moved {
                 // One from a run with a standby would otherwise come back with the old ports.
                 let _ = std::fs::remove_file(node.config_file(Role::STANDBY));

@@ -41,6 +41,8 @@ pub struct Node {
     peer: String,
     pub validators: Vec<Address>,
     owner_key_file: PathBuf,
+    /// The folder of its CA and of each role's certificate and key.
+    certificates: PathBuf,
     pub services: Vec<Service>,
 }
 
@@ -96,6 +98,7 @@ impl Manifest {
                 peer: NodeLayout::peer_address(node.base_port),
                 validators: vec![validator.address],
                 owner_key_file: node.dir.join(Layout::OWNER_KEY),
+                certificates: node.dir.join(NodeLayout::TLS_DIR),
                 services: services.collect(),
             }
         });

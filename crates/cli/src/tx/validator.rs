@@ -5,11 +5,12 @@ use std::path::{Path, PathBuf};
 use albatross_proto::canonical;
 use albatross_proto::proposer::SendSignalRequest;
 use albatross_runtime::Fatal;
-use albatross_runtime::grpc::{Remote, explain};
+use albatross_runtime::grpc::{Credentials, Dialer, Remote, explain};
 use albatross_types::{Address, Operation, ProvenKeys, Signal, Version};
 
 use super::Sender;
 use super::waiting::Delivery;
+use crate::certificates::OPERATOR;
 use crate::keys::PublicValidator;
 use crate::output::{self, plain, table};
 use crate::query::Query;
@@ -85,6 +86,9 @@ pub struct Signaller {
     /// The gRPC address of the validator's active proposer
     #[arg(long, value_name = "HOST:PORT")]
     proposer: Remote,
+    /// The node's folder with ca.crt, operator.crt and operator.key. Leave out for a plaintext proposer
+    #[arg(long, value_name = "DIR")]
+    certificates: Option<PathBuf>,
     #[command(flatten)]
     delivery: Delivery,
 }
@@ -151,14 +155,22 @@ impl Command {
 
 impl Signaller {
     fn send(&self, signal: Signal) -> Result<(), Fatal> {
-        self.proposer.require_loopback("--proposer").map_err(Fatal::usage)?;
+        let credentials = match &self.certificates {
+            Some(dir) => {
+                let [certificate, key] = ["crt", "key"].map(|extension| dir.join(OPERATOR).with_extension(extension));
+                Credentials::load(&certificate, &key, &dir.join("ca.crt")).map(Some)
+            }
+            None => self.proposer.require_loopback("--proposer").map(|()| None),
+        };
+        let dialer = Dialer(credentials.map_err(Fatal::Usage)?);
+        let hint = if dialer.0.is_none() { " (if it uses TLS, give --certificates)" } else { "" };
         let request = SendSignalRequest { validator: self.validator.to_string(), signal: Some(signal.into()) };
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().map_err(Fatal::failed)?;
         let hash = runtime
-            .block_on(async { self.proposer.proposer().send_signal(request).await })
+            .block_on(async { dialer.proposer(&self.proposer).send_signal(request).await })
             .and_then(|answer| canonical("transaction_hash", &answer.into_inner().transaction_hash))
             .map_err(|status| {
-                Fatal::failed(format!("the proposer at {} sent no signal: {}", self.proposer, explain(&status)))
+                Fatal::failed(format!("the proposer at {} sent no signal: {}{hint}", self.proposer, explain(&status)))
             })?;
         self.delivery.follow(&self.delivery.query.api.connect(), hash, None)
     }

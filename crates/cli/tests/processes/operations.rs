@@ -38,7 +38,7 @@ fn services_start_in_any_order_log_json_and_stop_cleanly() {
     let folder = chain_of_one(&ports);
     let folder = folder.path();
     run(folder, "signer --config node/signer.toml").fails(1, "journal init");
-    run(folder, "journal init --config node/signer.toml").ok();
+    run(folder, "journal init --config node/signer.toml --at-genesis").ok();
     run(folder, "journal init --config node/signer.toml").fails(2, "exists already");
 
     let mut running = Vec::new();
@@ -127,8 +127,8 @@ fn flags_win_over_the_environment_which_wins_over_the_file() {
     check("store", "--set max_version=65537", &[]).fails(2, "max_version must be from 1 to 2");
     check("store", "--set data_dir=", &[]).fails(2, "a path is empty");
     check("store", "", &[("ALBATROSS__P2P__PEERS", "x")]).fails(2, "(with ALBATROSS__P2P__PEERS)");
-    check("signer", "--set grpc.listen=0.0.0.0:1", &[]).fails(2, "loopback only");
-    check("proposer", "--set signer=signer.invalid:1", &[]).fails(2, "loopback only");
+    check("signer", "--set grpc.transport=plaintext --set grpc.listen=0.0.0.0:1", &[]).fails(2, "loopback only");
+    check("proposer", "--set grpc.transport=plaintext --set signer=signer.invalid:1", &[]).fails(2, "loopback only");
     check("gateway", "--set p2p.peers=/ip4/127.0.0.1", &[]).fails(2, "p2p.peers");
     fs::write(&file, "genesis = \"a\"\nmempool_capacity = 1.5\n").unwrap();
     check("store", "", &[]).fails(2, "mempool_capacity must not be a fraction");
@@ -141,11 +141,12 @@ fn flags_win_over_the_environment_which_wins_over_the_file() {
 #[test]
 fn every_service_has_probes_metrics_health_and_reflection() {
     let devnet = Devnet::start(&format!("--validators 2 --no-restart {PATIENT}"));
-    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
-    let remote = |name| text(&devnet.service(0, name)["grpc"]).parse::<Remote>().unwrap();
+    let runtime = runtime();
+    let operator = dialer(&devnet.folder().join("net/node0/tls"), "operator");
+    let channel = |name| operator.channel(&text(&devnet.service(0, name)["grpc"]).parse::<Remote>().unwrap(), name);
     let health = |name| {
-        let checked = runtime
-            .block_on(async { HealthClient::new(remote(name).channel()).check(HealthCheckRequest::default()).await });
+        let checked =
+            runtime.block_on(async { HealthClient::new(channel(name)).check(HealthCheckRequest::default()).await });
         checked.unwrap().into_inner().status()
     };
     for name in SERVICES {
@@ -162,7 +163,7 @@ fn every_service_has_probes_metrics_health_and_reflection() {
         let questions =
             questions.map(|question| ServerReflectionRequest { message_request: Some(question), ..Default::default() });
         let answers = runtime.block_on(async {
-            let answers = ServerReflectionClient::new(remote(name).channel())
+            let answers = ServerReflectionClient::new(channel(name))
                 .server_reflection_info(futures::stream::iter(questions))
                 .await;
             answers

@@ -17,7 +17,9 @@ fn a_fifth_validator_joins_is_paid_changes_keys_retires_and_withdraws() {
     let (owner, public_key) = (text(&owner_key["address"]), text(&owner_key["public_key"]));
     let rewards = text(&devnet.run("key new rewards.json --json").json()["address"]).to_owned();
     devnet.run(&format!("key new-validator fifth/keys/first.json --owner {owner}")).ok();
+    fifth.create_journal(&devnet, "");
     fifth.start(&devnet, &SERVICES);
+    wait_until("the new journal to have listened", || fifth.admin(ExtraNode::SIGNER, "/readyz") == r#"{"reasons":[]}"#);
 
     // Funded, registered with the owner key offline, and delegated to.
     devnet.send(ALICE, &format!("tx send --to {owner} --amount 1000100"));
@@ -89,10 +91,9 @@ fn change_keys(devnet: &Devnet, fifth: &ExtraNode, owner: &str, epoch: u64) -> u
     let node = &devnet.nodes[0];
     node.wait_for_finality((epoch - 1) * EPOCH);
     let keys = devnet.run(&format!("key new-validator fifth/keys/second.json --owner {owner} --json")).json();
-    let metrics = format!("http://127.0.0.1:{}/metrics", fifth.base_port + 3);
     let wait_for_keys = |count| {
         wait_until("the signer to see its key folder", || {
-            http("GET", &metrics, b"").unwrap().1.contains(&format!("albatross_signer_keys {count}\n"))
+            fifth.admin(ExtraNode::SIGNER, "/metrics").contains(&format!("albatross_signer_keys {count}\n"))
         });
     };
     wait_for_keys(2);
@@ -112,8 +113,12 @@ fn an_operator_deactivates_and_reactivates_through_the_proposer() {
     let devnet = Devnet::start(&format!("--validators 2 {PATIENT}"));
     let (node, validator) = (&devnet.nodes[0], devnet.validator(1));
     let proposer = devnet.service(1, "proposer")["grpc"].take();
-    let signal =
-        |name: &str| devnet.run(&format!("validator {name} {validator} --proposer {} --wait final", text(&proposer)));
+    let signal = |name: &str| {
+        devnet.run(&format!(
+            "validator {name} {validator} --proposer {} --certificates net/node1/tls --wait final",
+            text(&proposer)
+        ))
+    };
     node.wait_for_finality(BATCH);
 
     signal("reactivate").fails(1, "active already");

@@ -12,7 +12,7 @@ fn an_upgrade_needs_support_falls_back_when_refused_and_then_changes_the_fee_rul
         let (validator, proposer) = (devnet.validator(index), devnet.service(index, "proposer")["grpc"].take());
         devnet
             .run(&format!(
-                "validator signal {validator} --protocol-version 2 --proposer {} --wait included",
+                "validator signal {validator} --protocol-version 2 --proposer {} --certificates net/node{index}/tls --wait included",
                 text(&proposer)
             ))
             .ok();

@@ -10,6 +10,7 @@ fn view(height: u64, skipped: impl IntoIterator<Item = u64>) -> ChainView {
     let tip = NET.start().tip;
     let head = Header { height: Height(height), timestamp: Timestamp(10_000), ..tip.header.clone() };
     ChainView {
+        own_headers: Vec::new(),
         finalized: tip.id(),
         head_hash: head.hash(),
         head,

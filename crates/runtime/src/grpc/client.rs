@@ -1,21 +1,25 @@
 //! Dialling another service.
 
 use std::error::Error;
-use std::fmt;
 use std::net::IpAddr;
 use std::str::FromStr;
 use std::time::Duration;
+use std::{fmt, io};
 
 use albatross_proto::aggregator::aggregator_service_client::AggregatorServiceClient;
 use albatross_proto::gateway::gateway_service_client::GatewayServiceClient;
 use albatross_proto::proposer::proposer_service_client::ProposerServiceClient;
 use albatross_proto::signer::signer_service_client::SignerServiceClient;
 use albatross_proto::store::store_service_client::StoreServiceClient;
+use hyper_util::rt::TokioIo;
 use serde::{Deserialize, Serialize};
+use tokio::net::TcpStream;
+use tokio_rustls::TlsConnector;
 use tonic::Status;
 use tonic::transport::{Channel, Endpoint};
 
-use super::{CALL_TIMEOUT, KEEPALIVE, MAX_MESSAGE_BYTES, WINDOW_BYTES};
+use super::listener::Duplex;
+use super::{CALL_TIMEOUT, Credentials, KEEPALIVE, MAX_MESSAGE_BYTES, WINDOW_BYTES};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(2);
 
@@ -24,21 +28,56 @@ const CONNECT_TIMEOUT: Duration = Duration::from_secs(2);
 #[serde(try_from = "String", into = "String")]
 pub struct Remote(String);
 
+/// Makes clients that show our certificate, or plaintext ones if there is none.
+#[derive(Clone)]
+pub struct Dialer(pub Option<Credentials>);
+
 macro_rules! client {
-    ($name:ident, $client:ident) => {
-        pub fn $name(&self) -> $client<Channel> {
-            $client::new(self.channel()).max_decoding_message_size(MAX_MESSAGE_BYTES)
+    ($role:ident, $client:ident) => {
+        pub fn $role(&self, remote: &Remote) -> $client<Channel> {
+            $client::new(self.channel(remote, stringify!($role))).max_decoding_message_size(MAX_MESSAGE_BYTES)
         }
     };
 }
 
-impl Remote {
+impl Dialer {
     client!(signer, SignerServiceClient);
     client!(proposer, ProposerServiceClient);
     client!(aggregator, AggregatorServiceClient);
     client!(store, StoreServiceClient);
     client!(gateway, GatewayServiceClient);
 
+    /// Connects at the first call and again after each failure, resolving the name each time.
+    ///
+    /// The server's certificate must name `role`, whatever its address: on one machine all share an address.
+    pub fn channel(&self, remote: &Remote, role: &'static str) -> Channel {
+        let (credentials, address) = (self.0.clone(), remote.0.clone());
+        let connector = tower::service_fn(move |_| connect(address.clone(), credentials.clone(), role));
+        Endpoint::from_shared(format!("http://{remote}"))
+            .expect("checked when the address was parsed")
+            .connect_timeout(CONNECT_TIMEOUT)
+            .timeout(CALL_TIMEOUT)
+            .http2_keep_alive_interval(KEEPALIVE)
+            .keep_alive_timeout(KEEPALIVE)
+            .initial_stream_window_size(WINDOW_BYTES)
+            .initial_connection_window_size(4 * WINDOW_BYTES)
+            .connect_with_connector_lazy(connector)
+    }
+}
+
+async fn connect(
+    address: String,
+    credentials: Option<Credentials>,
+    role: &'static str,
+) -> io::Result<TokioIo<Box<dyn Duplex>>> {
+    let stream = TcpStream::connect(address).await?;
+    stream.set_nodelay(true)?;
+    let Some(credentials) = credentials else { return Ok(TokioIo::new(Box::new(stream))) };
+    let name = role.try_into().map_err(io::Error::other)?;
+    Ok(TokioIo::new(Box::new(TlsConnector::from(credentials.current().client.clone()).connect(name, stream).await?)))
+}
+
+impl Remote {
     /// Plaintext links must not leave the machine.
     pub fn require_loopback(&self, setting: &str) -> Result<(), String> {
         let host = self.0.rsplit_once(':').map_or("", |(host, _)| host).trim_matches(['[', ']']);
@@ -46,20 +85,6 @@ impl Remote {
             return Ok(());
         }
         Err(format!("{setting} is {self}, but plaintext is allowed on loopback only"))
-    }
-
-    /// Connects at the first call and again after each failure, resolving the name each time.
-    pub fn channel(&self) -> Channel {
-        Endpoint::from_shared(format!("http://{}", self.0))
-            .expect("checked when the address was parsed")
-            .connect_timeout(CONNECT_TIMEOUT)
-            .timeout(CALL_TIMEOUT)
-            .tcp_nodelay(true)
-            .http2_keep_alive_interval(KEEPALIVE)
-            .keep_alive_timeout(KEEPALIVE)
-            .initial_stream_window_size(WINDOW_BYTES)
-            .initial_connection_window_size(4 * WINDOW_BYTES)
-            .connect_lazy()
     }
 }
 

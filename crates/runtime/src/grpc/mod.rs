@@ -1,12 +1,17 @@
 //! The one way to serve and to dial gRPC, with the limits, deadlines and keepalives that tonic leaves off.
 
 mod client;
+mod credentials;
+mod gate;
+mod listener;
 mod server;
 mod subscription;
 
 use std::time::Duration;
 
-pub use client::{Remote, explain};
+pub use client::{Dialer, Remote, explain};
+pub use credentials::Credentials;
+pub use gate::{Caller, Gate};
 pub(crate) use server::serve;
 pub use server::{Events, Reply, broadcast_events};
 pub use subscription::{Feed, subscribe, watch_chain};

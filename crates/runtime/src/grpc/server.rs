@@ -8,11 +8,11 @@ use tokio::sync::broadcast;
 use tokio_stream::wrappers::BroadcastStream;
 use tonic::service::Routes;
 use tonic::transport::Server;
-use tonic::transport::server::TcpIncoming;
 use tonic::{Response, Status};
 use tonic_health::ServingStatus;
 
-use super::{CALL_TIMEOUT, KEEPALIVE, WINDOW_BYTES};
+use super::listener::connections;
+use super::{CALL_TIMEOUT, Credentials, Gate, KEEPALIVE, WINDOW_BYTES};
 use crate::{Fatal, Health};
 
 /// Calls and streams at once on one connection.
@@ -27,8 +27,16 @@ pub fn broadcast_events<T: Clone + Send + 'static>(sender: &broadcast::Sender<T>
     Ok(Response::new(events.boxed()))
 }
 
+/// Health and reflection answer any certificate of the CA.
+///
 /// Runs until it is dropped. A graceful shutdown would wait for ever on the open streams.
-pub(crate) async fn serve(listener: TcpListener, name: &str, routes: Routes, health: &Health) -> Result<(), Fatal> {
+pub(crate) async fn serve(
+    listener: TcpListener,
+    (credentials, gate): (Option<Credentials>, Gate),
+    name: &str,
+    routes: Routes,
+    health: &Health,
+) -> Result<(), Fatal> {
     let (reporter, health_service) = tonic_health::server::health_reporter();
     let reflection = || {
         tonic_reflection::server::Builder::configure()
@@ -62,7 +70,7 @@ pub(crate) async fn serve(listener: TcpListener, name: &str, routes: Routes, hea
         .http2_keepalive_timeout(Some(KEEPALIVE))
         .initial_stream_window_size(WINDOW_BYTES)
         .initial_connection_window_size(4 * WINDOW_BYTES)
-        .serve_with_incoming(routes, TcpIncoming::from(listener).with_nodelay(Some(true)));
+        .serve_with_incoming(routes, connections(listener, credentials, gate));
     tokio::select! {
         biased;
         never = mirror_readiness => never,

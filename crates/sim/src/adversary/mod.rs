@@ -108,6 +108,15 @@ impl World {
         }
     }
 
+    /// A colluder's honest node would report its own side, so it is not shown the forks or the proofs.
+    pub(crate) fn looks_away(&self, node: usize, content: &Content) -> bool {
+        let is_incriminating = match content {
+            Content::Block(block) => self.adversary.siblings.values().any(|sibling| sibling.tip.header == block.header),
+            other => matches!(other, Content::Evidence(_)),
+        };
+        is_incriminating && self.is_misbehaving(node)
+    }
+
     /// `None` is "not now".
     pub(crate) fn corrupt_answer(&mut self, node: usize, answer: SyncAnswer) -> Option<SyncAnswer> {
         if !self.relays(node) || (self.is_misbehaving(node) && self.adversary.ambush.is_some()) {

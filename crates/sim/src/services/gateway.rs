@@ -78,6 +78,9 @@ impl World {
 
     /// Judges a message, and forwards it if it passes.
     pub(crate) fn receive(&mut self, node: usize, peer: usize, gossip: &Rc<Gossip>) {
+        if self.looks_away(node, &gossip.content) {
+            return;
+        }
         let gossip = gossip.clone();
         let judge = move |world: &mut Self| {
             world.trace(node, &(peer as u64));

@@ -7,16 +7,17 @@ use std::rc::Rc;
 use std::task::{Context, Poll, Waker};
 
 use albatross_messages::{
-    Admission, BuildRequest, Lease, ProposalVerdict, Refusal, SignRequest, Signed, SignerStatus, Turn, Verdict,
+    Admission, BuildRequest, Lease, ProposalVerdict, Refusal, Sighting, SignRequest, Signed, SignerStatus, Turn,
+    Verdict,
 };
 use albatross_proposer::{CallError, Done, Duties, Policy, Port};
 use albatross_types::{
     Aggregate, Block, Hash, Header, Height, Proposal, Round, Signature, SignedProposal, Timestamp, Transaction, Version,
 };
 
-use crate::Service;
 use crate::network::Content;
 use crate::world::World;
+use crate::{Property, Service};
 
 type Call = (Service, Box<dyn FnOnce(&mut World, usize)>);
 
@@ -110,6 +111,22 @@ impl Port for SimPort {
 
     async fn show_finalized(&self, block: Block) -> Result<SignerStatus, CallError> {
         self.signer(move |signer, _| signer.show_finalized(&block).map(|()| signer.status())).await
+    }
+
+    /// Colluders do not let their signers stop them.
+    async fn witness(&self, lease: u64, sightings: Vec<Sighting>) -> Result<SignerStatus, CallError> {
+        let status = self.call(Service::Signer, move |world, node| {
+            let sightings = if world.is_honest(node) { sightings } else { Vec::new() };
+            let status = world
+                .with_signer(node, |signer, now| signer.witness(lease, &sightings, now).map(|()| signer.status()))?;
+            world.count("sightings reported");
+            let pause = status.as_ref().ok().and_then(|status| status.paused.first());
+            world.require(pause.is_none(), Property::Durability, || {
+                format!("node {node} halted an honest validator: {pause:?}")
+            });
+            Some(status)
+        });
+        Ok(status.await??)
     }
 
     async fn sign(&self, lease: u64, request: SignRequest) -> Result<Signed, CallError> {

@@ -36,6 +36,7 @@ impl Bench {
 
 pub fn view(finalized: &Tip, head: &Tip) -> ChainView {
     ChainView {
+        own_headers: Vec::new(),
         finalized: finalized.id(),
         head_hash: head.hash,
         head: head.header.clone(),

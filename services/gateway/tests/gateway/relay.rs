@@ -10,6 +10,7 @@ const NOW: Timestamp = Timestamp(1_700_000_000_000);
 
 fn view(finalized: &Tip, head: &Tip) -> ChainView {
     ChainView {
+        own_headers: Vec::new(),
         finalized: finalized.id(),
         head_hash: head.hash,
         head: head.header.clone(),

@@ -2,11 +2,12 @@
 
 use albatross_consensus::tendermint::{Memory, Offer, VoteRequest};
 use albatross_consensus::{ChainView, SkipTimer};
-use albatross_messages::ProposalVerdict;
-use albatross_types::{Aggregate, Height, Params, SignedProposal, Timestamp};
+use albatross_messages::{ProposalVerdict, Sighting};
+use albatross_types::{Aggregate, Height, Params, ProposalClaim, SignedProposal, Timestamp};
 
 use super::Shift;
 use super::agenda::Agenda;
+use super::lookout::Lookout;
 use super::macro_block::MacroDuty;
 use super::micro::MicroDuty;
 use super::votes::VoteBook;
@@ -19,6 +20,7 @@ pub(super) struct OpenBatch {
     params: Params,
     pub lease: u64,
     pub finalized: Height,
+    lookout: Lookout,
     micro: MicroDuty,
     skip_timer: SkipTimer,
     pub macro_block: MacroDuty,
@@ -37,6 +39,7 @@ impl OpenBatch {
             params,
             lease,
             finalized: view.finalized.height,
+            lookout: Lookout::default(),
             micro: MicroDuty::default(),
             skip_timer: SkipTimer::default(),
             macro_block: MacroDuty::new(&params, view, memory, now),
@@ -49,6 +52,7 @@ impl OpenBatch {
 
     pub fn poll(&mut self, shift: &Shift, agenda: &mut Agenda) {
         agenda.tasks.append(&mut self.prompt);
+        self.lookout.poll(shift, &self.votes, agenda);
         self.micro.poll(shift, agenda);
         self.skip_timer.handle_view(&self.params, shift.view, agenda.now);
         while let Some(ballot) = self.skip_timer.poll_vote(agenda.now) {
@@ -74,6 +78,7 @@ impl OpenBatch {
     }
 
     pub fn handle_tally(&mut self, votes: Aggregate, now: Timestamp) {
+        self.lookout.note(Sighting::Votes(votes.clone()));
         self.macro_block.driver.handle_votes(votes, now);
     }
 
@@ -92,6 +97,11 @@ impl OpenBatch {
                 if let Ok(ProposalVerdict::Authentic { proposer, flaw }) = verdict
                     && signed.proposal.header.height > self.finalized
                 {
+                    let (height, round, claim) =
+                        (signed.proposal.header.height, signed.proposal.round, ProposalClaim::of(&signed));
+                    if self.macro_block.proposal.as_ref() != Some(&signed) {
+                        self.lookout.note(Sighting::Proposal { validator: proposer, height, round, claim });
+                    }
                     let driver = &mut self.macro_block.driver;
                     driver.handle_offer(Offer { proposer, proposal: signed.proposal, is_valid: flaw.is_none() }, now);
                     // Its branch may not be ours, in which case our own head would never start us.
@@ -108,6 +118,9 @@ impl OpenBatch {
                 }
             }
             Done::Tallies(Ok(tallies)) => tallies.into_iter().for_each(|votes| self.handle_tally(votes, now)),
+            Done::Witnessed(sightings, result) => {
+                self.lookout.handle_reported(&self.params, &sightings, result.as_ref().err(), now)
+            }
             Done::Finalized(_) => self.macro_block.handle_finalized(now),
             _ => {}
         }

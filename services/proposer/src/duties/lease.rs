@@ -2,7 +2,7 @@
 
 use albatross_consensus::ChainSpec;
 use albatross_consensus::tendermint::Memory;
-use albatross_messages::{Lease, SignerStatus};
+use albatross_messages::{Lease, Refusal, RefusalKind, SignerStatus};
 use albatross_types::{Height, Millis, Timestamp};
 
 use super::agenda::{Agenda, Errand, RETRY_PAUSE};
@@ -80,13 +80,13 @@ impl SignerLink {
     fn note_lease_call(&mut self, error: Option<&CallError>, now: Timestamp) {
         self.leasing = Errand::not_before(now + Millis(self.spec.params.lease_term().0 / 3));
         self.trouble = match error {
-            Some(CallError::Failed(reason)) => Some(reason.clone()),
-            _ => None,
+            None | Some(CallError::Refused(Refusal { kind: RefusalKind::Fenced, .. })) => None,
+            Some(error) => Some(error.to_string()),
         };
     }
 
     /// Answers can overtake each other, and the signer's finality never goes back.
-    fn update(&mut self, status: SignerStatus) {
+    pub fn update(&mut self, status: SignerStatus) {
         if let Some(held) = &mut self.held {
             held.status = SignerStatus { finalized: status.finalized.max(held.status.finalized), ..status };
         }

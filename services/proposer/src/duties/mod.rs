@@ -3,6 +3,7 @@
 mod agenda;
 mod batch;
 mod lease;
+mod lookout;
 mod macro_block;
 mod micro;
 mod signals;
@@ -11,6 +12,7 @@ mod votes;
 pub use agenda::Agenda;
 use albatross_consensus::tendermint::Memory;
 use albatross_consensus::{ChainSpec, ChainView, ClockWatch};
+use albatross_messages::SignerStatus;
 use albatross_types::{
     Address, Aggregate, BlockId, Millis, Params, Round, Signal, SignedProposal, Timestamp, ValidatorKeys,
 };
@@ -37,7 +39,8 @@ struct Shift<'a> {
     params: &'a Params,
     view: &'a ChainView,
     lease: u64,
-    /// Our validators that hold slots.
+    signer: &'a SignerStatus,
+    /// Our validators that hold slots and are not paused.
     elected: Vec<Address>,
 }
 
@@ -77,6 +80,9 @@ impl Duties {
     }
 
     pub fn handle_done(&mut self, done: Done, now: Timestamp) {
+        if let Done::Witnessed(_, Ok(status)) = &done {
+            self.signer.update(status.clone());
+        }
         match done {
             Done::Acquired(result) => self.signer.handle_acquired(result, now),
             Done::Renewed(lease, result) => self.signer.handle_renewed(lease, result, now),
@@ -112,7 +118,15 @@ impl Duties {
         }
         match &mut self.batch {
             Some(batch) if obstacle.is_none() && [batch.finalized, held.status.finalized] == [finalized; 2] => {
-                let shift = Shift { params: &self.spec.params, view, lease: held.lease, elected: elected(view, held) };
+                let mut shift = Shift {
+                    params: &self.spec.params,
+                    view,
+                    lease: held.lease,
+                    signer: &held.status,
+                    elected: Vec::new(),
+                };
+                shift.elected =
+                    elected(view, held).into_iter().filter(|validator| !shift.is_paused(validator)).collect();
                 batch.poll(&shift, &mut agenda);
                 self.signals.poll(&shift, &mut agenda);
             }
@@ -169,6 +183,10 @@ impl Duties {
 }
 
 impl Shift<'_> {
+    fn is_paused(&self, validator: &Address) -> bool {
+        self.signer.paused.binary_search_by_key(validator, |(paused, _)| *paused).is_ok()
+    }
+
     fn head(&self) -> BlockId {
         BlockId { height: self.view.head.height, hash: self.view.head_hash }
     }

@@ -51,7 +51,7 @@ impl SignalDuty {
 
     pub fn poll(&mut self, shift: &Shift, agenda: &mut Agenda) {
         let height = shift.view.next_height();
-        for validator in &shift.view.registered {
+        for validator in shift.view.registered.iter().filter(|validator| !shift.is_paused(&validator.address)) {
             let standing = self.validators.entry(validator.address).or_default();
             let reactivate = standing.may_reactivate(shift.params, validator, height) && self.policy.auto_reactivate;
             let version = self.policy.signal_version.filter(|version| {

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, VecDeque};
 
 use albatross_consensus::tendermint::VoteRequest;
-use albatross_types::{Aggregate, Ballot, Height, Timestamp};
+use albatross_types::{Aggregate, Ballot, BitSet, Height, Timestamp};
 
 use super::Shift;
 use super::agenda::{Agenda, Errand, RETRY_PAUSE};
@@ -58,6 +58,14 @@ impl VoteBook {
         if let Ok(votes) = result {
             self.signed.insert(ballot, votes.clone());
         }
+    }
+
+    /// Which of our validators the signer has given us this vote for.
+    pub fn signers_of(&self, ballot: &Ballot, width: u16) -> BitSet {
+        BitSet::of(
+            width,
+            self.signed.get(ballot).into_iter().flatten().flat_map(|vote| vote.certificate.signers.iter()),
+        )
     }
 
     /// Our Tendermint votes, and the skip votes that no skip block of the main chain has answered.

@@ -27,7 +27,8 @@ impl<'a> Bench<'a> {
         let (view, mut duties) = (view(network, head), Duties::new(network.spec, policy));
         let members = ours.into_iter().map(|at| &head.validators.members()[usize::from(at)]);
         let keys = members.map(|member| (member.address, member.keys)).collect();
-        let status = SignerStatus { chain_id: network.spec.id, finalized: view.finalized.height, keys };
+        let status =
+            SignerStatus { paused: Vec::new(), chain_id: network.spec.id, finalized: view.finalized.height, keys };
         duties.handle_peers(1);
         let lease = Ok(Lease { number: 1, status, memory: Memory::default() });
         Self { network, duties, view, now: head.header.timestamp, lease, deadline: None }
@@ -123,6 +124,7 @@ pub fn view(network: &Network, head: &Tip) -> ChainView {
     let params = &network.spec.params;
     let micro_next = !params.is_macro(head.next_height());
     ChainView {
+        own_headers: Vec::new(),
         finalized: BlockId { height: params.last_macro(head.header.height), hash: Hash::ZERO },
         head_hash: head.hash,
         head: head.header.clone(),

@@ -5,9 +5,7 @@ use std::collections::{BTreeMap, VecDeque};
 use albatross_consensus::{ChainSpec, EvidenceError};
 use albatross_ledger::Position;
 use albatross_messages::{Announcement, Verdict};
-use albatross_types::{
-    Address, Block, Evidence, Height, Justification, ProposalClaim, Round, Seed, SignedHeader, SignedProposal,
-};
+use albatross_types::{Address, Block, Evidence, Height, ProposalClaim, Round, Seed, SignedHeader, SignedProposal};
 
 use super::{Chain, Output};
 use crate::Node;
@@ -69,7 +67,7 @@ impl EvidencePool {
 
     /// Remembers a valid micro block's header.
     pub fn watch_header(&mut self, parent: &Node, node: &Node) {
-        if let (Some(signed), Some(producer)) = (signed_header(&node.entry.block), node.entry.outcome.producer) {
+        if let (Some(signed), Some(producer)) = (node.entry.block.signed_header(), node.entry.outcome.producer) {
             let place = (signed.header.height, signed.header.seed);
             self.headers.entry(place).or_insert((producer, parent.tip().header.seed, signed));
             if self.headers.len() > WATCHED_HEADERS {
@@ -81,7 +79,7 @@ impl EvidencePool {
     /// An unchecked proof, if another header had this block's height and seed.
     pub fn find_fork(&self, block: &Block) -> Option<Evidence> {
         let (accused, parent_seed, first) = self.headers.get(&(block.header.height, block.header.seed))?;
-        let second = signed_header(block).filter(|second| second.header != first.header)?;
+        let second = block.signed_header().filter(|second| second.header != first.header)?;
         Some(Evidence::Fork {
             accused: *accused,
             parent_seed: *parent_seed,
@@ -105,9 +103,4 @@ impl EvidencePool {
             claims: Box::new([first.clone(), claim]),
         })
     }
-}
-
-fn signed_header(block: &Block) -> Option<SignedHeader> {
-    let Justification::Owner(signature) = block.justification else { return None };
-    Some(SignedHeader { header: block.header.clone(), signature })
 }

@@ -5,12 +5,14 @@ mod extra;
 mod node;
 mod process;
 mod relay;
+mod signer;
 
 pub use devnet::Devnet;
 pub use extra::ExtraNode;
 pub use node::{Node, http};
 pub use process::{Outcome, Ports, Running, albatross, run, wait_for, wait_until};
 pub use relay::Relay;
+pub use signer::{SignerRig, audit_entries, dialer, runtime};
 
 pub const SERVICES: [&str; 5] = ["signer", "proposer", "aggregator", "store", "gateway"];
 

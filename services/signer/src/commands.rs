@@ -1,0 +1,124 @@
+//! The operator's commands for a signer's journal and audit log, shared by both binaries.
+
+use std::collections::BTreeSet;
+use std::path::PathBuf;
+
+use albatross_runtime::{ConfigArgs, Fatal, load_genesis, now};
+use albatross_types::{Address, Hash, Height, Millis};
+
+use crate::audit::Event;
+use crate::key_folder::KeyFolder;
+use crate::{AuditLog, Custody, Journal, OfflineJournal, SignerConfig};
+
+/// For this long after its genesis time a chain counts as starting.
+const GENESIS_WINDOW: Millis = Millis(3_600_000);
+
+#[derive(clap::Subcommand)]
+pub enum JournalCommand {
+    /// Create an empty journal. The signer first listens for its keys elsewhere, for two batches' time
+    Init {
+        /// Sign at once. Only for keys that have never signed, up to an hour after the genesis time
+        #[arg(long, conflicts_with = "above")]
+        at_genesis: bool,
+        /// Never sign at or under this height. After losing a journal, give the end of the batch that was open
+        #[arg(long, value_name = "HEIGHT", default_value_t = 0)]
+        above: u64,
+        #[command(flatten)]
+        settings: ConfigArgs,
+    },
+    /// Retire validators in this journal, and write what another signer needs to take them over
+    Export {
+        /// The file to create
+        file: PathBuf,
+        /// A validator to move [default: all in keys_dir]
+        #[arg(long = "validator", value_name = "ADDRESS")]
+        validators: Vec<Address>,
+        #[command(flatten)]
+        settings: ConfigArgs,
+    },
+    /// Take over the validators of an export. The signer first listens for them
+    Import {
+        /// The file that `journal export` wrote
+        file: PathBuf,
+        #[command(flatten)]
+        settings: ConfigArgs,
+    },
+    /// Sign again for validators that were halted because their keys were seen elsewhere
+    Resume {
+        #[command(flatten)]
+        settings: ConfigArgs,
+    },
+}
+
+#[derive(clap::Subcommand)]
+pub enum AuditCommand {
+    /// Check an audit log's hash chain, and print its last hash
+    Verify {
+        /// The folder `audit` in the signer's data_dir, or a copy
+        folder: PathBuf,
+        /// A hash from an earlier check, which must still be in the chain
+        #[arg(long, value_name = "HASH")]
+        anchor: Option<Hash>,
+    },
+}
+
+impl JournalCommand {
+    /// Returns the result, to be printed.
+    pub fn run(self) -> Result<String, Fatal> {
+        let (Self::Init { settings, .. }
+        | Self::Export { settings, .. }
+        | Self::Import { settings, .. }
+        | Self::Resume { settings }) = &self;
+        let config: SignerConfig = settings.load()?;
+        let genesis = load_genesis(&config.genesis)?;
+        let open = || OfflineJournal::open(&config.data_dir, &genesis);
+        let (operation, validators, _locked) = match self {
+            Self::Init { at_genesis, above, .. } => {
+                if at_genesis && now() > genesis.timestamp_ms + GENESIS_WINDOW {
+                    return Err(Fatal::usage("the chain began over an hour ago, so --at-genesis is not allowed"));
+                }
+                let custody = Custody {
+                    listening: (!at_genesis).then_some(None).into_iter().collect(),
+                    floor: Height(above),
+                    ..Custody::default()
+                };
+                Journal::create_with(&config.data_dir, genesis.chain_id(), custody)?;
+                ("created", Vec::new(), open()?)
+            }
+            Self::Export { file, validators, .. } => {
+                let (mut journal, held) = (open()?, KeyFolder::addresses(&config.keys_dir).map_err(Fatal::usage)?);
+                let chosen: BTreeSet<Address> =
+                    if validators.is_empty() { held.clone() } else { validators.into_iter().collect() };
+                if let Some(stranger) = chosen.difference(&held).next() {
+                    return Err(Fatal::usage(format!(
+                        "keys_dir has no key file for {stranger}, so nothing was exported"
+                    )));
+                } else if chosen.is_empty() {
+                    return Err(Fatal::usage("keys_dir has no key file, so there is nothing to export"));
+                }
+                journal.export(&chosen, &file)?;
+                ("exported", chosen.into_iter().collect(), journal)
+            }
+            Self::Import { file, .. } => {
+                open().and_then(|mut journal| Ok(("imported", journal.import(&file)?, journal)))?
+            }
+            Self::Resume { .. } => match open().and_then(|mut journal| Ok((journal.resume()?, journal)))? {
+                (resumed, _) if resumed.is_empty() => return Err(Fatal::failed("no validator is halted")),
+                (resumed, journal) => ("resumed", resumed, journal),
+            },
+        };
+        let lines: Vec<String> = validators.iter().map(|validator| format!("{operation} {validator}")).collect();
+        let event = Event { client: "operator".into(), operation: operation.into(), validators, ..Event::default() };
+        AuditLog::open(&AuditLog::folder(&config.data_dir), config.audit)?.write(vec![event], now())?;
+        Ok(if lines.is_empty() { Journal::path(&config.data_dir).display().to_string() } else { lines.join("\n") })
+    }
+}
+
+impl AuditCommand {
+    /// Returns the result, to be printed.
+    pub fn run(self) -> Result<String, Fatal> {
+        let Self::Verify { folder, anchor } = self;
+        let [before, last] = AuditLog::verify(&folder, anchor)?;
+        Ok(format!("entries {} to {} are whole; the last hash is {}", before.sequence + 1, last.sequence, last.hash))
+    }
+}

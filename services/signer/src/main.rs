@@ -1,0 +1,32 @@
+//! `albatross-signer`: the signer alone, without the network, the database or the ledger.
+
+use std::io::Write;
+use std::process::ExitCode;
+
+use albatross_runtime::{Fatal, ServiceArgs, run};
+use albatross_signer::{AuditCommand, JournalCommand, SignerService};
+use clap::Parser;
+
+/// Holds Albatross validator keys, and never signs two things that conflict.
+#[derive(Parser)]
+#[command(name = "albatross-signer", version)]
+enum Command {
+    /// Run the signer
+    Run(ServiceArgs),
+    /// Create, move and resume the journal of a stopped signer
+    #[command(subcommand)]
+    Journal(JournalCommand),
+    /// Check the audit log
+    #[command(subcommand)]
+    Audit(AuditCommand),
+}
+
+fn main() -> ExitCode {
+    let print = |result: String| writeln!(std::io::stdout(), "{result}").map_err(Fatal::failed);
+    let result = match Command::parse() {
+        Command::Run(args) => run::<SignerService>(&args),
+        Command::Journal(command) => command.run().and_then(print),
+        Command::Audit(command) => command.run().and_then(print),
+    };
+    result.map_or_else(|error| error.report(), |()| ExitCode::SUCCESS)
+}

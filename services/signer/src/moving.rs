@@ -1,0 +1,100 @@
+//! What an operator does to a stopped signer's journal: export, import and resume.
+
+use std::collections::BTreeSet;
+use std::path::Path;
+
+use albatross_consensus::{ChainSpec, Finality};
+use albatross_disk::{DiskError, Label, RecordFile};
+use albatross_types::{Address, Canonical, ChainId, Genesis, Timestamp};
+
+use crate::{Custody, Journal, Record, Signer};
+
+/// A journal that no signer is running on.
+pub struct OfflineJournal {
+    journal: Journal,
+    signer: Signer,
+    /// The records since the last macro block.
+    open_batch: Vec<Record>,
+}
+
+impl OfflineJournal {
+    pub fn open(data_dir: &Path, genesis: &Genesis) -> Result<Self, DiskError> {
+        let spec = ChainSpec::of(genesis);
+        let (journal, mut records) = Journal::open(data_dir, spec.id)?;
+        let signer = Signer::new(spec, Finality::genesis(genesis), &records, Timestamp(0));
+        let opening = records.iter().rposition(|record| matches!(record, Record::Finalized(_)));
+        Ok(Self { journal, signer, open_batch: records.split_off(opening.map_or(0, |opening| opening + 1)) })
+    }
+
+    /// Retires `validators` here, then writes all that another signer needs to take them over.
+    ///
+    /// In that order, so that a failure leaves them signing nowhere. Running it again gives the same file.
+    pub fn export(&mut self, validators: &BTreeSet<Address>, file: &Path) -> Result<(), DiskError> {
+        if file.exists() {
+            return Err(DiskError::Exists(file.into()));
+        }
+        let (mut ours, mut theirs) =
+            (self.signer.custody.clone(), Custody { floor: self.signer.custody.floor, ..Custody::default() });
+        for validator in validators {
+            let (moves, is_here) = ours.moves.entry(*validator).or_insert((0, true));
+            *moves += u64::from(std::mem::take(is_here));
+            theirs.moves.insert(*validator, (*moves, true));
+            theirs.halted.extend(ours.halted.get(validator).map(|sighting| (*validator, sighting.clone())));
+        }
+        self.signer.set_custody(ours);
+        self.journal.write(&mut self.signer)?;
+
+        let signed = self.open_batch.iter().filter_map(|record| record.of_only(validators));
+        let records =
+            [Record::Finalized(self.signer.finality.clone()), Record::Custody(theirs)].into_iter().chain(signed);
+        let mut records: Vec<Vec<u8>> = records.map(|record| record.encode()).collect();
+        // An empty last record, so that a file that was cut between two records is not taken for whole.
+        records.push(Vec::new());
+        RecordFile::create(file, &label(self.signer.spec.id), &records).map(drop)
+    }
+
+    /// Adds an export's protection to ours, and takes none away. Returns its validators.
+    pub fn import(&mut self, file: &Path) -> Result<Vec<Address>, DiskError> {
+        let records = RecordFile::read_whole(file, &label(self.signer.spec.id))?;
+        let records = records.split_last().filter(|(last, _)| last.is_empty()).map(|(_, records)| records);
+        let records: Option<Vec<Record>> =
+            records.and_then(|records| records.iter().map(|bytes| Record::decode(bytes).ok()).collect());
+        let Some([Record::Finalized(finality), Record::Custody(theirs), signed @ ..]) = records.as_deref() else {
+            return Err(DiskError::content(file, "this export is not whole; export again"));
+        };
+        let mut ours = self.signer.custody.clone();
+        for (validator, (moves, _)) in &theirs.moves {
+            if ours.moves.get(validator).is_some_and(|(seen, _)| seen >= moves) {
+                let reason = format!("{validator} has been imported or exported here since this file was written");
+                return Err(DiskError::content(file, reason));
+            }
+            ours.moves.insert(*validator, (*moves, true));
+            ours.listening.insert(Some(*validator));
+        }
+        ours.halted.extend(theirs.halted.clone());
+        ours.floor = ours.floor.max(theirs.floor);
+
+        if finality.block.height > self.signer.finalized() {
+            self.signer.record(Record::Finalized(finality.clone()));
+        }
+        if finality.block.height == self.signer.finalized() {
+            signed.iter().for_each(|record| self.signer.record(record.clone()));
+        }
+        // Last, so that an import that is cut off can be run again.
+        self.signer.set_custody(ours);
+        self.journal.write(&mut self.signer).map(|_| theirs.moves.keys().copied().collect())
+    }
+
+    /// Lifts all halts, after which those validators are listened for again. Returns them.
+    pub fn resume(&mut self) -> Result<Vec<Address>, DiskError> {
+        let mut custody = self.signer.custody.clone();
+        let resumed: Vec<Address> = std::mem::take(&mut custody.halted).into_keys().collect();
+        custody.listening.extend(resumed.iter().copied().map(Some));
+        self.signer.set_custody(custody);
+        self.journal.write(&mut self.signer).map(|_| resumed)
+    }
+}
+
+fn label(chain_id: ChainId) -> Label {
+    Label { kind: "albatross journal export", version: 1, chain_id }
+}

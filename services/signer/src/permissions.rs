@@ -1,0 +1,87 @@
+//! Which client may ask for what, for which validator. What no rule allows is refused.
+
+use albatross_messages::{Refusal, RefusalKind, SignRequest, SignerStatus};
+use albatross_runtime::grpc::Caller;
+use albatross_types::Address;
+use serde::{Deserialize, Serialize};
+
+const ANY: &str = "*";
+
+/// One `[[permissions]]` table.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Permission {
+    /// A DNS name in the client's certificate.
+    pub client: String,
+    /// Addresses, or `*`.
+    pub validators: Vec<String>,
+    /// Kinds of signature, or `*`. Any rule at all lets its client hold the lease.
+    pub operations: Vec<String>,
+}
+
+impl Permission {
+    /// Checks the rule and brings its addresses to their one spelling.
+    pub(crate) fn normalised(&self) -> Result<Self, String> {
+        if let Some(unknown) =
+            self.operations.iter().find(|name| *name != ANY && !SignRequest::KINDS.contains(&name.as_str()))
+        {
+            return Err(format!("permissions: {unknown:?} is not \"*\" or one of {:?}", SignRequest::KINDS));
+        }
+        let validators = self.validators.iter().map(|text| match text.as_str() {
+            ANY => Ok(text.clone()),
+            _ => text
+                .parse::<Address>()
+                .map(|address| address.to_string())
+                .map_err(|error| format!("permissions: {text:?} is {error}")),
+        });
+        let mut validators: Vec<String> = validators.collect::<Result<_, _>>()?;
+        validators.sort();
+        Ok(Self { validators, ..self.clone() })
+    }
+
+    fn covers(&self, validator: &Address) -> bool {
+        self.validators.first().is_some_and(|first| first == ANY)
+            || self.validators.binary_search(&validator.to_string()).is_ok()
+    }
+}
+
+/// One caller's rules.
+pub(crate) struct Rights(Vec<Permission>);
+
+impl Rights {
+    /// With no rule, a caller can do nothing, unless the link is plaintext and so has no names for rules to use.
+    pub fn of(caller: &Caller, rules: &[Permission]) -> Result<Self, Refusal> {
+        if caller.names.is_none() {
+            return Ok(Self(vec![Permission {
+                client: String::new(),
+                validators: vec![ANY.into()],
+                operations: vec![ANY.into()],
+            }]));
+        }
+        let own: Vec<_> = rules.iter().filter(|rule| caller.may_act_as(&rule.client)).cloned().collect();
+        if own.is_empty() {
+            Err(RefusalKind::Forbidden.because("no permission names this client"))
+        } else {
+            Ok(Self(own))
+        }
+    }
+
+    pub fn check(&self, request: &SignRequest) -> Result<(), Refusal> {
+        let kind = request.kind();
+        let rules = self.0.iter().filter(|rule| rule.operations.iter().any(|name| name == ANY || name == kind));
+        match request.validators().iter().find(|validator| !rules.clone().any(|rule| rule.covers(validator))) {
+            Some(validator) => {
+                Err(RefusalKind::Forbidden.because(format!("this client has no permission for {kind} of {validator}")))
+            }
+            None => Ok(()),
+        }
+    }
+
+    /// A client learns only of its own validators, and so asks for no others.
+    pub fn visible(&self, mut status: SignerStatus) -> SignerStatus {
+        let covers = |validator: &Address| self.0.iter().any(|rule| rule.covers(validator));
+        status.keys.retain(|(validator, _)| covers(validator));
+        status.paused.retain(|(validator, _)| covers(validator));
+        status
+    }
+}
