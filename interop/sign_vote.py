@@ -91,7 +91,7 @@ class Voter:
         answer = self.ask(ballot)
         if not answer.HasField("votes"):
             raise CheckFailed(f"{ballot} was refused: {answer.refusal.message}")
-        return answer.votes.votes[0].signature
+        return answer.votes.signature
 
     def release(self) -> None:
         request = signer.ReleaseLeaseRequest(lease=self.lease)

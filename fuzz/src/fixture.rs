@@ -74,6 +74,28 @@ impl Fixture {
             }
             Target::Transaction => vec![self.transactions().encode(), self.transactions()[0].encode()],
             Target::Vote => vec![votes.to_vec().encode()],
+            Target::Overlay => {
+                let prevote =
+                    |value| Ballot::Tendermint { height: Height(16), round: Round(0), step: Step::Prevote, value };
+                let parcel = |from: u16| {
+                    let aggregates = [None, Some(Hash::ZERO)]
+                        .map(|value| network.votes(&head.tip.validators, prevote(value), [from]));
+                    Parcel { format: Format, from, to: 0, aggregates: aggregates.into() }
+                };
+                let contact = Contact { peer: PeerKey([1; 32]), addresses: vec!["/ip4/127.0.0.1/tcp/1".into()] };
+                let record = network.record(
+                    &head.tip,
+                    [0, 1],
+                    Reach { gateways: vec![contact.clone()], ..Reach::default() },
+                    self.now,
+                );
+                vec![
+                    vec![parcel(1), parcel(2)].encode(),
+                    Hello { format: Format, addresses: contact.addresses.clone(), known_records: vec![[1; 8]] }
+                        .encode(),
+                    Introductions { format: Format, peers: vec![contact], records: vec![record] }.encode(),
+                ]
+            }
             Target::Proof => {
                 let signed = |delay| match network.micro_with(head, delay, &[], &[]) {
                     Block { header, justification: Justification::Owner(signature), .. } => {

@@ -10,10 +10,12 @@ use albatross_consensus::Finality;
 use albatross_crypto::with_stand_in_signatures;
 use albatross_disk::{Tail, frame, scan};
 use albatross_ledger::MicroBuilder;
+use albatross_messages::Clusters;
 use albatross_signer::{Record, Signer};
 use albatross_store::check_transactions;
 use albatross_types::{
-    Aggregate, Block, Canonical, Evidence, Header, SignedProposal, SyncAnswer, SyncRequest, Transaction,
+    Aggregate, Block, Canonical, Evidence, Header, Hello, Introductions, Parcel, SignedProposal, SyncAnswer,
+    SyncRequest, Transaction,
 };
 use fixture::Fixture;
 
@@ -23,6 +25,8 @@ pub enum Target {
     Block,
     Transaction,
     Vote,
+    /// Parcels, hellos and records.
+    Overlay,
     /// Equivocation proofs and state proofs.
     Proof,
     /// Requests and answers.
@@ -34,10 +38,11 @@ pub enum Target {
 thread_local!(static FIXTURE: Fixture = Fixture::new());
 
 impl Target {
-    pub const ALL: [(&str, Self); 7] = [
+    pub const ALL: [(&str, Self); 8] = [
         ("block", Self::Block),
         ("transaction", Self::Transaction),
         ("vote", Self::Vote),
+        ("overlay", Self::Overlay),
         ("proof", Self::Proof),
         ("sync", Self::Sync),
         ("block_log", Self::BlockLog),
@@ -49,6 +54,7 @@ impl Target {
             Self::Block => block,
             Self::Transaction => transaction,
             Self::Vote => vote,
+            Self::Overlay => overlay,
             Self::Proof => proof,
             Self::Sync => sync,
             Self::BlockLog => block_log,
@@ -104,12 +110,41 @@ fn vote(fixture: &Fixture, bytes: &[u8]) {
         let signers: Vec<u16> =
             votes.certificate.signers.iter().filter(|signer| *signer < view.validators.width()).collect();
         if !signers.is_empty() {
-            aggregation.handle_votes(fixture.network.votes(&view.validators, votes.ballot, signers));
+            aggregation.handle_votes(fixture.network.votes(&view.validators, votes.ballot, signers), fixture.now);
         }
-        aggregation.handle_votes(votes);
+        aggregation.handle_votes(votes, fixture.now);
     }
+    assert_tallies_hold(fixture, &aggregation);
+}
+
+/// Each parcel comes once as it is, and once with real signatures.
+fn overlay(fixture: &Fixture, bytes: &[u8]) {
+    let (Fixture { network, now, .. }, tip) = (fixture, fixture.head().tip());
+    let (mut aggregation, view) = (Aggregation::new(network.spec), fixture.chain().snapshot().view(&[]));
+    let mut clusters = tip.validators.members().iter().map(|member| vec![member.address]);
+    aggregation.handle_view(&view);
+    aggregation.handle_clusters(Clusters { own: clusters.next().unwrap_or_default(), others: clusters.collect() });
+    for parcel in decode::<Vec<Parcel>>(bytes).unwrap_or_default() {
+        let sign = |votes: &Aggregate| network.votes(&tip.validators, votes.ballot, votes.certificate.signers.iter());
+        if let Some(votes) = parcel.aggregates.first().filter(|_| parcel.to == 0) {
+            aggregation.handle_own_votes(network.votes(&tip.validators, votes.ballot, [0]), *now);
+        }
+        for parcel in [Parcel { aggregates: parcel.aggregates.iter().map(sign).collect(), ..parcel.clone() }, parcel] {
+            aggregation.handle_parcel(parcel, *now);
+            aggregation.work(*now);
+        }
+    }
+    assert_tallies_hold(fixture, &aggregation);
+    decode::<Hello>(bytes);
+    for record in decode::<Introductions>(bytes).into_iter().flat_map(|answer| answer.records) {
+        record.cluster.flaw();
+    }
+}
+
+fn assert_tallies_hold(fixture: &Fixture, aggregation: &Aggregation) {
     for best in aggregation.tallies() {
-        assert_eq!(view.validators.verify(&fixture.network.spec.id, &best.ballot, &best.certificate, 1), Ok(()));
+        let validators = &fixture.head().tip().validators;
+        assert_eq!(validators.verify(&fixture.network.spec.id, &best.ballot, &best.certificate, 1), Ok(()));
     }
 }
 
@@ -141,8 +176,7 @@ fn block_log(fixture: &Fixture, bytes: &[u8]) {
 
 fn journal(fixture: &Fixture, bytes: &[u8]) {
     let network = &fixture.network;
-    let mut signer =
-        Signer::new(network.spec, Finality::genesis(&network.genesis), &records::<Record>(bytes), fixture.now);
+    let mut signer = Signer::new(network.spec, Finality::genesis(&network.genesis), &records::<Record>(bytes));
     signer.release_lease(0);
     let _ = signer.acquire_lease(albatross_types::Timestamp(0));
 }

@@ -1,4 +1,4 @@
-//! What an idle default devnet costs, and how evenly its blocks arrive. Linux only.
+//! What a default devnet costs and how evenly its blocks arrive: idle, then with node0 under a flood. Linux only.
 //!
 //! `cargo bench --bench idle [-- SECONDS]`, on a quiet machine.
 #![allow(clippy::unwrap_used)]
@@ -10,7 +10,7 @@ mod harness;
 use std::fs;
 use std::time::{Duration, Instant};
 
-use harness::{Devnet, Node, SERVICES, number};
+use harness::{Devnet, Flood, Node, SERVICES, number, resident_mb};
 
 const DEFAULT_SECONDS: u64 = 180;
 
@@ -18,6 +18,15 @@ fn main() {
     let seconds = std::env::args().find_map(|argument| argument.parse().ok()).unwrap_or(DEFAULT_SECONDS);
     let devnet = Devnet::start("");
     devnet.nodes[0].wait_for_finality(10);
+    println!("{seconds} s each, four validators, 1 s blocks, 10 blocks a batch\n\nidle");
+    measure(&devnet, seconds);
+    println!("targets: under 5%, under 150 MB, deviation under 18 ms\n\nnode0 under a flood from this machine");
+    let flood = Flood::start(&devnet);
+    measure(&devnet, seconds);
+    println!("{} MB of gossip were sent", flood.stop() >> 20);
+}
+
+fn measure(devnet: &Devnet, seconds: u64) {
     let pids: Vec<[u64; 5]> =
         (0..4).map(|node| SERVICES.map(|name| number(&devnet.service(node, name)["pid"]))).collect();
     let cpu = || pids.iter().map(|pids| pids.map(cpu_seconds).iter().sum()).collect::<Vec<f64>>();
@@ -30,7 +39,6 @@ fn main() {
     });
     let (cpu_after, elapsed) = (cpu(), started.elapsed().as_secs_f64());
 
-    println!("{seconds} s, four validators, 1 s blocks, 10 blocks a batch");
     println!("node  CPU % of a core  resident MB  blocks  mean ms  deviation ms");
     for (node, intervals) in intervals.iter().enumerate() {
         let (cpu, memory) =
@@ -39,7 +47,6 @@ fn main() {
         let deviation = (intervals.iter().map(|interval| (interval - mean).powi(2)).sum::<f64>() / count as f64).sqrt();
         println!("{node:<4}  {cpu:>15.2}  {memory:>11.1}  {count:>6}  {mean:>7.1}  {deviation:>12.1}");
     }
-    println!("targets: under 5%, under 150 MB, deviation under 18 ms");
 }
 
 /// The times between `head` events, as a client of the node gets them.
@@ -56,11 +63,4 @@ fn cpu_seconds(pid: u64) -> f64 {
     let ticks =
         stat.rsplit(") ").next().unwrap().split(' ').skip(11).take(2).map(|ticks| ticks.parse::<f64>().unwrap());
     ticks.sum::<f64>() / rustix::param::clock_ticks_per_second() as f64
-}
-
-/// The binary's pages, which the five processes share, are counted for each.
-fn resident_mb(pid: u64) -> f64 {
-    let pages: f64 =
-        fs::read_to_string(format!("/proc/{pid}/statm")).unwrap().split(' ').nth(1).unwrap().parse().unwrap();
-    pages * rustix::param::page_size() as f64 / 1e6
 }

@@ -17,7 +17,7 @@ use albatross_keystore::ValidatorSecrets;
 use albatross_messages::SignRequest;
 use albatross_signer::{Journal, Signer};
 use albatross_testkit::{Identity, Network, short_params};
-use albatross_types::{Ballot, Height, Round, Step, Timestamp};
+use albatross_types::{Ballot, Height, Millis, Round, Step};
 use harness::SignerRig;
 
 const SAMPLES: u32 = 2_000;
@@ -51,24 +51,31 @@ fn main() {
         println!("{earlier:>18}  {start:>5.0}  {signature:>9.3}  {fsync:>5.3}  {through:>18.3}  {ratio:>5.2}");
     }
     println!("target: a ratio of at most 1.5 in both rows");
+
+    let mut rig = SignerRig::new(&Network::new(1_000, short_params()));
+    let start = time(|| _ = rig.start(&[]));
+    println!("start with 1,000 unencrypted validators: {start:.0} ms");
 }
 
 /// Puts real requests through the signer's rules into its journal, and returns the macro height that is
 /// open afterwards. The signatures themselves are stand-ins, which the journal does not keep.
 fn sign_history(rig: &SignerRig, network: &Network, batches: u64) -> Height {
     albatross_crypto::with_stand_in_signatures(|| {
-        let ((mut journal, records), now) =
-            (Journal::open(&rig.path("signer"), network.spec.id).unwrap(), Timestamp(0));
-        let mut signer = Signer::new(network.spec, Finality::genesis(&network.genesis), &records, now);
+        let (mut journal, records) = Journal::open(&rig.path("signer"), network.spec.id).unwrap();
+        let mut signer = Signer::new(network.spec, Finality::genesis(&network.genesis), &records);
         let Identity { address, signing, voting, .. } = Identity::new(0);
-        signer.set_keys([Arc::new(ValidatorSecrets { address, signing, voting })]);
+        let keys = Arc::new(ValidatorSecrets { address, signing, voting });
         let (mut position, params) = (network.start(), network.spec.params);
         for _ in 0..batches {
+            signer.set_keys([keys.clone()]);
             let height = params.next_macro(signer.finalized());
-            let lease = signer.acquire_lease(Timestamp(height.0 * 60_000)).unwrap().number;
+            let now = albatross_runtime::now() + Millis(height.0 * 60_000);
+            let lease = signer.acquire_lease(now).unwrap().number;
             (0..HISTORY_VOTES_PER_BATCH)
                 .for_each(|round| _ = signer.sign(lease, prevote(network, height, round).1, now).unwrap());
             let (blocks, end) = network.grow(&position, height.0);
+            // The block bears a precommit that this journal lacks, which would halt a key that is loaded.
+            signer.set_keys([]);
             signer.show_finalized(blocks.last().unwrap()).unwrap();
             journal.write(&mut signer).unwrap();
             position = end;

@@ -87,7 +87,15 @@ fn open_ca(dir: &Path) -> Result<Issuer<'static, KeyPair>, Fatal> {
             Access::Everyone,
         )?;
     }
-    let issuer = Issuer::from_ca_cert_pem(&read_text(&certificate_file, 1 << 20)?, key);
+    let pem = read_text(&certificate_file, 1 << 20)?;
+    let first = x509_parser::pem::parse_x509_pem(pem.as_bytes()).ok().map(|(_, first)| first);
+    let public_key =
+        first.as_ref().and_then(|first| Some(first.parse_x509().ok()?.public_key().subject_public_key.data.to_vec()));
+    if public_key.is_some_and(|public_key| public_key != key.public_key_raw()) {
+        let reason = "its first certificate does not belong to ca.key, so nothing was issued";
+        return Err(Fatal::usage(DiskError::content(&certificate_file, reason)));
+    }
+    let issuer = Issuer::from_ca_cert_pem(&pem, key);
     Ok(issuer.map_err(|error| DiskError::content(&certificate_file, error))?)
 }
 

@@ -16,6 +16,7 @@ pub struct NodeLayout {
     pub genesis: String,
     pub base_port: u16,
     pub peers: Vec<String>,
+    pub aggregators: usize,
 }
 
 /// One process of a node.
@@ -29,6 +30,19 @@ pub struct Role {
 
 impl Role {
     pub const STANDBY: Self = Self { kind: ServiceKind::Proposer, name: "standby", port: 12 };
+
+    /// All but the first.
+    const REPLICAS: [Self; 3] =
+        [Self::replica("aggregator2", 14), Self::replica("aggregator3", 16), Self::replica("aggregator4", 18)];
+    pub const MAX_AGGREGATORS: usize = 1 + Self::REPLICAS.len();
+
+    pub fn aggregators(count: usize) -> impl Iterator<Item = Self> {
+        [Self::of(ServiceKind::Aggregator)].into_iter().chain(Self::REPLICAS).take(count)
+    }
+
+    const fn replica(name: &'static str, port: u16) -> Self {
+        Self { kind: ServiceKind::Aggregator, name, port }
+    }
 
     pub fn of(kind: ServiceKind) -> Self {
         Self { kind, name: kind.name(), port: 2 + 2 * kind as u16 }
@@ -94,7 +108,7 @@ impl NodeLayout {
         let data_dir = format!("data_dir = \"{}\"\n", role.kind.name());
         let own = match role.kind {
             Signer => format!("{data_dir}keys_dir = \"{}\"\n\n{PERMISSIONS}", Self::KEYS_DIR),
-            Proposer => dials(&[Signer, Store, Aggregator, Gateway]),
+            Proposer => format!("{}{}\n", dials(&[Signer, Store, Gateway]), self.aggregator_setting(self.aggregators)),
             Aggregator => dials(&[Store, Gateway]),
             Store => data_dir,
             Gateway => {
@@ -107,6 +121,12 @@ impl NodeLayout {
         let tls = format!("certificate = \"{dir}/{name}.crt\"\nkey = \"{dir}/{name}.key\"\nca = \"{dir}/ca.crt\"\n");
         let (genesis, grpc, admin) = (toml::Value::from(self.genesis.as_str()), self.grpc(role), self.admin(role));
         format!("genesis = {genesis}\n{own}\n[grpc]\nlisten = \"{grpc}\"\n{tls}\n[admin]\nlisten = \"{admin}\"\n")
+    }
+
+    /// A proposer's line for this many replicas.
+    pub fn aggregator_setting(&self, count: usize) -> String {
+        let addresses: Vec<_> = Role::aggregators(count).map(|role| self.grpc(role).to_string()).collect();
+        format!("aggregator = {}", toml::Value::from(addresses))
     }
 
     fn address(&self, offset: u16) -> SocketAddr {

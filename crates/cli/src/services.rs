@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use albatross_disk::{Access, DiskError, create_new};
+use albatross_gateway::PeerAddress;
 use albatross_runtime::{ConfigArgs, Fatal, ServiceConfig, load_genesis};
 use albatross_signer::SignerConfig;
 use serde::Serialize;
@@ -45,9 +46,9 @@ pub struct InitArgs {
     /// The first of the node's 20 loopback ports, which is its HTTP API. Peers dial the next
     #[arg(long, value_name = "PORT", value_parser = clap::value_parser!(u16).range(1..))]
     base_port: u16,
-    /// A node to connect to, such as /ip4/127.0.0.1/tcp/17601
-    #[arg(long = "peer", value_name = "ADDRESS", value_parser = albatross_gateway::parse_peer)]
-    peers: Vec<String>,
+    /// A node to connect to, such as /ip4/127.0.0.1/tcp/17601 or /dns/NAME/tcp/17601. One is enough
+    #[arg(long = "peer", value_name = "ADDRESS")]
+    peers: Vec<PeerAddress>,
 }
 
 impl ServiceKind {
@@ -80,7 +81,8 @@ impl InitArgs {
         load_genesis(&self.genesis)?;
         let genesis = self.genesis.canonicalize().ok().and_then(|path| path.into_os_string().into_string().ok());
         let genesis = genesis.ok_or_else(|| Fatal::usage("--genesis must be a path in UTF-8"))?;
-        let node = NodeLayout { dir: self.dir, genesis, base_port: self.base_port, peers: self.peers };
+        let peers = self.peers.iter().map(ToString::to_string).collect();
+        let node = NodeLayout { dir: self.dir, genesis, base_port: self.base_port, peers, aggregators: 1 };
         let roles = ServiceKind::ALL.map(Role::of);
         if let Some(taken) = roles.map(|role| node.config_file(role)).into_iter().find(|file| file.exists()) {
             return Err(DiskError::Exists(taken).into());

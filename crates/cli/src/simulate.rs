@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use albatross_disk::{Access, replace};
 use albatross_runtime::Fatal;
-use albatross_sim::{Violation, figures, run_seeds};
+use albatross_sim::{Violation, figures, run_seeds, running_seed};
 use indicatif::{ProgressBar, ProgressStyle};
 use serde_json::json;
 
@@ -39,6 +39,11 @@ impl Args {
         let style =
             ProgressStyle::with_template("{bar:40} {pos}/{len} seeds, {eta} left").expect("the template is valid");
         let (bar, started) = (ProgressBar::new(self.seeds).with_style(style), Instant::now());
+        let report_panic = std::panic::take_hook();
+        std::panic::set_hook(Box::new(move |panic| {
+            report_panic(panic);
+            running_seed().inspect(|seed| progress(&format!("Replay: albatross simulate --seed {seed}")));
+        }));
         let summary = run_seeds(self.seed..=last, |report| {
             bar.inc(1);
             if let Some(Violation { seed, at_ms, property, detail }) = &report.violation {

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use albatross_types::{Block, BlockId, Genesis, Hash, Height, Justification, ValidatorSet, Version};
+use albatross_types::{Block, BlockId, Genesis, Hash, Height, Justification, Timestamp, ValidatorSet, Version};
 use borsh::{BorshDeserialize, BorshSerialize};
 
 use crate::verify::{commit_ballot, require};
@@ -12,6 +12,7 @@ use crate::{BlockError, Candidate, ChainSpec, check_body, elect};
 #[derive(Debug, Clone, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
 pub struct Finality {
     pub block: BlockId,
+    pub timestamp: Timestamp,
     pub election_hash: Hash,
     /// The validators of the batch after `block`.
     pub validators: Arc<ValidatorSet>,
@@ -28,7 +29,12 @@ impl Finality {
         let validators = elect(&candidates.collect::<Vec<_>>(), genesis.seed, genesis.params.slots)
             .expect("a validated genesis has stake and slots");
         let hash = genesis.chain_id();
-        Self { block: BlockId { height: Height(0), hash }, election_hash: hash, validators: Arc::new(validators) }
+        Self {
+            block: BlockId { height: Height(0), hash },
+            timestamp: genesis.timestamp_ms,
+            election_hash: hash,
+            validators: Arc::new(validators),
+        }
     }
 
     /// Moves on to any later macro block of the current epoch, its election block included.
@@ -44,10 +50,10 @@ impl Finality {
         check_body(params, header, &block.body)?;
         self.validators.verify(&spec.id, &commit_ballot(header, *round), certificate, params.quorum())?;
 
-        let id = BlockId { height: header.height, hash: header.hash() };
+        let (id, timestamp) = (BlockId { height: header.height, hash: header.hash() }, header.timestamp);
         Ok(match &block.body.validators {
-            Some(elected) => Self { block: id, election_hash: id.hash, validators: elected.clone() },
-            None => Self { block: id, ..self.clone() },
+            Some(elected) => Self { block: id, timestamp, election_hash: id.hash, validators: elected.clone() },
+            None => Self { block: id, timestamp, ..self.clone() },
         })
     }
 }

@@ -4,7 +4,7 @@
 //! whose proof of possession was checked first, which genesis and the registry both do.
 
 use bls_signatures::{PrivateKey, Serialize};
-use blstrs::{G1Projective, G2Projective};
+use blstrs::{G1Projective, G2Projective, Scalar};
 use zeroize::Zeroizing;
 
 use crate::bytes::hex_bytes;
@@ -61,11 +61,18 @@ impl VotingKey {
     }
 
     pub fn sign(&self, message: &[u8]) -> BlsSignature {
+        Self::sign_together([self], message)
+    }
+
+    /// The sum of the keys' signatures, for the cost of one: it is the signature of the sum of the keys.
+    pub fn sign_together<'a>(keys: impl IntoIterator<Item = &'a Self>, message: &[u8]) -> BlsSignature {
         if stand_in::is_active() {
-            return stand_in::vote(stand_in::number_of(&self.public), message);
+            let numbers = keys.into_iter().map(|key| stand_in::number_of(&key.public));
+            return stand_in::vote(numbers.fold(0, u64::wrapping_add), message);
         }
-        let key = scalar(&self.big_endian).expect("checked when the key was made");
-        BlsSignature(G2Projective::from(key.sign(message)).to_compressed())
+        let scalars = keys.into_iter().map(|key| scalar(&key.big_endian).expect("checked when the key was made"));
+        let sum = PrivateKey::from(scalars.map(Scalar::from).sum::<Scalar>());
+        BlsSignature(G2Projective::from(sum.sign(message)).to_compressed())
     }
 }
 
@@ -78,8 +85,8 @@ fn scalar(big_endian: &[u8; 32]) -> Option<PrivateKey> {
 /// A public key that is known to be in the group and not the identity.
 #[derive(Debug, Clone, Copy)]
 pub struct BlsPoint {
-    point: G1Projective,
-    stand_in: u64,
+    pub(crate) point: G1Projective,
+    pub(crate) stand_in: u64,
 }
 
 impl BlsPublicKey {
@@ -118,7 +125,7 @@ impl BlsSignature {
         self.point().is_some()
     }
 
-    fn point(&self) -> Option<G2Projective> {
+    pub(crate) fn point(&self) -> Option<G2Projective> {
         bls_signatures::Signature::from_bytes(&self.0).ok().map(Into::into)
     }
 }

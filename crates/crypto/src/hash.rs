@@ -28,6 +28,8 @@ pub fn sha256(bytes: &[u8]) -> Hash {
 pub enum Domain {
     Address,
     Body,
+    Cluster,
+    ClusterId,
     Contract,
     Election,
     Evidence,
@@ -37,6 +39,7 @@ pub enum Domain {
     MerkleRoot,
     MicroHeader,
     Offence,
+    Overlay,
     Possession,
     Proposal,
     Seed,
@@ -55,6 +58,8 @@ impl Domain {
         match self {
             Self::Address => "albatross/v1/address",
             Self::Body => "albatross/v1/body",
+            Self::Cluster => "albatross/v1/cluster",
+            Self::ClusterId => "albatross/v1/cluster-id",
             Self::Contract => "albatross/v1/contract",
             Self::Election => "albatross/v1/election",
             Self::Evidence => "albatross/v1/evidence",
@@ -64,6 +69,7 @@ impl Domain {
             Self::MerkleRoot => "albatross/v1/merkle-root",
             Self::MicroHeader => "albatross/v1/micro-header",
             Self::Offence => "albatross/v1/offence",
+            Self::Overlay => "albatross/v1/overlay",
             Self::Possession => "albatross/v1/possession",
             Self::Proposal => "albatross/v1/proposal",
             Self::Seed => "albatross/v1/seed",

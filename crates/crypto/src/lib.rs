@@ -5,6 +5,7 @@
 //! and are wiped when dropped.
 
 mod bls;
+mod bls_claim;
 mod bytes;
 mod hash;
 mod sr25519;
@@ -12,6 +13,7 @@ mod stand_in;
 mod vrf;
 
 pub use bls::{BlsPoint, BlsPublicKey, BlsSignature, InvalidSecret, VotingKey};
+pub use bls_claim::{BlsClaim, BlsSum};
 pub use bytes::{HexError, parse_hex};
 pub use hash::{Domain, Hash, sha256};
 pub use sr25519::{PublicKey, Signature, SignedMessage, SigningKey, verify_batch};

@@ -39,7 +39,11 @@ impl PasswordSource {
 impl Password {
     /// As EIP-2335 requires: NFKD, without control characters. A trailing newline therefore does not count.
     pub fn new(text: &str) -> Self {
-        Self(Zeroizing::new(text.nfkd().filter(|character| !character.is_control()).collect()))
+        // Sized first, since a string that grows leaves copies behind.
+        let characters = || text.nfkd().filter(|character| !character.is_control());
+        let mut normal = Zeroizing::new(String::with_capacity(characters().map(char::len_utf8).sum()));
+        characters().for_each(|character| normal.push(character));
+        Self(normal)
     }
 
     pub fn read(path: &Path) -> Result<Self, DiskError> {

@@ -2,11 +2,13 @@
 //!
 //! The services' state machines speak these types. The proto crate carries them over gRPC.
 
+mod clusters;
 mod query;
 mod sighting;
 mod signer;
 mod store;
 
+pub use clusters::Clusters;
 pub use query::{
     AccountInfo, BlockRef, ChainStep, Delegation, Economy, EpochRecord, EpochReport, Inclusion, TransactionStatus,
     ValidatorInfo,

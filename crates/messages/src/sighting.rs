@@ -2,15 +2,25 @@
 
 use std::fmt;
 
-use albatross_types::{Address, Aggregate, Height, ProposalClaim, Round, SignedHeader};
+use albatross_types::{Address, Aggregate, ClusterRecord, Height, ProposalClaim, Round, SignedHeader};
 use borsh::{BorshDeserialize, BorshSerialize};
 
 /// The proposer reports these unchecked. The signer verifies them and compares them with its journal.
 #[derive(Debug, Clone, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
 pub enum Sighting {
-    Header { validator: Address, signed: Box<SignedHeader> },
-    Proposal { validator: Address, height: Height, round: Round, claim: ProposalClaim },
+    Header {
+        validator: Address,
+        signed: Box<SignedHeader>,
+    },
+    Proposal {
+        validator: Address,
+        height: Height,
+        round: Round,
+        claim: ProposalClaim,
+    },
     Votes(Aggregate),
+    /// The one sign of a twin that reaches everyone: its votes travel only to other clusters.
+    Cluster(Box<ClusterRecord>),
 }
 
 impl Sighting {
@@ -22,6 +32,7 @@ impl Sighting {
             Self::Header { signed, .. } => signed.header.height,
             Self::Proposal { height, .. } => *height,
             Self::Votes(votes) => votes.ballot.height(),
+            Self::Cluster(record) => record.cluster.finalized.next(),
         }
     }
 }
@@ -34,6 +45,7 @@ impl fmt::Display for Sighting {
                 write!(f, "proposal of {} at height {height}, round {round}", claim.header_hash)
             }
             Self::Votes(votes) => votes.ballot.fmt(f),
+            Self::Cluster(record) => write!(f, "cluster record {} at height {}", record.cluster.id(), self.height()),
         }
     }
 }

@@ -4,8 +4,8 @@ use std::fmt;
 
 use albatross_consensus::tendermint::{Memory, VoteRequest};
 use albatross_types::{
-    Address, Aggregate, ChainId, Header, Height, Proposal, PublicKey, Seed, Signal, Signature, Transaction,
-    ValidatorKeys, VrfProof,
+    Address, Aggregate, ChainId, Cluster, ClusterRecord, Header, Height, Proposal, PublicKey, Seed, Signal, Signature,
+    Transaction, ValidatorKeys, VrfProof,
 };
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -38,6 +38,8 @@ pub enum SignRequest {
         nonce: u64,
         signal: Signal,
     },
+    /// All of its validators sign, or none does.
+    Cluster(Cluster),
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -45,9 +47,10 @@ pub enum Signed {
     Seed(Seed, VrfProof),
     /// For a micro header or a proposal.
     Signature(Signature),
-    /// One for each validator, in the order asked.
-    Votes(Vec<Aggregate>),
+    /// The sum of the votes. Its parts never leave the signer, so no aggregate can hold only some of them.
+    Votes(Aggregate),
     Transaction(Box<Transaction>),
+    Cluster(Box<ClusterRecord>),
 }
 
 /// The signer's "no". It is an answer, not a fault: the next request is served as usual.
@@ -98,11 +101,11 @@ pub struct Lease {
 }
 
 impl SignRequest {
-    pub const KINDS: [&str; 5] = ["seed", "micro_header", "proposal", "vote", "signal"];
+    pub const KINDS: [&str; 6] = ["seed", "micro_header", "proposal", "vote", "signal", "cluster"];
 
     pub fn validators(&self) -> &[Address] {
         match self {
-            Self::Vote { validators, .. } => validators,
+            Self::Vote { validators, .. } | Self::Cluster(Cluster { validators, .. }) => validators,
             Self::Seed { validator, .. }
             | Self::MicroHeader { validator, .. }
             | Self::Proposal { validator, .. }
@@ -117,6 +120,7 @@ impl SignRequest {
             Self::Proposal { .. } => 2,
             Self::Vote { .. } => 3,
             Self::Signal { .. } => 4,
+            Self::Cluster(_) => 5,
         }]
     }
 }
@@ -134,6 +138,7 @@ impl fmt::Display for SignRequest {
             }
             Self::Vote { vote, .. } => vote.ballot.fmt(f),
             Self::Signal { nonce, signal, .. } => write!(f, "signal {signal:?} with nonce {nonce}"),
+            Self::Cluster(cluster) => write!(f, "cluster record {}", cluster.id()),
         }
     }
 }

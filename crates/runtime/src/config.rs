@@ -157,7 +157,7 @@ where
     T: std::str::FromStr<Err: std::fmt::Display>,
 {
     #[derive(Deserialize)]
-    #[serde(untagged, expecting = "expected a list of strings")]
+    #[serde(untagged, expecting = "expected a string or a list of strings")]
     enum Written {
         List(Vec<String>),
         Commas(String),

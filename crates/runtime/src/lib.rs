@@ -10,6 +10,7 @@ pub mod grpc;
 mod health;
 mod logs;
 mod metrics;
+mod quota;
 mod service;
 
 pub use actor::{Machine, Mailbox, Thread};
@@ -20,4 +21,5 @@ pub use genesis::load_genesis;
 pub use health::Health;
 pub use logs::{LogFormat, LogLevel, LogSettings};
 pub use metrics::Metrics;
+pub use quota::{Quota, Share};
 pub use service::{Context, Running, Service, ServiceArgs, bind, run, stop_signal};

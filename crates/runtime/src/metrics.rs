@@ -1,7 +1,9 @@
 //! Prometheus metrics. Every series exists from the start, so that a rate over it is never missing.
 
 use prometheus::core::Collector;
-use prometheus::{Histogram, HistogramOpts, IntCounter, IntCounterVec, IntGauge, Opts, Registry, TextEncoder};
+use prometheus::{
+    Histogram, HistogramOpts, IntCounter, IntCounterVec, IntGauge, IntGaugeVec, Opts, Registry, TextEncoder,
+};
 
 /// One process's registry. Names get the prefix `albatross_`.
 #[derive(Clone, Default)]
@@ -21,6 +23,13 @@ impl Metrics {
         let counters = self.register(IntCounterVec::new(options(name, help), &[label]));
         values.iter().for_each(|value| counters.with_label_values(&[value]).reset());
         counters
+    }
+
+    /// A gauge for each of the `values` of one label.
+    pub fn gauges(&self, name: &str, help: &str, label: &str, values: &[&str]) -> IntGaugeVec {
+        let gauges = self.register(IntGaugeVec::new(options(name, help), &[label]));
+        values.iter().for_each(|value| gauges.with_label_values(&[value]).set(0));
+        gauges
     }
 
     /// Durations from a tenth of a millisecond to three seconds.

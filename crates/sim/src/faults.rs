@@ -26,6 +26,8 @@ pub enum FaultKind {
         up_to_ms: u64,
     },
     Duplication,
+    /// On each link, the first copy of each vote or aggregate.
+    FirstCopiesLost,
     /// Proposals and prevotes reach some nodes only after their timeouts, which splits Tendermint's locks.
     Discord,
     /// One kind of message reaches only some nodes.
@@ -65,7 +67,7 @@ pub enum FaultKind {
 impl Fault {
     /// Faults of a few kinds that all end by `calm_at_ms`.
     pub(crate) fn draw(rng: &mut Rng, nodes: usize, calm_at_ms: u64) -> Vec<Self> {
-        let kinds: Vec<usize> = (0..rng.range(1..=5)).map(|_| rng.index(14)).collect();
+        let kinds: Vec<usize> = (0..rng.range(1..=5)).map(|_| rng.index(15)).collect();
         let count = rng.range(0..=calm_at_ms / 3_000);
         let mut draw = || {
             let (node, service, journal) = (rng.index(nodes), rng.pick(&Service::ALL), rng.percent(50));
@@ -82,6 +84,7 @@ impl Fault {
                 9 => FaultKind::FullDisk { node, journal },
                 10 => FaultKind::Blackout,
                 11 => FaultKind::Censorship { topic: rng.pick(&Topic::CONSENSUS), spared: rng.next() & rng.next() },
+                12 => FaultKind::FirstCopiesLost,
                 _ => FaultKind::Discord,
             };
             let (at_ms, longest) = (rng.range(0..=calm_at_ms), rng.pick(&[300, 3_000, 10_000, 30_000]));
@@ -123,14 +126,15 @@ impl World {
 
     fn begin(&mut self, fault: Fault) {
         match fault.kind {
-            FaultKind::Partition { .. } => {
-                self.count("partitions");
+            FaultKind::Partition { one_way } => {
+                self.count(if one_way { "one-way partitions" } else { "partitions" });
                 self.draw_camps();
                 self.links.conditions.push(fault);
             }
             FaultKind::Loss { .. }
             | FaultKind::Delay { .. }
             | FaultKind::Duplication
+            | FaultKind::FirstCopiesLost
             | FaultKind::Discord
             | FaultKind::Censorship { .. } => {
                 self.links.conditions.push(fault);

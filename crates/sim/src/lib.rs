@@ -5,6 +5,7 @@
 
 mod adversary;
 mod checker;
+mod crowd;
 mod disk;
 mod faults;
 pub mod figures;
@@ -18,8 +19,9 @@ mod workload;
 mod world;
 
 pub use adversary::Role;
+pub use crowd::{Crowd, CrowdReport, Misconduct};
 pub use faults::{Fault, FaultKind};
 pub use network::Topic;
 pub use node::Service;
-pub use report::{Counts, Property, Report, Summary, Violation, run_seeds};
+pub use report::{Counts, Property, Report, Summary, Violation, run_seeds, running_seed};
 pub use scenario::Scenario;

@@ -4,7 +4,9 @@ use std::cell::Cell;
 use std::collections::BTreeSet;
 use std::rc::Rc;
 
-use albatross_types::{Aggregate, Ballot, Block, Canonical, Evidence, Hash, SignedProposal, Step, Transaction};
+use albatross_types::{
+    Aggregate, Ballot, Block, Canonical, ClusterRecord, Evidence, Hash, SignedProposal, Step, Transaction,
+};
 
 use crate::world::World;
 use crate::{Fault, FaultKind};
@@ -15,6 +17,8 @@ pub(crate) struct Links {
     pub conditions: Vec<Fault>,
     /// Pairs of nodes, the lower first.
     connections: BTreeSet<(usize, usize)>,
+    /// The votes that have been sent over each link under [`FaultKind::FirstCopiesLost`].
+    copies: BTreeSet<(usize, usize, Vec<u8>)>,
 }
 
 #[derive(Debug, Clone)]
@@ -24,6 +28,7 @@ pub(crate) enum Content {
     Votes(Aggregate),
     Transactions(Vec<Transaction>),
     Evidence(Evidence),
+    Record(ClusterRecord),
 }
 
 /// One publication. Like gossipsub, a node looks at it once, however many peers pass it on.
@@ -61,7 +66,7 @@ impl Content {
                 Some((.., Step::Precommit)) => Topic::Precommits,
                 None => Topic::SkipVotes,
             },
-            Self::Transactions(_) | Self::Evidence(_) => Topic::Other,
+            Self::Transactions(_) | Self::Evidence(_) | Self::Record(_) => Topic::Other,
         }
     }
 }
@@ -69,7 +74,7 @@ impl Content {
 impl World {
     /// What a node's own gateway publishes. The adversary sees all of it, and rewrites what is its own.
     pub(crate) fn publish(&mut self, node: usize, content: Content) {
-        self.overhear(node, &content);
+        self.overhear(&content);
         if let Some(content) = self.corrupt(node, content) {
             self.send_to(node, content, |_| true);
         }
@@ -87,10 +92,9 @@ impl World {
             if !wanted(self.nodes[to].camp) || gossip.seen.get() & 1 << to != 0 {
                 continue;
             }
-            let hold_up = self.discord(&gossip.content, to);
             for is_copy in [false, true].into_iter().take(1 + usize::from(duplicating)) {
-                let gossip = gossip.clone();
-                let (topic, arrival) = (gossip.content.topic(), move |world: &mut Self| {
+                let (content, gossip) = (&gossip.content, gossip.clone());
+                self.carry(from, to, content, move |world: &mut Self| {
                     let was_seen = gossip.seen.replace(gossip.seen.get() | 1 << to) & 1 << to != 0;
                     if was_seen && is_copy {
                         world.count("duplicated messages");
@@ -99,11 +103,28 @@ impl World {
                         world.receive(to, from, &gossip);
                     }
                 });
-                self.transmit(from, to, topic, move |world| {
-                    if hold_up == 0 { arrival(world) } else { world.after(hold_up, arrival) }
-                });
             }
         }
+    }
+
+    /// [`Self::transmit`], under the faults that look at what is sent.
+    pub(crate) fn carry(
+        &mut self,
+        from: usize,
+        to: usize,
+        content: &Content,
+        arrival: impl FnOnce(&mut Self) + 'static,
+    ) {
+        let loses_firsts = self.links.conditions.iter().any(|fault| fault.kind == FaultKind::FirstCopiesLost);
+        if let (true, Content::Votes(votes)) = (loses_firsts, content)
+            && self.links.copies.insert((from, to, votes.encode()))
+        {
+            return self.count("first copies lost");
+        }
+        let hold_up = self.discord(content, to);
+        self.transmit(from, to, content.topic(), move |world| {
+            if hold_up == 0 { arrival(world) } else { world.after(hold_up, arrival) }
+        });
     }
 
     /// Runs `arrival` after the link's delay, unless the message is lost.
@@ -149,15 +170,15 @@ impl World {
     /// How long a message is held up under [`FaultKind::Discord`]. Its copies and re-sends fare the same.
     fn discord(&self, content: &Content, to: usize) -> u64 {
         let Some(fault) = self.links.conditions.iter().find(|fault| fault.kind == FaultKind::Discord) else { return 0 };
-        let (height, round, author) = match content {
-            Content::Proposal(signed) => (signed.proposal.header.height, signed.proposal.round, None),
+        let (height, round, is_vote) = match content {
+            Content::Proposal(signed) => (signed.proposal.header.height, signed.proposal.round, false),
             Content::Votes(Aggregate {
                 ballot: Ballot::Tendermint { height, round, step: Step::Prevote, value: Some(_) },
-                certificate,
-            }) => (*height, *round, certificate.signers.iter().next()),
+                ..
+            }) => (*height, *round, true),
             _ => return 0,
         };
-        let lot = Hash::untagged(&(self.scenario.seed, height, round, author, to as u64).encode()).0[0];
+        let lot = Hash::untagged(&(self.scenario.seed, height, round, is_vote, to as u64).encode()).0[0];
         let until_the_end = (fault.at_ms + fault.duration_ms).saturating_sub(self.now);
         if lot < 80 { until_the_end.min(3 * self.spec.params.round_timeout(round).0) } else { 0 }
     }

@@ -186,6 +186,7 @@ impl World {
         if service != Service::Signer {
             self.publish_view(node);
             self.publish_peer_count(node);
+            self.show_clusters(node);
         }
     }
 }

@@ -1,5 +1,6 @@
 //! What runs found.
 
+use std::cell::Cell;
 use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 use std::sync::Mutex;
@@ -65,6 +66,13 @@ pub struct Summary {
     pub counts: Counts,
 }
 
+thread_local!(static RUNNING: Cell<Option<u64>> = const { Cell::new(None) });
+
+/// The seed that [`run_seeds`] is at on this thread, for a panic hook.
+pub fn running_seed() -> Option<u64> {
+    RUNNING.get()
+}
+
 /// Runs each seed's scenario, on all cores. The result does not depend on how many there are.
 pub fn run_seeds(seeds: RangeInclusive<u64>, on_each: impl Fn(&Report) + Sync) -> Summary {
     let empty =
@@ -74,6 +82,7 @@ pub fn run_seeds(seeds: RangeInclusive<u64>, on_each: impl Fn(&Report) + Sync) -
         while let Some(seed) =
             seeds.start().checked_add(taken.fetch_add(1, Ordering::Relaxed)).filter(|seed| seeds.contains(seed))
         {
+            RUNNING.set(Some(seed));
             let report = Scenario::from_seed(seed).run();
             on_each(&report);
             summary.lock().expect("no other run has panicked").add(report);

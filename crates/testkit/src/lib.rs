@@ -1,6 +1,6 @@
 //! One small builder of keys and chains for all tests. Everything it makes repeats exactly.
 
-use albatross_consensus::{ChainSpec, Tip};
+use albatross_consensus::{ChainSpec, ChainView, Tip};
 use albatross_crypto::{SigningKey, VotingKey};
 use albatross_ledger::{Executed, MicroBuilder, Position, SeedClaim};
 use albatross_types::*;
@@ -37,6 +37,22 @@ pub fn account(number: usize) -> Address {
 /// The default parameters with four blocks to a batch and three batches to an epoch.
 pub fn short_params() -> Params {
     Params { blocks_per_batch: 4, batches_per_epoch: 3, ..Params::default() }
+}
+
+/// A store's view with nothing but these two blocks in it.
+pub fn view(finalized: &Tip, head: &Tip) -> ChainView {
+    ChainView {
+        finalized: finalized.id(),
+        head_hash: head.hash,
+        head: head.header.clone(),
+        validators: head.validators.clone(),
+        next_owner: None,
+        skip_ballots: Vec::new(),
+        skipped: Vec::new(),
+        stall: None,
+        registered: Vec::new(),
+        own_headers: Vec::new(),
+    }
 }
 
 fn secret(purpose: &str, number: usize) -> [u8; 32] {
@@ -115,10 +131,27 @@ impl Network {
     ) -> Aggregate {
         let signers = BitSet::of(validators.width(), signers);
         let message = ballot.signed_message(&self.spec.id);
-        let votes = signers.iter().map(|at| self.keys_of(&validators.members()[usize::from(at)]).voting.sign(&message));
-        let signature =
-            votes.reduce(|sum, vote| sum.plus(&vote).expect("votes are points")).expect("there is a signer");
+        let keys = signers.iter().map(|at| &self.keys_of(&validators.members()[usize::from(at)]).voting);
+        let signature = VotingKey::sign_together(keys, &message);
         Aggregate { ballot, certificate: Certificate { signers, signature } }
+    }
+
+    /// The record of the members at the positions `members`, for the batch after `finalized`.
+    pub fn record(
+        &self,
+        finalized: &Tip,
+        members: impl IntoIterator<Item = u16>,
+        reach: Reach,
+        issued: Timestamp,
+    ) -> ClusterRecord {
+        let members: Vec<_> = members.into_iter().map(|at| &finalized.validators.members()[usize::from(at)]).collect();
+        let validators = members.iter().map(|member| member.address).collect();
+        let cluster = Cluster { format: Format, finalized: finalized.header.height, issued, validators, reach };
+        let message = cluster.signed_message(&self.spec.id);
+        ClusterRecord {
+            cluster,
+            signatures: members.iter().map(|member| self.keys_of(member).signing.sign(&message)).collect(),
+        }
     }
 
     pub fn unanimous(&self, validators: &ValidatorSet, ballot: Ballot) -> Certificate {

@@ -43,7 +43,8 @@ impl BitSet {
     }
 
     pub fn iter(&self) -> impl Iterator<Item = u16> + '_ {
-        (0..self.capacity).filter(|index| self.contains(*index))
+        let used = self.bytes.iter().zip(0u16..).filter(|(byte, _)| **byte != 0);
+        used.flat_map(|(byte, at)| (0..8).filter(move |bit| byte >> bit & 1 != 0).map(move |bit| 8 * at + bit))
     }
 
     pub fn count(&self) -> u16 {

@@ -161,6 +161,11 @@ impl Params {
         Millis((self.skip_timeout.min(self.tendermint_timeout).0 / 4).min(1_000))
     }
 
+    /// How long the overlay has to answer a vote, before the vote is gossiped as well.
+    pub fn overlay_patience(&self) -> Millis {
+        Millis(4 * self.resend_interval().0)
+    }
+
     /// How long a signer's lease lasts without being renewed.
     pub fn lease_term(&self) -> Millis {
         Millis(self.skip_timeout.0 / 4)

@@ -4,7 +4,7 @@ use std::io;
 use std::ops::Range;
 use std::sync::OnceLock;
 
-use albatross_crypto::{BlsPoint, BlsPublicKey, BlsSignature, Domain, PublicKey, VotingKey};
+use albatross_crypto::{BlsClaim, BlsPoint, BlsPublicKey, BlsSignature, Domain, PublicKey, VotingKey};
 use borsh::{BorshDeserialize, BorshSerialize};
 use serde::{Deserialize, Serialize};
 
@@ -123,12 +123,20 @@ impl ValidatorSet {
         if got < needed {
             return Err(AggregateError::TooFewSlots { got, needed });
         }
-        let point = |index: usize| *self.voting_points[index].get_or_init(|| self.members[index].keys.voting.point());
-        let points: Option<Vec<BlsPoint>> = signers.iter().map(usize::from).map(point).collect();
-        match points {
+        match self.points(signers) {
             Some(points) if signature.verify(&ballot.signed_message(chain_id), points.iter().copied()) => Ok(()),
             _ => Err(AggregateError::Signature),
         }
+    }
+
+    /// Decodes a certificate so that it can be checked along with others. `None` if it cannot be valid.
+    pub fn claim(&self, Certificate { signers, signature }: &Certificate) -> Option<BlsClaim> {
+        BlsClaim::new(signature, self.points(signers)?)
+    }
+
+    fn points(&self, signers: &BitSet) -> Option<Vec<BlsPoint>> {
+        let point = |index: usize| *self.voting_points[index].get_or_init(|| self.members[index].keys.voting.point());
+        (signers.capacity() == self.width()).then(|| signers.iter().map(usize::from).map(point).collect())?
     }
 }
 

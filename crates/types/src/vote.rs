@@ -5,7 +5,7 @@ use std::fmt;
 use albatross_crypto::{BlsSignature, Domain, Hash, Seed};
 use borsh::{BorshDeserialize, BorshSerialize};
 
-use crate::{BitSet, ChainId, Height, Round, Slot};
+use crate::{BitSet, Canonical, ChainId, Height, Round, Slot};
 
 /// The thing voted for.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, BorshSerialize, BorshDeserialize)]
@@ -38,6 +38,22 @@ pub struct Aggregate {
     pub certificate: Certificate,
 }
 
+/// What one aggregation is about: a skip ballot, or a step of Tendermint with all its values.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Occasion(Ballot);
+
+impl Occasion {
+    pub fn height(&self) -> Height {
+        self.0.height()
+    }
+
+    /// Of a cluster's aggregators, the one with the highest rank works on this occasion. Each caller
+    /// reaches the same answer alone, and a replica that comes or goes moves only its own share.
+    pub fn rank(&self, replica: u64) -> Hash {
+        Hash::untagged(&(self.0, replica).encode())
+    }
+}
+
 impl fmt::Display for Ballot {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
@@ -67,6 +83,13 @@ impl Ballot {
             Self::Skip { .. } => None,
             Self::Tendermint { height, round, step, .. } => Some((height, round, step)),
         }
+    }
+
+    pub fn occasion(&self) -> Occasion {
+        Occasion(match *self {
+            Self::Tendermint { height, round, step, .. } => Self::Tendermint { height, round, step, value: None },
+            skip => skip,
+        })
     }
 
     pub fn signed_message(&self, chain_id: &ChainId) -> Vec<u8> {

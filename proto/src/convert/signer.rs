@@ -173,6 +173,7 @@ impl From<SignRequest> for Request {
                 nonce,
                 signal: Some(signal.into()),
             }),
+            SignRequest::Cluster(cluster) => Self::Cluster(cluster.encode()),
         }
     }
 }
@@ -212,17 +213,19 @@ impl TryFrom<Request> for SignRequest {
                 nonce: signal.nonce,
                 signal: required("signal", signal.signal)?,
             },
+            Request::Cluster(cluster) => Self::Cluster(canonical("cluster", &cluster)?),
         })
     }
 }
 
 impl From<Result<Signed, Refusal>> for pb::SignResponse {
     fn from(result: Result<Signed, Refusal>) -> Self {
-        use sign_response::{Result as Wire, Seed, Votes};
+        use sign_response::{Result as Wire, Seed};
         let result = match result {
             Ok(Signed::Seed(seed, proof)) => Wire::Seed(Seed { seed: seed.encode(), proof: proof.encode() }),
             Ok(Signed::Signature(signature)) => Wire::Signature(signature.encode()),
-            Ok(Signed::Votes(votes)) => Wire::Votes(Votes { votes: wire(votes) }),
+            Ok(Signed::Votes(votes)) => Wire::Votes(votes.into()),
+            Ok(Signed::Cluster(record)) => Wire::ClusterRecord(record.encode()),
             Ok(Signed::Transaction(transaction)) => Wire::Transaction(transaction.encode()),
             Err(refusal) => Wire::Refusal(refusal.into()),
         };
@@ -238,7 +241,8 @@ impl TryFrom<pb::SignResponse> for Result<Signed, Refusal> {
         Ok(match present("result", response.result)? {
             Wire::Seed(seed) => Ok(Signed::Seed(canonical("seed", &seed.seed)?, canonical("proof", &seed.proof)?)),
             Wire::Signature(signature) => Ok(Signed::Signature(canonical("signature", &signature)?)),
-            Wire::Votes(votes) => Ok(Signed::Votes(all(votes.votes)?)),
+            Wire::Votes(votes) => Ok(Signed::Votes(votes.try_into()?)),
+            Wire::ClusterRecord(record) => Ok(Signed::Cluster(canonical("cluster_record", &record)?)),
             Wire::Transaction(transaction) => Ok(Signed::Transaction(canonical("transaction", &transaction)?)),
             Wire::Refusal(refusal) => Err(refusal.into()),
         })

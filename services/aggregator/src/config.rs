@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use albatross_runtime::grpc::Remote;
+use albatross_runtime::grpc::{Remote, Remotes};
 use albatross_runtime::{AdminSettings, Common, GrpcSettings, LogSettings, ServiceConfig};
 use serde::{Deserialize, Serialize};
 
@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 pub struct AggregatorConfig {
     pub genesis: PathBuf,
     pub store: Remote,
-    pub gateway: Remote,
+    pub gateway: Remotes,
     pub grpc: GrpcSettings,
     pub admin: AdminSettings,
     #[serde(default)]
@@ -28,6 +28,10 @@ impl ServiceConfig for AggregatorConfig {
     }
 
     fn remotes(&self) -> Vec<(&'static str, &Remote)> {
-        vec![("store", &self.store), ("gateway", &self.gateway)]
+        self.gateway.named("gateway").chain([("store", &self.store)]).collect()
+    }
+
+    fn check(&self) -> Result<(), String> {
+        self.gateway.check("gateway")
     }
 }

@@ -1,4 +1,6 @@
 //! The aggregator: verifies and sums votes, reports tallies and certificates, and spots double votes.
+//!
+//! Replicas share nothing: each works on the occasions that the proposer and the gateways send it.
 
 mod actor;
 mod aggregation;

@@ -25,11 +25,11 @@ use tonic::transport::Channel;
 use crate::grpc::Endpoint;
 use crate::inbound::Judge;
 use crate::network::{Network, Topic};
-use crate::{Ask, GatewayConfig, Relay, SyncPlan, http};
+use crate::{Ask, Directory, GatewayConfig, Relay, SyncPlan, http};
 
-/// What a proposer or an aggregator may lag by.
+/// What a proposer may lag by.
 const PROPOSAL_BACKLOG: usize = 64;
-const VOTE_BACKLOG: usize = 4_096;
+const RECORD_BACKLOG: usize = 64;
 
 pub struct GatewayService;
 
@@ -60,7 +60,8 @@ impl Service for GatewayService {
     ) -> Result<Running, Fatal> {
         let (api_port, lock) = (bind("api.listen", config.api.listen)?, FolderLock::acquire(&config.data_dir)?);
         let (store, expects_peers) = (dialer.store(&config.store), !config.p2p.peers.is_empty());
-        let (network, inbound) = Network::start(&config.data_dir, spec.id, config.p2p)?;
+        let (network, inbound) =
+            Network::start(&config.data_dir, spec.id, &config.p2p, Directory::new(spec), &metrics)?;
         let ((view, views), (peers, peer_counts)) = (watch::channel(None), watch::channel(0));
         let actor = GatewayActor {
             sync: SyncPlan::new(spec.params),
@@ -81,7 +82,7 @@ impl Service for GatewayService {
         mailbox.feed(WatchStream::new(inbound.peers), GatewayActor::handle_connections);
         tokio::spawn(publish_outbox(store.clone(), network.clone(), health.clone()));
 
-        let (proposals, votes) = (broadcast::Sender::new(PROPOSAL_BACKLOG), broadcast::Sender::new(VOTE_BACKLOG));
+        let (proposals, records) = (broadcast::Sender::new(PROPOSAL_BACKLOG), broadcast::Sender::new(RECORD_BACKLOG));
         let verdicts =
             metrics.counters("gateway_gossip_total", "Gossip messages received", "verdict", &Judge::VERDICTS);
         let judge = Judge {
@@ -89,17 +90,18 @@ impl Service for GatewayService {
             store,
             mailbox,
             proposals: proposals.clone(),
-            votes: votes.clone(),
+            records: records.clone(),
             verdicts,
         };
-        for queue in [inbound.chain, inbound.votes, inbound.transactions] {
+        for queue in inbound.gossip {
             tokio::spawn(judge.clone().judge_all(queue));
         }
         tokio::spawn(judge.answer_all(inbound.questions));
 
         // A connection of its own, so that users' calls never queue in front of blocks.
-        http::serve(api_port, http::Api::new(spec, dialer.store(&config.store), views, peer_counts.clone(), health))?;
-        let endpoint = Endpoint { network, peers: peer_counts, proposals, votes };
+        let api = http::Api::new(spec, dialer.store(&config.store), views, peer_counts.clone(), health);
+        http::serve(api_port, api, http::Limits::new(config.api.requests_per_second as u32, &metrics))?;
+        let endpoint = Endpoint { network, peers: peer_counts, reach: inbound.reach, proposals, records };
         let server = GatewayServiceServer::new(endpoint).max_decoding_message_size(MAX_MESSAGE_BYTES);
         Ok(Running {
             routes: Routes::new(gate.admit(&["proposer", "aggregator"], server)),
@@ -114,9 +116,8 @@ impl Machine for GatewayActor {
             let (store, network, mailbox) = (self.store.clone(), self.network.clone(), mailbox.clone());
             tokio::spawn(async move {
                 let progress = exchange(store, &network, peer, ask).await;
-                if let Some(fault) = progress.as_ref().and_then(|progress| progress.fault.as_ref()) {
-                    tracing::warn!(%peer, fault, "dropping a peer for its answer");
-                    network.disconnect(peer).await;
+                if let Some(fault) = progress.as_ref().and_then(|progress| progress.fault.clone()) {
+                    network.blame(peer, fault).await;
                 }
                 mailbox.tell(move |actor, now| actor.sync.handle_answer(&peer, progress.as_ref(), now)).await;
             });
@@ -134,6 +135,9 @@ impl GatewayActor {
         if let Some(view) = &view {
             self.sync.handle_head(view.head_hash, now);
             self.relay.handle_view(view);
+            if self.view.borrow().as_ref().is_none_or(|last| last.finalized != view.finalized) {
+                self.network.directory.send_modify(|directory| directory.handle_view(view));
+            }
             self.health.set("chain", view.stall.map(|stall| stall.explain(&self.spec.params, now)));
         } else {
             self.sync.handle_store_lost();

@@ -1,12 +1,13 @@
 //! Judging what peers send, before it is forwarded, and answering their sync requests.
 
 use albatross_messages::{Admission, ProposalVerdict, Verdict};
-use albatross_proto::gateway::{WatchProposalsResponse, WatchVotesResponse};
+use albatross_proto::gateway::watch_votes_response::Event;
+use albatross_proto::gateway::{WatchProposalsResponse, WatchRecordsResponse};
 use albatross_proto::store::store_service_client::StoreServiceClient;
 use albatross_proto::{all, canonical, required, store};
-use albatross_runtime::Mailbox;
 use albatross_runtime::grpc::explain;
-use albatross_types::{Aggregate, Canonical, SignedProposal, Transaction};
+use albatross_runtime::{Mailbox, now};
+use albatross_types::{Aggregate, Canonical, ClusterRecord, SignedProposal, Transaction};
 use futures::StreamExt;
 use prometheus::IntCounterVec;
 use tokio::sync::{broadcast, mpsc};
@@ -26,7 +27,7 @@ pub(crate) struct Judge {
     pub store: StoreServiceClient<Channel>,
     pub mailbox: Mailbox<GatewayActor>,
     pub proposals: broadcast::Sender<WatchProposalsResponse>,
-    pub votes: broadcast::Sender<WatchVotesResponse>,
+    pub records: broadcast::Sender<WatchRecordsResponse>,
     pub verdicts: IntCounterVec,
 }
 
@@ -36,13 +37,15 @@ impl Judge {
     /// Works through one queue, in order.
     pub async fn judge_all(mut self, mut queue: mpsc::Receiver<Gossip>) {
         while let Some(mut gossip) = queue.recv().await {
-            let (peer, content) = (gossip.peer, std::mem::take(&mut gossip.content));
+            let (peer, content) = (gossip.ticket.peer, std::mem::take(&mut gossip.content));
             let verdict = match gossip.topic {
                 Topic::Blocks => self.block(content).await,
                 Topic::Proposals => self.proposal(content).await,
                 Topic::Votes => self.votes(&content).await,
                 Topic::Transactions => self.transactions(&content).await,
                 Topic::Evidence => self.evidence(content).await,
+                Topic::Records if gossip.id.is_some() => self.record(content).await,
+                Topic::Records => self.introduced_records(&content).await,
             };
             let verdict = verdict.unwrap_or_else(|status| match status.code() {
                 Code::InvalidArgument => Verdict::Invalid(explain(&status)),
@@ -56,19 +59,24 @@ impl Judge {
             };
             self.verdicts.with_label_values(&[label]).inc();
             tracing::debug!(topic = gossip.topic.name(), %peer, ?verdict, "gossip");
-            self.network.judge(gossip, &verdict).await;
             if let Verdict::MissingParent(tip) = verdict {
                 self.mailbox.tell(move |actor, _| actor.sync.handle_missing(&peer, tip)).await;
             }
+            self.network.judge(gossip, verdict).await;
         }
     }
 
     pub async fn answer_all(self, queue: mpsc::Receiver<SyncQuestion>) {
-        let answer = |SyncQuestion { request, channel }| {
+        let answer = |SyncQuestion { peer, request, channel }| {
             let (mut store, network) = (self.store.clone(), &self.network);
             async move {
                 let answer = store.answer_sync(store::AnswerSyncRequest { request }).await;
-                network.respond(channel, answer.map(|answer| answer.into_inner().answer).unwrap_or_default()).await;
+                if let Some(status) = answer.as_ref().err().filter(|status| status.code() == Code::InvalidArgument) {
+                    network.blame(peer, explain(status)).await;
+                }
+                network
+                    .respond(peer, channel, answer.map(|answer| answer.into_inner().answer).unwrap_or_default())
+                    .await;
             }
         };
         ReceiverStream::new(queue).for_each_concurrent(CONCURRENT_ANSWERS, answer).await;
@@ -104,10 +112,28 @@ impl Judge {
         let checked = tokio::task::spawn_blocking(move || (check.run(&votes), votes)).await;
         let (verdict, votes) = checked.map_err(|_| Status::unavailable("the gateway is stopping"))?;
         if verdict == Verdict::Accepted {
-            let _ = self.votes.send(WatchVotesResponse { votes: Some(votes.clone().into()) });
-            self.mailbox.tell(move |actor, now| actor.relay.note_relayed(&votes, now)).await;
+            self.network.dispatch.send(votes.ballot.occasion(), Event::Votes(votes.clone().into()));
+            self.mailbox.tell(move |actor, now| actor.relay.note_votes(&votes, now)).await;
         }
         Ok(verdict)
+    }
+
+    async fn record(&mut self, record: Vec<u8>) -> Result<Verdict, Status> {
+        let verdict = file_record(&self.network, canonical("record", &record)?).await;
+        if verdict == Verdict::Accepted {
+            let _ = self.records.send(WatchRecordsResponse { record });
+        }
+        Ok(verdict)
+    }
+
+    /// A peer also passes on records of which it could check only a part, so it is not blamed for these.
+    async fn introduced_records(&mut self, records: &[u8]) -> Result<Verdict, Status> {
+        for record in canonical::<Vec<ClusterRecord>>("records", records)? {
+            if let Verdict::Invalid(_) = self.record(record.encode()).await? {
+                break;
+            }
+        }
+        Ok(Verdict::Known)
     }
 
     async fn transactions(&mut self, content: &[u8]) -> Result<Verdict, Status> {
@@ -122,4 +148,18 @@ impl Judge {
         let answer = self.store.submit_evidence(store::SubmitEvidenceRequest { evidence, announce: false }).await?;
         required("verdict", answer.into_inner().verdict)
     }
+}
+
+pub(crate) async fn file_record(network: &Network, record: ClusterRecord) -> Verdict {
+    let screened = network.directory.borrow().screen(record, now());
+    let checked = match screened {
+        Ok(check) => tokio::task::spawn_blocking(|| check.run()).await.unwrap_or(Err(Verdict::Known)),
+        Err(verdict) => Err(verdict),
+    };
+    let mut verdict = Verdict::Known;
+    match checked {
+        Ok(checked) => network.directory.send_modify(|directory| verdict = directory.insert(checked, now())),
+        Err(refusal) => verdict = refusal,
+    }
+    verdict
 }

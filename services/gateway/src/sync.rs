@@ -11,6 +11,8 @@ use albatross_types::{Hash, Millis, Params, Timestamp};
 
 /// How often a peer is asked where it stands while blocks arrive on time.
 const CALM_INTERVAL: Millis = Millis(10_000);
+/// With many peers each is asked less often, so that all together are asked at most once in this time.
+const STATUS_SPACING: Millis = Millis(20);
 /// A second peer is asked for blocks once the first has taken this long.
 const SLOW_FETCH: Millis = Millis(1_000);
 
@@ -128,7 +130,8 @@ impl<P: Ord + Copy> SyncPlan<P> {
             (Some(tip), _) => (next_fetch.max(peer.no_fetch_before), *id, Ask::Blocks(tip)),
             (None, None) => (Timestamp(0), *id, Ask::Status),
             (None, Some(last)) => {
-                let soonest = last + self.params.resend_interval();
+                let soonest =
+                    last + self.params.resend_interval().max(Millis(STATUS_SPACING.0 * self.peers.len() as u64));
                 let time = if peer.greeted { soonest.max(self.overdue_at).min(last + CALM_INTERVAL) } else { soonest };
                 (time, *id, Ask::Status)
             }

@@ -1,23 +1,23 @@
-//! The proposer's IO: it feeds the duties from four streams and runs their tasks.
+//! The proposer's IO: it feeds the duties from the other services' streams and runs their tasks.
 
+use std::collections::BTreeMap;
+use std::net::SocketAddr;
 use std::sync::Arc;
 
-use albatross_proto::aggregator::WatchTalliesRequest;
-use albatross_proto::gateway::{WatchPeersRequest, WatchProposalsRequest};
+use albatross_messages::{Refusal, RefusalKind};
 use albatross_proto::proposer::proposer_service_server::{ProposerServiceServer, SERVICE_NAME};
 use albatross_proto::signer::ReleaseLeaseRequest;
-use albatross_proto::{canonical, required};
-use albatross_runtime::grpc::{subscribe, watch_chain};
+use albatross_runtime::grpc::watch_chain;
 use albatross_runtime::{Context, Fatal, Health, Machine, Mailbox, Metrics, Running, Service, Thread};
-use albatross_types::{Address, ChainId, Timestamp};
-use futures::StreamExt;
+use albatross_types::{Address, ChainId, Reach, Timestamp};
 use prometheus::{IntCounter, IntGauge};
 use tokio::task::AbortHandle;
 use tonic::service::Routes;
 
 use crate::grpc::Endpoint;
 use crate::links::Links;
-use crate::{CallError, Done, Duties, ProposerConfig};
+use crate::replicas::{GatewayEvent, Gateways};
+use crate::{Aggregators, CallError, Done, Duties, ProposerConfig, Task};
 
 pub struct ProposerService;
 
@@ -26,6 +26,8 @@ pub(crate) struct ProposerActor {
     links: Arc<Links>,
     chain_id: ChainId,
     health: Health,
+    /// Each live gateway's number of peers, and how it is reached.
+    gateways: BTreeMap<SocketAddr, (u32, Reach)>,
     /// The validators that the subscription to the store names.
     watched: Option<(Vec<Address>, AbortHandle)>,
     stopping: bool,
@@ -37,6 +39,7 @@ struct Meters {
     round: IntGauge,
     produced: IntCounter,
     votes: IntCounter,
+    fallbacks: IntCounter,
 }
 
 impl Service for ProposerService {
@@ -48,35 +51,28 @@ impl Service for ProposerService {
         config: ProposerConfig,
         Context { spec, health, metrics, dialer, gate, .. }: Context,
     ) -> Result<Running, Fatal> {
-        let (links, duties, meters) =
-            (Arc::new(Links::new(&config, &dialer)), Duties::new(spec, config.policy()), Meters::new(&metrics));
+        let (aggregators, tallies) = Aggregators::subscribe(&config.aggregator, dialer.clone(), &health);
+        let (gateways, gateway_events) = Gateways::subscribe(&config.gateway, dialer.clone(), &health);
+        let (signer, store) = (dialer.signer(&config.signer), dialer.store(&config.store));
+        let (links, duties, meters) = (
+            Arc::new(Links { signer, store, aggregators, gateways }),
+            Duties::new(spec, config.policy()),
+            Meters::new(&metrics),
+        );
         let actor = ProposerActor {
             duties,
             links: links.clone(),
             chain_id: spec.id,
             health: health.clone(),
+            gateways: BTreeMap::new(),
             watched: None,
             stopping: false,
             meters,
         };
         let mailbox = Mailbox::start(actor, Thread::Shared, &health);
 
-        let peers = subscribe("gateway", &health, &links.gateway, |mut gateway| async move {
-            Ok(gateway.watch_peers(WatchPeersRequest {}).await?.into_inner())
-        });
-        mailbox.feed(peers, |actor, update, _| actor.duties.handle_peers(update.map_or(0, |update| update.peers)));
-        let proposals = subscribe("gateway's proposal stream", &health, &links.gateway, |mut gateway| async move {
-            let events = gateway.watch_proposals(WatchProposalsRequest {}).await?.into_inner();
-            Ok(events.map(|event| canonical("proposal", &event?.proposal)))
-        });
-        mailbox.feed(proposals, |actor, signed, _| {
-            signed.into_iter().for_each(|signed| actor.duties.handle_proposal(signed))
-        });
-        let tallies = subscribe("aggregator", &health, &links.aggregator, |mut aggregator| async move {
-            let events = aggregator.watch_tallies(WatchTalliesRequest {}).await?.into_inner();
-            Ok(events.map(|event| required("tally", event?.tally)))
-        });
-        mailbox.feed(tallies, |actor, votes, now| {
+        mailbox.feed(gateway_events, ProposerActor::handle_gateway);
+        mailbox.feed(tallies, |actor, (_, votes), now| {
             votes.into_iter().for_each(|votes| actor.duties.handle_tally(votes, now))
         });
 
@@ -104,6 +100,7 @@ impl Machine for ProposerActor {
         }
         let agenda = self.duties.poll(now);
         for task in agenda.tasks {
+            self.meters.fallbacks.inc_by(matches!(task, Task::GossipVotes(_)).into());
             let (links, mailbox) = (self.links.clone(), mailbox.clone());
             tokio::spawn(async move {
                 let done = task.run(&*links).await;
@@ -112,6 +109,7 @@ impl Machine for ProposerActor {
         }
         self.watch_our_validators(mailbox);
         self.health.set("signer", self.duties.signer_trouble());
+        self.health.set("clock", self.duties.clock_trouble());
         self.health.set("duty", self.duties.obstacle(now));
         self.meters.lease.set(self.duties.lease().is_some().into());
         self.meters.round.set(self.duties.round().map_or(0, |round| round.0.into()));
@@ -120,6 +118,19 @@ impl Machine for ProposerActor {
 }
 
 impl ProposerActor {
+    fn handle_gateway(&mut self, (gateway, event): (SocketAddr, Option<GatewayEvent>), _: Timestamp) {
+        match event {
+            Some(GatewayEvent::Proposal(signed)) => return self.duties.handle_proposal(*signed),
+            Some(GatewayEvent::Record(record)) => return self.duties.handle_record(record),
+            Some(GatewayEvent::Peers(peers, reach)) => self.gateways.insert(gateway, (peers, reach)),
+            None => self.gateways.remove(&gateway),
+        };
+        let mut all = Reach::default();
+        self.gateways.values().for_each(|(_, reach)| all.merge(reach));
+        self.duties.handle_reach(all);
+        self.duties.handle_peers(self.gateways.values().map(|(peers, _)| *peers).max().unwrap_or(0));
+    }
+
     fn finish(&mut self, done: Done, now: Timestamp) {
         self.report(&done);
         self.duties.handle_done(done, now);
@@ -150,7 +161,7 @@ impl ProposerActor {
                 tracing::info!(height = parent.height.next().0, round = round.0, "proposed a macro block");
             }
             Done::Voted(ballot, Ok(votes)) => {
-                self.meters.votes.inc_by(votes.len() as u64);
+                self.meters.votes.inc_by(votes.certificate.signers.count().into());
                 tracing::debug!(?ballot, "voted");
             }
             Done::Signalled(order, Ok(_)) => {
@@ -161,6 +172,7 @@ impl ProposerActor {
             }
             Done::Signalled(_, Err(error))
             | Done::Produced { result: Err(error @ CallError::Refused(_)), .. }
+            | Done::Announced(Err(error @ CallError::Refused(Refusal { kind: RefusalKind::Forbidden, .. })))
             | Done::Shown(Err(error @ CallError::Refused(_)))
             | Done::Proposed { result: Err(error @ CallError::Refused(_)), .. }
             | Done::Voted(_, Err(error @ CallError::Refused(_))) => {
@@ -183,6 +195,10 @@ impl Meters {
             round: metrics.gauge("proposer_round", "The Tendermint round, or 0 between macro blocks"),
             produced: metrics.counter("proposer_micro_blocks_total", "Micro blocks produced"),
             votes: metrics.counter("proposer_votes_total", "Skip and Tendermint votes signed"),
+            fallbacks: metrics.counter(
+                "proposer_fallbacks_total",
+                "Times that votes were gossiped because the overlay did not answer",
+            ),
         }
     }
 }

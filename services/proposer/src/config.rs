@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use albatross_runtime::grpc::Remote;
+use albatross_runtime::grpc::{Remote, Remotes};
 use albatross_runtime::{AdminSettings, Common, GrpcSettings, LogSettings, ServiceConfig};
 use albatross_types::Version;
 use serde::{Deserialize, Serialize};
@@ -15,8 +15,8 @@ pub struct ProposerConfig {
     pub genesis: PathBuf,
     pub signer: Remote,
     pub store: Remote,
-    pub aggregator: Remote,
-    pub gateway: Remote,
+    pub aggregator: Remotes,
+    pub gateway: Remotes,
     /// Reactivate a validator that a skip block deactivated.
     #[serde(default = "default_auto_reactivate")]
     pub auto_reactivate: bool,
@@ -47,12 +47,8 @@ impl ServiceConfig for ProposerConfig {
     }
 
     fn remotes(&self) -> Vec<(&'static str, &Remote)> {
-        vec![
-            ("signer", &self.signer),
-            ("store", &self.store),
-            ("aggregator", &self.aggregator),
-            ("gateway", &self.gateway),
-        ]
+        let replicated = self.aggregator.named("aggregator").chain(self.gateway.named("gateway"));
+        [("signer", &self.signer), ("store", &self.store)].into_iter().chain(replicated).collect()
     }
 
     fn check(&self) -> Result<(), String> {
@@ -62,7 +58,7 @@ impl ServiceConfig for ProposerConfig {
                 Version::LATEST
             ));
         }
-        Ok(())
+        self.aggregator.check("aggregator").and_then(|()| self.gateway.check("gateway"))
     }
 }
 

@@ -9,10 +9,12 @@ mod duties;
 mod grpc;
 mod links;
 mod port;
+mod replicas;
 mod task;
 
 pub use actor::ProposerService;
 pub use config::ProposerConfig;
 pub use duties::{Agenda, Duties, Policy};
 pub use port::{CallError, Port};
+pub use replicas::Aggregators;
 pub use task::{Done, Proposing, SignalOrder, Task};

@@ -4,36 +4,25 @@ use albatross_messages::{
     Admission, BuildRequest, Lease, ProposalVerdict, Refusal, Sighting, SignRequest, Signed, SignerStatus, Turn,
     Verdict,
 };
-use albatross_proto::aggregator::aggregator_service_client::AggregatorServiceClient;
-use albatross_proto::gateway::gateway_service_client::GatewayServiceClient;
 use albatross_proto::signer::signer_service_client::SignerServiceClient;
 use albatross_proto::store::store_service_client::StoreServiceClient;
-use albatross_proto::{aggregator, all, canonical, gateway, optional, required, signer, store};
-use albatross_runtime::grpc::{Dialer, Reply, explain};
+use albatross_proto::{canonical, gateway, optional, required, signer, store};
+use albatross_runtime::grpc::{Reply, explain};
 use albatross_types::{
-    Aggregate, Block, Canonical, Hash, Header, Height, Proposal, Round, Signature, SignedProposal, Transaction,
+    Aggregate, Block, Canonical, ClusterRecord, Hash, Header, Height, Proposal, Round, Signature, SignedProposal,
+    Transaction,
 };
 use tonic::Status;
 use tonic::transport::Channel;
 
-use crate::{CallError, Port, ProposerConfig};
+use crate::replicas::Gateways;
+use crate::{Aggregators, CallError, Port};
 
 pub(crate) struct Links {
     pub signer: SignerServiceClient<Channel>,
     pub store: StoreServiceClient<Channel>,
-    pub aggregator: AggregatorServiceClient<Channel>,
-    pub gateway: GatewayServiceClient<Channel>,
-}
-
-impl Links {
-    pub fn new(config: &ProposerConfig, dialer: &Dialer) -> Self {
-        Self {
-            signer: dialer.signer(&config.signer),
-            store: dialer.store(&config.store),
-            aggregator: dialer.aggregator(&config.aggregator),
-            gateway: dialer.gateway(&config.gateway),
-        }
-    }
+    pub aggregators: Aggregators,
+    pub gateways: Gateways,
 }
 
 impl Port for Links {
@@ -101,25 +90,41 @@ impl Port for Links {
     }
 
     async fn submit_votes(&self, votes: Vec<Aggregate>) -> Result<(), CallError> {
-        let request = aggregator::SubmitVotesRequest { votes: votes.into_iter().map(Into::into).collect() };
-        read("aggregator", self.aggregator.clone().submit_votes(request).await, |_| Ok(()))
+        self.aggregators.submit(votes).await.map_err(failure("aggregator"))
     }
 
     async fn get_tallies(&self) -> Result<Vec<Aggregate>, CallError> {
-        read("aggregator", self.aggregator.clone().get_tallies(aggregator::GetTalliesRequest {}).await, |answer| {
-            all(answer.tallies)
-        })
+        self.aggregators.tallies().await.map_err(failure("aggregator"))
     }
 
     async fn publish_proposal(&self, proposal: SignedProposal) -> Result<(), CallError> {
-        let request = gateway::PublishProposalRequest { proposal: proposal.encode() };
-        read("gateway", self.gateway.clone().publish_proposal(request).await, |_| Ok(()))
+        let request = &gateway::PublishProposalRequest { proposal: proposal.encode() };
+        let published =
+            self.gateways.call_all(|mut gateway| async move { gateway.publish_proposal(request.clone()).await });
+        published.await.map(drop).map_err(failure("gateway"))
+    }
+
+    async fn publish_votes(&self, votes: Vec<Aggregate>) -> Result<(), CallError> {
+        let request = &gateway::PublishVotesRequest { votes: votes.into_iter().map(Into::into).collect() };
+        let published =
+            self.gateways.call_all(|mut gateway| async move { gateway.publish_votes(request.clone()).await });
+        published.await.map(drop).map_err(failure("gateway"))
+    }
+
+    async fn publish_record(&self, record: ClusterRecord) -> Result<(), CallError> {
+        let request = &gateway::PublishRecordRequest { record: record.encode() };
+        let published =
+            self.gateways.call_all(|mut gateway| async move { gateway.publish_record(request.clone()).await });
+        published.await.map(drop).map_err(failure("gateway"))
     }
 }
 
+fn failure(service: &str) -> impl Fn(Status) -> CallError {
+    move |status| CallError::Failed(format!("a call to the {service} failed: {}", explain(&status)))
+}
+
 fn read<W, T>(service: &str, reply: Reply<W>, convert: impl FnOnce(W) -> Result<T, Status>) -> Result<T, CallError> {
-    let converted = reply.and_then(|reply| convert(reply.into_inner()));
-    converted.map_err(|status| CallError::Failed(format!("a call to the {service} failed: {}", explain(&status))))
+    reply.and_then(|reply| convert(reply.into_inner())).map_err(failure(service))
 }
 
 fn refusable<W: TryInto<Result<T, Refusal>, Error = Status>, T>(reply: Reply<W>) -> Result<T, CallError> {

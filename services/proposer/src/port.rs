@@ -5,7 +5,7 @@ use albatross_messages::{
     Turn, Verdict,
 };
 use albatross_types::{
-    Aggregate, Block, Hash, Header, Height, Proposal, Round, Signature, SignedProposal, Transaction,
+    Aggregate, Block, ClusterRecord, Hash, Header, Height, Proposal, Round, Signature, SignedProposal, Transaction,
 };
 
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
@@ -25,7 +25,7 @@ impl CallError {
     }
 }
 
-/// The other four services. Each method is one gRPC call of the same name.
+/// The other four services. Each method is the gRPC call of the same name, to each replica that it concerns.
 #[allow(async_fn_in_trait, reason = "each implementation is used as a concrete type, so whether it is Send is known")]
 pub trait Port {
     async fn acquire_lease(&self) -> Result<Lease, CallError>;
@@ -47,4 +47,6 @@ pub trait Port {
     async fn get_tallies(&self) -> Result<Vec<Aggregate>, CallError>;
 
     async fn publish_proposal(&self, proposal: SignedProposal) -> Result<(), CallError>;
+    async fn publish_votes(&self, votes: Vec<Aggregate>) -> Result<(), CallError>;
+    async fn publish_record(&self, record: ClusterRecord) -> Result<(), CallError>;
 }

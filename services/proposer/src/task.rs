@@ -5,7 +5,7 @@ use albatross_messages::{
     Admission, BuildRequest, Lease, ProposalVerdict, Sighting, SignRequest, Signed, SignerStatus, Turn, Verdict,
 };
 use albatross_types::{
-    Address, Aggregate, Ballot, Block, BlockId, Hash, Height, PublicKey, Round, Seed, Signal, Signature,
+    Address, Aggregate, Ballot, Block, BlockId, Cluster, Hash, Height, PublicKey, Round, Seed, Signal, Signature,
     SignedProposal, Timestamp,
 };
 
@@ -33,7 +33,14 @@ pub enum Task {
         validators: Vec<Address>,
         vote: VoteRequest,
     },
+    /// Our own, for the overlay.
     SendVotes(Vec<Aggregate>),
+    /// The fallback, for when the overlay does not answer.
+    GossipVotes(Vec<Aggregate>),
+    Announce {
+        lease: u64,
+        cluster: Cluster,
+    },
     SendProposal(Box<SignedProposal>),
     FetchTallies,
     Finalize(Box<Block>),
@@ -75,7 +82,8 @@ pub enum Done {
     Produced { parent: BlockId, result: Result<(), CallError> },
     Proposed { parent: BlockId, round: Round, result: Result<Option<Box<SignedProposal>>, CallError> },
     Checked(Box<SignedProposal>, Result<ProposalVerdict, CallError>),
-    Voted(Ballot, Result<Vec<Aggregate>, CallError>),
+    Voted(Ballot, Result<Aggregate, CallError>),
+    Announced(Result<(), CallError>),
     Sent(Result<(), CallError>),
     Tallies(Result<Vec<Aggregate>, CallError>),
     Finalized(Result<(), CallError>),
@@ -107,6 +115,8 @@ impl Task {
                 Done::Voted(ballot, votes)
             }
             Self::SendVotes(votes) => Done::Sent(port.submit_votes(votes).await),
+            Self::GossipVotes(votes) => Done::Sent(port.publish_votes(votes).await),
+            Self::Announce { lease, cluster } => Done::Announced(announce(port, lease, cluster).await),
             Self::SendProposal(signed) => Done::Sent(port.publish_proposal(*signed).await),
             Self::FetchTallies => Done::Tallies(port.get_tallies().await),
             Self::Finalize(block) => Done::Finalized(port.import_block(*block).await.and_then(stored)),
@@ -186,6 +196,13 @@ impl<P: Port> Signing<'_, P> {
             Signed::Signature(signature) => Ok(signature),
             _ => Err(wrong_answer()),
         }
+    }
+}
+
+async fn announce(port: &impl Port, lease: u64, cluster: Cluster) -> Result<(), CallError> {
+    match port.sign(lease, SignRequest::Cluster(cluster)).await? {
+        Signed::Cluster(record) => port.publish_record(*record).await,
+        _ => Err(wrong_answer()),
     }
 }
 

@@ -18,6 +18,7 @@ use tonic::service::Routes;
 use crate::audit::Event;
 use crate::grpc::Endpoint;
 use crate::key_folder::KeyFolder;
+use crate::trail::Trail;
 use crate::{AuditLog, Journal, Permission, Signer, SignerConfig};
 
 const KEY_SCAN_INTERVAL: Duration = Duration::from_secs(2);
@@ -28,12 +29,14 @@ pub struct SignerService;
 
 pub(crate) struct SignerActor {
     pub signer: Signer,
-    /// For the audit log.
-    pub events: Vec<Event>,
+    pub trail: Trail,
+    /// The names in the certificate of the client that took the lease.
+    pub holder: Option<Arc<[String]>>,
     journal: Journal,
     audit: AuditLog,
     /// The validators that were last reported as paused.
     paused: Vec<(Address, String)>,
+    paused_gauge: IntGauge,
     halted: IntGauge,
     health: Health,
     sync_seconds: Histogram,
@@ -69,11 +72,14 @@ impl Service for SignerService {
             return Err(Fatal::usage(failure));
         }
         let mut actor = SignerActor {
-            signer: Signer::new(spec, Finality::genesis(&genesis), &records, now()),
-            events: Vec::new(),
+            signer: Signer::new(spec, Finality::genesis(&genesis), &records),
+            trail: Trail::default(),
+            holder: None,
             journal,
             audit: AuditLog::open(&AuditLog::folder(&config.data_dir), config.audit)?,
             paused: Vec::new(),
+            paused_gauge: metrics
+                .gauge("signer_paused_validators", "Validators that are halted, exported or being listened for"),
             halted: metrics
                 .gauge("signer_halted_validators", "Validators whose keys were seen elsewhere; alert on any"),
             health: health.clone(),
@@ -84,7 +90,7 @@ impl Service for SignerService {
         actor.load(folder.keys());
         let mailbox = Mailbox::start(actor, Thread::Own, &health);
         tokio::spawn(audit_refusals(gate.clone(), mailbox.clone()));
-        tokio::spawn(watch_keys(folder, mailbox.clone()));
+        tokio::spawn(watch_keys(folder, mailbox.clone(), health));
         let server = SignerServiceServer::new(Endpoint::new(mailbox, permissions, &metrics))
             .max_decoding_message_size(MAX_MESSAGE_BYTES);
         Ok(Running { routes: Routes::new(gate.admit(&["proposer"], server)), on_stop: Box::pin(async {}) })
@@ -97,12 +103,10 @@ impl SignerActor {
         self.loaded_keys.set(keys.len() as i64);
         self.health.set("keys", keys.is_empty().then(|| "keys_dir holds no validator key file".into()));
         let validators = keys.iter().map(|keys| keys.address).collect();
-        self.events.push(Event {
-            client: "signer".into(),
-            operation: "load_keys".into(),
-            validators,
-            ..Event::default()
-        });
+        self.trail.note(
+            Event { client: "signer".into(), operation: "load_keys".into(), validators, ..Event::default() },
+            now(),
+        );
         self.signer.set_keys(keys);
     }
 
@@ -113,21 +117,22 @@ impl SignerActor {
             return;
         }
         for (validator, reason) in paused.iter().filter(|pause| self.paused.binary_search(pause).is_err()) {
+            if self.signer.custody.halted.contains_key(validator) {
+                tracing::error!(reason, "signing has stopped for a validator");
+            }
             let (client, operation) = ("signer".into(), "pause".into());
-            self.events.push(Event {
-                client,
-                operation,
-                validators: vec![*validator],
-                request: reason.clone(),
-                refusal: None,
-            });
+            let event =
+                Event { client, operation, validators: vec![*validator], request: reason.clone(), refusal: None };
+            self.trail.note(event, now());
         }
         let halted: Vec<_> =
             paused.iter().filter(|(validator, _)| self.signer.custody.halted.contains_key(validator)).collect();
         self.halted.set(halted.len() as i64);
+        self.paused_gauge.set(paused.len() as i64);
         let more = if paused.len() > 1 { format!(" ({} validators are paused)", paused.len()) } else { String::new() };
-        self.health
-            .set("custody", halted.first().copied().or(paused.first()).map(|(_, reason)| format!("{reason}{more}")));
+        // One that is only being listened for must not make a signer that serves others look broken.
+        let shown = halted.first().copied().or(paused.first().filter(|_| paused.len() == self.signer.keys.len()));
+        self.health.set("custody", shown.map(|(_, reason)| format!("{reason}{more}")));
         self.paused = paused;
     }
 }
@@ -140,22 +145,21 @@ impl Machine for SignerActor {
         }
         self.finalized_height.set(self.signer.finalized().0 as i64);
         self.report_pauses();
-        self.audit.write(std::mem::take(&mut self.events), now).unwrap_or_else(|error| crash(error))
+        let (events, summary_at) = self.trail.take(now);
+        self.audit.write(events, now).unwrap_or_else(|error| crash(error)).into_iter().chain(summary_at).min()
     }
 }
 
 /// Decrypts off the signer's thread, so that adding a key delays no signature.
-async fn watch_keys(mut folder: KeyFolder, mailbox: Mailbox<SignerActor>) {
+async fn watch_keys(mut folder: KeyFolder, mailbox: Mailbox<SignerActor>, health: Health) {
     loop {
         tokio::time::sleep(KEY_SCAN_INTERVAL).await;
         let Ok((scan, returned)) = spawn_blocking(move || (folder.scan(), folder)).await else { return };
         folder = returned;
         match scan {
             Ok(changes) => {
-                changes
-                    .failures
-                    .iter()
-                    .for_each(|error| tracing::error!(error = error.to_string(), "a key file is not loaded"));
+                changes.failures.iter().for_each(|error| tracing::error!(error, "a key file is not loaded"));
+                health.set("key files", folder.failure());
                 if changes.any {
                     let keys = folder.keys();
                     mailbox.tell(|actor, _| actor.load(keys)).await;
@@ -178,7 +182,7 @@ fn audit_refusals(gate: Gate, mailbox: Mailbox<SignerActor>) -> impl Future<Outp
                 Err(RecvError::Closed) => return,
             };
             let event = Event { client, operation: "connect".into(), refusal: Some(reason), ..Event::default() };
-            mailbox.tell(|actor, _| actor.events.push(event)).await;
+            mailbox.tell(|actor, now| actor.trail.note(event, now)).await;
             tokio::time::sleep(REFUSAL_INTERVAL).await;
         }
     }

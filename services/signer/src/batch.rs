@@ -28,14 +28,16 @@ pub(crate) struct SignedBatch {
     reached: BTreeMap<Address, (Round, Phase)>,
     pub lock: Option<Lock>,
     pub opening: (Round, Vec<Aggregate>),
-    /// Every header and proposal that was signed, and everything that was sighted.
+    /// Every header, proposal and cluster record that was signed, and everything that was sighted.
     known: BTreeSet<(Address, Hash)>,
     bytes: usize,
 }
 
 impl SignedBatch {
     pub fn apply(&mut self, record: &Record) {
-        self.bytes += record.encoded_len().max(LEAST_RECORD_BYTES);
+        if !matches!(record, Record::Lease(_) | Record::Custody(_)) {
+            self.bytes += record.encoded_len().max(LEAST_RECORD_BYTES);
+        }
         match record {
             Record::Finalized(_) => *self = Self::default(),
             Record::Lease(_) | Record::Custody(_) => {}
@@ -43,9 +45,14 @@ impl SignedBatch {
                 self.micro_headers.entry((*validator, *height, *seed)).or_insert((*header_hash, *signature));
                 self.known.insert((*validator, *header_hash));
             }
+            Record::Cluster { validators, id } => {
+                self.known.extend(validators.iter().map(|validator| (*validator, *id)))
+            }
             Record::Sighted { validators, sighting } => {
-                self.known.extend(validators.iter().map(|validator| (*validator, identity(sighting))));
+                let id = identity(sighting);
+                self.known.extend(validators.iter().map(|validator| (*validator, id)));
                 match &**sighting {
+                    Sighting::Cluster(_) => {}
                     Sighting::Header { validator, signed } => {
                         let place = (*validator, signed.header.height, signed.header.seed);
                         self.micro_headers.entry(place).or_insert((signed.header.hash(), signed.signature));
@@ -116,9 +123,12 @@ impl SignedBatch {
     }
 
     /// Whether the journal accounts for a validator's signature in `sighting`.
-    pub fn explains(&self, validator: Address, sighting: &Sighting) -> bool {
-        matches!(sighting, Sighting::Votes(votes) if self.votes.get(&votes.ballot).is_some_and(|voters| voters.contains(&validator)))
-            || self.known.contains(&(validator, identity(sighting)))
+    pub fn explainer(&self, sighting: &Sighting) -> impl Fn(Address) -> bool {
+        let voters = if let Sighting::Votes(votes) = sighting { self.votes.get(&votes.ballot) } else { None };
+        let id = identity(sighting);
+        move |validator| {
+            voters.is_some_and(|voters| voters.contains(&validator)) || self.known.contains(&(validator, id))
+        }
     }
 
     pub fn latest_proposal(&self) -> Option<&SignedProposal> {
@@ -159,6 +169,7 @@ fn identity(sighting: &Sighting) -> Hash {
         Sighting::Header { signed, .. } => signed.header.hash(),
         Sighting::Proposal { round, claim, .. } => proposal_identity(*round, claim),
         Sighting::Votes(votes) => Hash::untagged(&votes.ballot.encode()),
+        Sighting::Cluster(record) => record.cluster.id(),
     }
 }
 

@@ -7,6 +7,7 @@ use albatross_runtime::{ConfigArgs, Fatal, load_genesis, now};
 use albatross_types::{Address, Hash, Height, Millis};
 
 use crate::audit::Event;
+use crate::custody::Listener;
 use crate::key_folder::KeyFolder;
 use crate::{AuditLog, Custody, Journal, OfflineJournal, SignerConfig};
 
@@ -77,19 +78,29 @@ impl JournalCommand {
                 if at_genesis && now() > genesis.timestamp_ms + GENESIS_WINDOW {
                     return Err(Fatal::usage("the chain began over an hour ago, so --at-genesis is not allowed"));
                 }
-                let custody = Custody {
-                    listening: (!at_genesis).then_some(None).into_iter().collect(),
-                    floor: Height(above),
-                    ..Custody::default()
-                };
+                let custody =
+                    Custody { cleared: (!at_genesis).then(BTreeSet::new), floor: Height(above), ..Custody::default() };
+                if Journal::path(&config.data_dir).exists() {
+                    let path = Journal::path(&config.data_dir);
+                    return Err(Fatal::failed(format!(
+                        "{} exists already; keep it, unless the signer says that it is damaged",
+                        path.display()
+                    )));
+                }
                 Journal::create_with(&config.data_dir, genesis.chain_id(), custody)?;
+                if !at_genesis {
+                    eprintln!(
+                        "note: before it signs, the signer listens for its keys elsewhere for {}",
+                        Listener::duration(&genesis.params)
+                    );
+                }
                 ("created", Vec::new(), open()?)
             }
             Self::Export { file, validators, .. } => {
                 let (mut journal, held) = (open()?, KeyFolder::addresses(&config.keys_dir).map_err(Fatal::usage)?);
                 let chosen: BTreeSet<Address> =
                     if validators.is_empty() { held.clone() } else { validators.into_iter().collect() };
-                if let Some(stranger) = chosen.difference(&held).next() {
+                if let Some(stranger) = chosen.difference(&held).find(|validator| !journal.has_exported(validator)) {
                     return Err(Fatal::usage(format!(
                         "keys_dir has no key file for {stranger}, so nothing was exported"
                     )));
@@ -118,6 +129,9 @@ impl AuditCommand {
     /// Returns the result, to be printed.
     pub fn run(self) -> Result<String, Fatal> {
         let Self::Verify { folder, anchor } = self;
+        if folder.is_file() {
+            return Err(Fatal::usage(format!("{} is a file; give the folder that holds it", folder.display())));
+        }
         let [before, last] = AuditLog::verify(&folder, anchor)?;
         Ok(format!("entries {} to {} are whole; the last hash is {}", before.sequence + 1, last.sequence, last.hash))
     }

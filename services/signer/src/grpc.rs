@@ -7,7 +7,7 @@ use albatross_proto::signer::signer_service_server::SignerService;
 use albatross_proto::{canonical, required, signer as pb};
 use albatross_runtime::grpc::{Caller, Reply};
 use albatross_runtime::{Mailbox, Metrics};
-use albatross_types::{Block, Timestamp};
+use albatross_types::{Block, Cluster, Timestamp};
 use prometheus::{Histogram, IntCounterVec};
 use tonic::{Request, Response, Status};
 
@@ -22,6 +22,14 @@ pub(crate) struct Endpoint {
     signatures: IntCounterVec,
     refusals: IntCounterVec,
     seconds: Histogram,
+}
+
+/// How a call stands to the lease. Lease numbers can be guessed, so one serves only the client that took it.
+#[derive(Clone, Copy, PartialEq)]
+enum Tenure {
+    None,
+    Takes,
+    Needs,
 }
 
 /// Which verdicts of a call go into the audit log. A caller without permission always does.
@@ -58,21 +66,30 @@ impl Endpoint {
     async fn serve<T: Send + 'static>(
         &self,
         caller: &Caller,
+        tenure: Tenure,
         (audit, mut event): (Audit, Event),
         call: impl FnOnce(&mut Signer, &Rights, Timestamp) -> Result<T, Refusal> + Send + 'static,
     ) -> Result<Result<T, Refusal>, Status> {
-        let rights = Rights::of(caller, &self.permissions);
+        let (rights, names) = (Rights::of(caller, &self.permissions), caller.names.clone());
         event.client = caller.to_string();
         let answer = self.mailbox.ask(move |actor, now| {
-            let answer = rights.and_then(|rights| call(&mut actor.signer, &rights, now));
+            let answer = rights.and_then(|rights| match tenure {
+                Tenure::Needs if actor.holder != names => {
+                    Err(RefusalKind::Fenced.because("this client does not hold the lease"))
+                }
+                _ => call(&mut actor.signer, &rights, now),
+            });
+            if tenure == Tenure::Takes && answer.is_ok() {
+                actor.holder = names;
+            }
             let is_noted = match (audit, answer.as_ref().err()) {
                 (Audit::Refusals, None) => false,
                 (Audit::Grants, Some(refusal)) => refusal.kind == RefusalKind::Forbidden,
                 _ => true,
             };
-            actor
-                .events
-                .extend(is_noted.then(|| Event { refusal: answer.as_ref().err().map(ToString::to_string), ..event }));
+            if is_noted {
+                actor.trail.note(Event { refusal: answer.as_ref().err().map(ToString::to_string), ..event }, now);
+            }
             answer
         });
         answer.await
@@ -82,7 +99,9 @@ impl Endpoint {
     async fn read<T>(&self, caller: &Caller, operation: &str, parsed: Result<T, Status>) -> Result<T, Status> {
         if let Err(status) = &parsed {
             let refusal = RefusalKind::Invalid.because(status.message());
-            let _ = self.serve(caller, note(Audit::All, operation, ""), |_, _, _| Err::<(), _>(refusal)).await?;
+            let _ = self
+                .serve(caller, Tenure::None, note(Audit::All, operation, ""), |_, _, _| Err::<(), _>(refusal))
+                .await?;
         }
         parsed
     }
@@ -95,20 +114,27 @@ fn note(audit: Audit, operation: &str, request: impl ToString) -> (Audit, Event)
 #[tonic::async_trait]
 impl SignerService for Endpoint {
     async fn get_status(&self, request: Request<pb::GetStatusRequest>) -> Reply<pb::GetStatusResponse> {
-        let status = self.serve(Caller::of(&request)?, note(Audit::Refusals, "status", ""), |signer, rights, _| {
-            Ok(rights.visible(signer.status()))
-        });
+        let status = self.serve(
+            Caller::of(&request)?,
+            Tenure::None,
+            note(Audit::Refusals, "status", ""),
+            |signer, rights, _| Ok(rights.visible(signer.status())),
+        );
         let status = status.await?.map_err(|refusal| Status::permission_denied(refusal.message))?;
         Ok(Response::new(pb::GetStatusResponse { status: Some(status.into()) }))
     }
 
     async fn acquire_lease(&self, request: Request<pb::AcquireLeaseRequest>) -> Reply<pb::AcquireLeaseResponse> {
-        let lease =
-            self.serve(Caller::of(&request)?, note(Audit::Grants, "acquire_lease", ""), |signer, rights, now| {
+        let lease = self.serve(
+            Caller::of(&request)?,
+            Tenure::Takes,
+            note(Audit::Grants, "acquire_lease", ""),
+            |signer, rights, now| {
                 let lease = signer.acquire_lease(now)?;
                 tracing::info!(lease = lease.number, "a proposer took the lease");
                 Ok(albatross_messages::Lease { status: rights.visible(lease.status), ..lease })
-            });
+            },
+        );
         Ok(Response::new(lease.await?.into()))
     }
 
@@ -116,6 +142,7 @@ impl SignerService for Endpoint {
         let lease = request.get_ref().lease;
         let status = self.serve(
             Caller::of(&request)?,
+            Tenure::Needs,
             note(Audit::Refusals, "renew_lease", lease),
             move |signer, rights, now| signer.renew_lease(lease, now).map(|()| rights.visible(signer.status())),
         );
@@ -124,11 +151,15 @@ impl SignerService for Endpoint {
 
     async fn release_lease(&self, request: Request<pb::ReleaseLeaseRequest>) -> Reply<pb::ReleaseLeaseResponse> {
         let lease = request.get_ref().lease;
-        let released =
-            self.serve(Caller::of(&request)?, note(Audit::All, "release_lease", lease), move |signer, _, _| {
+        let released = self.serve(
+            Caller::of(&request)?,
+            Tenure::Needs,
+            note(Audit::All, "release_lease", lease),
+            move |signer, _, _| {
                 signer.release_lease(lease);
                 Ok(())
-            });
+            },
+        );
         released.await?.map_err(|refusal| Status::permission_denied(refusal.message))?;
         Ok(Response::new(pb::ReleaseLeaseResponse {}))
     }
@@ -141,7 +172,7 @@ impl SignerService for Endpoint {
             "show_finalized",
             format!("block {} at height {}", block.header.hash(), block.header.height),
         );
-        let status = self.serve(caller, note, move |signer, rights, _| {
+        let status = self.serve(caller, Tenure::None, note, move |signer, rights, _| {
             signer.show_finalized(&block).map(|()| rights.visible(signer.status()))
         });
         Ok(Response::new(status.await?.into()))
@@ -159,21 +190,31 @@ impl SignerService for Endpoint {
             ))),
         };
         let (lease, sightings): (_, Vec<_>) = (*lease, self.read(caller, "witness", sightings).await?);
-        let status = self.serve(caller, note(Audit::Refusals, "witness", lease), move |signer, rights, now| {
-            signer.witness(lease, &sightings, now).map(|()| rights.visible(signer.status()))
-        });
+        let status =
+            self.serve(caller, Tenure::Needs, note(Audit::Refusals, "witness", lease), move |signer, rights, now| {
+                signer
+                    .witness(lease, &sightings, |validator| rights.covers(validator), now)
+                    .map(|()| rights.visible(signer.status()))
+            });
         Ok(Response::new(status.await?.into()))
     }
 
     async fn sign(&self, request: Request<pb::SignRequest>) -> Reply<pb::SignResponse> {
         let (_timer, caller) = (self.seconds.start_timer(), Caller::of(&request)?.clone());
         let pb::SignRequest { lease, request } = request.into_inner();
-        let request: SignRequest = self.read(&caller, "sign", required("request", request)).await?;
+        let request = required("request", request).and_then(|request: SignRequest| match request.validators().len() {
+            0..=Cluster::MAX_VALIDATORS => Ok(request),
+            count => Err(Status::invalid_argument(format!(
+                "validators: {count} are over the limit of {}",
+                Cluster::MAX_VALIDATORS
+            ))),
+        });
+        let request = self.read(&caller, "sign", request).await?;
         let (kind, (audit, event)) =
             (request.kind(), note(Audit::All, request.kind(), format!("lease {lease}: {request}")));
         let note = (audit, Event { validators: request.validators().to_vec(), ..event });
         let answer = self
-            .serve(&caller, note, move |signer, rights, now| {
+            .serve(&caller, Tenure::Needs, note, move |signer, rights, now| {
                 rights.check(&request).and_then(|()| signer.sign(lease, request, now))
             })
             .await?;

@@ -66,12 +66,13 @@ impl Journal {
     /// Makes the signer's new records durable. Returns whether there were any.
     pub fn write(&mut self, signer: &mut Signer) -> Result<bool, DiskError> {
         let records = signer.take_records();
-        match records.last() {
-            None => return Ok(false),
-            Some(Record::Finalized(_)) if self.file.size() > PRUNE_AT_BYTES => {
-                self.file.rewrite(&self.label, &signer.essentials().map(|record| record.encode()))?;
+        match records.iter().rposition(|record| matches!(record, Record::Finalized(_))) {
+            _ if records.is_empty() => return Ok(false),
+            Some(opening) if self.file.size() > PRUNE_AT_BYTES => {
+                let kept = records[opening..].iter().cloned().chain(signer.essentials());
+                self.file.rewrite(&self.label, &kept.map(|record| record.encode()).collect::<Vec<_>>())?;
             }
-            Some(_) => {
+            _ => {
                 records.iter().try_for_each(|record| self.file.append(&record.encode()).map(drop))?;
                 if !Sabotage::SkippedSync.is_on() {
                     self.file.sync()?;
@@ -82,5 +83,5 @@ impl Journal {
     }
 }
 
-const RECOVERY: &str = "Run `albatross journal init --config FILE`; if these keys have ever signed, add --above with \
-                        the height of the network's next macro block";
+const RECOVERY: &str = "Run `albatross journal init --config FILE`; if these keys have ever signed and there is no \
+                        export to import, add --above with the height of the network's next macro block";

@@ -5,6 +5,7 @@
 mod actor;
 pub mod audit;
 mod batch;
+mod bounds;
 mod commands;
 mod config;
 mod custody;
@@ -15,6 +16,7 @@ mod moving;
 mod permissions;
 mod record;
 mod signer;
+mod trail;
 mod witness;
 
 pub use actor::SignerService;

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use albatross_consensus::{ChainSpec, Finality};
 use albatross_disk::{DiskError, Label, RecordFile};
-use albatross_types::{Address, Canonical, ChainId, Genesis, Timestamp};
+use albatross_types::{Address, Canonical, ChainId, Genesis};
 
 use crate::{Custody, Journal, Record, Signer};
 
@@ -21,9 +21,13 @@ impl OfflineJournal {
     pub fn open(data_dir: &Path, genesis: &Genesis) -> Result<Self, DiskError> {
         let spec = ChainSpec::of(genesis);
         let (journal, mut records) = Journal::open(data_dir, spec.id)?;
-        let signer = Signer::new(spec, Finality::genesis(genesis), &records, Timestamp(0));
+        let signer = Signer::new(spec, Finality::genesis(genesis), &records);
         let opening = records.iter().rposition(|record| matches!(record, Record::Finalized(_)));
         Ok(Self { journal, signer, open_batch: records.split_off(opening.map_or(0, |opening| opening + 1)) })
+    }
+
+    pub fn has_exported(&self, validator: &Address) -> bool {
+        !self.signer.custody.is_here(validator)
     }
 
     /// Retires `validators` here, then writes all that another signer needs to take them over.
@@ -33,15 +37,15 @@ impl OfflineJournal {
         if file.exists() {
             return Err(DiskError::Exists(file.into()));
         }
-        let (mut ours, mut theirs) =
-            (self.signer.custody.clone(), Custody { floor: self.signer.custody.floor, ..Custody::default() });
+        let (mut ours, mut theirs) = (self.signer.custody.clone(), Custody::default());
         for validator in validators {
             let (moves, is_here) = ours.moves.entry(*validator).or_insert((0, true));
             *moves += u64::from(std::mem::take(is_here));
             theirs.moves.insert(*validator, (*moves, true));
+            theirs.imported_floors.insert(*validator, ours.floor_of(validator));
             theirs.halted.extend(ours.halted.get(validator).map(|sighting| (*validator, sighting.clone())));
         }
-        self.signer.set_custody(ours);
+        self.signer.change_custody(|custody| *custody = ours);
         self.journal.write(&mut self.signer)?;
 
         let signed = self.open_batch.iter().filter_map(|record| record.of_only(validators));
@@ -55,7 +59,12 @@ impl OfflineJournal {
 
     /// Adds an export's protection to ours, and takes none away. Returns its validators.
     pub fn import(&mut self, file: &Path) -> Result<Vec<Address>, DiskError> {
-        let records = RecordFile::read_whole(file, &label(self.signer.spec.id))?;
+        let records = RecordFile::read_whole(file, &label(self.signer.spec.id)).map_err(|error| match error {
+            DiskError::Damaged { offset: 0, .. } => {
+                DiskError::content(file, "it is not a file that `journal export` wrote")
+            }
+            error => error,
+        })?;
         let records = records.split_last().filter(|(last, _)| last.is_empty()).map(|(_, records)| records);
         let records: Option<Vec<Record>> =
             records.and_then(|records| records.iter().map(|bytes| Record::decode(bytes).ok()).collect());
@@ -69,10 +78,10 @@ impl OfflineJournal {
                 return Err(DiskError::content(file, reason));
             }
             ours.moves.insert(*validator, (*moves, true));
-            ours.listening.insert(Some(*validator));
+            ours.imported_floors.insert(*validator, ours.floor_of(validator).max(theirs.floor_of(validator)));
+            ours.listen_again(validator);
         }
         ours.halted.extend(theirs.halted.clone());
-        ours.floor = ours.floor.max(theirs.floor);
 
         if finality.block.height > self.signer.finalized() {
             self.signer.record(Record::Finalized(finality.clone()));
@@ -81,16 +90,17 @@ impl OfflineJournal {
             signed.iter().for_each(|record| self.signer.record(record.clone()));
         }
         // Last, so that an import that is cut off can be run again.
-        self.signer.set_custody(ours);
+        self.signer.change_custody(|custody| *custody = ours);
         self.journal.write(&mut self.signer).map(|_| theirs.moves.keys().copied().collect())
     }
 
     /// Lifts all halts, after which those validators are listened for again. Returns them.
     pub fn resume(&mut self) -> Result<Vec<Address>, DiskError> {
-        let mut custody = self.signer.custody.clone();
-        let resumed: Vec<Address> = std::mem::take(&mut custody.halted).into_keys().collect();
-        custody.listening.extend(resumed.iter().copied().map(Some));
-        self.signer.set_custody(custody);
+        let resumed: Vec<Address> = self.signer.custody.halted.keys().copied().collect();
+        self.signer.change_custody(|custody| {
+            custody.halted.clear();
+            resumed.iter().for_each(|validator| custody.listen_again(validator));
+        });
         self.journal.write(&mut self.signer).map(|_| resumed)
     }
 }

@@ -1,5 +1,7 @@
 //! Which client may ask for what, for which validator. What no rule allows is refused.
 
+use std::collections::BTreeMap;
+
 use albatross_messages::{Refusal, RefusalKind, SignRequest, SignerStatus};
 use albatross_runtime::grpc::Caller;
 use albatross_types::Address;
@@ -68,8 +70,7 @@ impl Rights {
 
     pub fn check(&self, request: &SignRequest) -> Result<(), Refusal> {
         let kind = request.kind();
-        let rules = self.0.iter().filter(|rule| rule.operations.iter().any(|name| name == ANY || name == kind));
-        match request.validators().iter().find(|validator| !rules.clone().any(|rule| rule.covers(validator))) {
+        match request.validators().iter().find(|validator| !self.allows(kind, validator)) {
             Some(validator) => {
                 Err(RefusalKind::Forbidden.because(format!("this client has no permission for {kind} of {validator}")))
             }
@@ -77,11 +78,27 @@ impl Rights {
         }
     }
 
-    /// A client learns only of its own validators, and so asks for no others.
+    /// A client learns only of its own validators, and so asks for no others. Validators vote together, so
+    /// one for which it may not vote shows as paused, and is left out.
     pub fn visible(&self, mut status: SignerStatus) -> SignerStatus {
-        let covers = |validator: &Address| self.0.iter().any(|rule| rule.covers(validator));
-        status.keys.retain(|(validator, _)| covers(validator));
-        status.paused.retain(|(validator, _)| covers(validator));
-        status
+        status.keys.retain(|(validator, _)| self.covers(validator));
+        let mut paused: BTreeMap<_, _> =
+            status.paused.into_iter().filter(|(validator, _)| self.covers(validator)).collect();
+        for (validator, _) in status.keys.iter().filter(|(validator, _)| !self.allows("vote", validator)) {
+            paused
+                .entry(*validator)
+                .or_insert_with(|| format!("this client has no permission for vote of {validator}"));
+        }
+        SignerStatus { paused: paused.into_iter().collect(), ..status }
+    }
+
+    pub fn covers(&self, validator: &Address) -> bool {
+        self.0.iter().any(|rule| rule.covers(validator))
+    }
+
+    fn allows(&self, kind: &str, validator: &Address) -> bool {
+        self.0
+            .iter()
+            .any(|rule| rule.operations.iter().any(|name| name == ANY || name == kind) && rule.covers(validator))
     }
 }

@@ -40,6 +40,11 @@ pub enum Record {
         validators: Vec<Address>,
         sighting: Box<Sighting>,
     },
+    /// A cluster record. It forbids nothing, but tells ours from a twin's.
+    Cluster {
+        validators: Vec<Address>,
+        id: Hash,
+    },
 }
 
 impl Record {
@@ -48,7 +53,7 @@ impl Record {
         let mut record = self.clone();
         let is_theirs = match &mut record {
             Self::MicroHeader { validator, .. } | Self::Proposal { validator, .. } => chosen.contains(validator),
-            Self::Vote { validators, .. } | Self::Sighted { validators, .. } => {
+            Self::Vote { validators, .. } | Self::Sighted { validators, .. } | Self::Cluster { validators, .. } => {
                 validators.retain(|validator| chosen.contains(validator));
                 !validators.is_empty()
             }

@@ -1,18 +1,22 @@
 //! The signer's decisions.
 
-use albatross_consensus::tendermint::{Lock, Memory, VoteRequest};
-use albatross_consensus::{ChainSpec, Finality};
-use albatross_keystore::ValidatorSecrets;
-use albatross_messages::RefusalKind::{Fenced, Invalid, OutsideBatch, Paused, UnknownValidator};
-use albatross_messages::{Lease, Refusal, SignRequest, Signed, SignerStatus};
-use albatross_types::{
-    Address, Aggregate, Amount, Ballot, BitSet, Block, Certificate, Header, HeaderKind, Height, Millis, Operation,
-    Proposal, Seed, Signature, SignedProposal, Step, Timestamp, UnsignedTransaction, seed_input,
-};
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
+use albatross_consensus::tendermint::{Lock, Memory, VoteRequest};
+use albatross_consensus::{ChainSpec, Finality};
+use albatross_crypto::VotingKey;
+use albatross_keystore::ValidatorSecrets;
+use albatross_messages::RefusalKind::{Fenced, Invalid, OutsideBatch, Paused, UnknownValidator};
+use albatross_messages::{Lease, Refusal, Sighting, SignRequest, Signed, SignerStatus};
+use albatross_types::{
+    Address, Aggregate, Amount, Ballot, BitSet, Block, Certificate, Cluster, ClusterRecord, Header, HeaderKind, Height,
+    Justification, Millis, Operation, Proposal, Seed, Signature, SignedProposal, Step, Timestamp, UnsignedTransaction,
+    seed_input,
+};
+
 use crate::batch::SignedBatch;
+use crate::bounds::check_bounds;
 use crate::custody::Listener;
 use crate::{Custody, Record};
 
@@ -30,18 +34,19 @@ pub struct Signer {
     pub(crate) custody: Custody,
     pub(crate) listener: Listener,
     lease: u64,
+    /// `None` while nobody holds the lease.
     lease_renewed: Option<Timestamp>,
     unwritten: Vec<Record>,
 }
 
 impl Signer {
-    /// Takes up where `journal` ends. The last lease counts as renewed now, so a restart does not end it.
-    pub fn new(spec: ChainSpec, genesis: Finality, journal: &[Record], now: Timestamp) -> Self {
+    /// Takes up where `journal` ends. No lease outlives a restart: the journal may be an old copy, and a
+    /// proposer that went on as before would never show it what it has forgotten.
+    pub fn new(spec: ChainSpec, genesis: Finality, journal: &[Record]) -> Self {
         let (keys, batch, custody, listener, unwritten) = Default::default();
         let mut signer =
             Self { spec, keys, finality: genesis, batch, custody, listener, lease: 0, lease_renewed: None, unwritten };
         journal.iter().for_each(|record| signer.apply(record));
-        signer.lease_renewed = (signer.lease > 0).then_some(now);
         signer
     }
 
@@ -49,15 +54,19 @@ impl Signer {
     pub fn set_keys(&mut self, keys: impl IntoIterator<Item = Arc<ValidatorSecrets>>) {
         self.keys.clear();
         keys.into_iter().for_each(|keys| self.keys.entry(keys.address).or_default().push(keys));
+        if self.custody.cleared.is_none() && !self.keys.is_empty() {
+            let first = self.keys.keys().copied().collect();
+            self.change_custody(|custody| custody.cleared = Some(first));
+        }
     }
 
     pub fn take_records(&mut self) -> Vec<Record> {
         std::mem::take(&mut self.unwritten)
     }
 
-    /// The records that can replace the whole journal just after a batch has opened.
-    pub fn essentials(&self) -> [Record; 3] {
-        [Record::Finalized(self.finality.clone()), Record::Lease(self.lease), Record::Custody(self.custody.clone())]
+    /// What a pruned journal must keep of the batches that are over.
+    pub fn essentials(&self) -> [Record; 2] {
+        [Record::Lease(self.lease), Record::Custody(self.custody.clone())]
     }
 
     pub fn finalized(&self) -> Height {
@@ -76,7 +85,8 @@ impl Signer {
 
     /// The loaded validators that it does not sign for, with why.
     pub fn paused(&self) -> Vec<(Address, String)> {
-        self.keys.keys().filter_map(|validator| Some((*validator, self.custody.pause_of(validator)?))).collect()
+        let pause = |validator: &Address| Some((*validator, self.custody.pause_of(validator, self.finalized())?));
+        self.keys.keys().filter_map(pause).collect()
     }
 
     pub fn acquire_lease(&mut self, now: Timestamp) -> Result<Lease, Refusal> {
@@ -91,7 +101,7 @@ impl Signer {
     }
 
     pub fn renew_lease(&mut self, lease: u64, now: Timestamp) -> Result<(), Refusal> {
-        if lease != self.lease || lease == 0 {
+        if lease != self.lease || self.lease_renewed.is_none() {
             return Err(Fenced.because(format!("lease {lease} is not the current one")));
         }
         self.lease_renewed = Some(now);
@@ -108,6 +118,11 @@ impl Signer {
     pub fn show_finalized(&mut self, block: &Block) -> Result<(), Refusal> {
         if block.header.height > self.finalized() {
             let finality = self.finality.advanced(&self.spec, block).map_err(|error| Invalid.because(error))?;
+            if let Justification::Commit { round, certificate } = block.justification.clone() {
+                let (height, value) = (block.header.height, Some(finality.block.hash));
+                let ballot = Ballot::Tendermint { height, round, step: Step::Precommit, value };
+                self.examine(&Sighting::Votes(Aggregate { ballot, certificate }));
+            }
             self.record(Record::Finalized(finality));
         }
         Ok(())
@@ -115,9 +130,11 @@ impl Signer {
 
     pub fn sign(&mut self, lease: u64, request: SignRequest, now: Timestamp) -> Result<Signed, Refusal> {
         self.renew_lease(lease, now)?;
-        if let Some(reason) = request.validators().iter().find_map(|validator| self.custody.pause_of(validator)) {
+        let pause = |validator| self.custody.pause_of(validator, self.finalized());
+        if let Some(reason) = request.validators().iter().find_map(pause) {
             return Err(Paused.because(reason));
         }
+        check_bounds(&self.spec.params, &self.finality, &request, now)?;
         match request {
             SignRequest::Seed { validator, height, parent_seed } => {
                 let (_, keys) = self.elected(validator, height)?;
@@ -131,6 +148,7 @@ impl Signer {
                 self.sign_proposal(validator, proposal, &parent_seed, opening).map(Signed::Signature)
             }
             SignRequest::Vote { validators, vote } => self.sign_vote(&validators, vote).map(Signed::Votes),
+            SignRequest::Cluster(cluster) => self.sign_cluster(cluster).map(|record| Signed::Cluster(Box::new(record))),
             SignRequest::Signal { validator, signing_key, nonce, signal } => {
                 let keys =
                     self.keys.get(&validator).into_iter().flatten().find(|keys| keys.signing.public() == signing_key);
@@ -188,7 +206,7 @@ impl Signer {
         Ok(signature)
     }
 
-    fn sign_vote(&mut self, validators: &[Address], vote: VoteRequest) -> Result<Vec<Aggregate>, Refusal> {
+    fn sign_vote(&mut self, validators: &[Address], vote: VoteRequest) -> Result<Aggregate, Refusal> {
         let VoteRequest { ballot, lock, opening } = vote;
         if validators.is_empty() || validators.iter().collect::<BTreeSet<_>>().len() < validators.len() {
             return Err(Invalid.because("name each validator that is to vote, once"));
@@ -207,7 +225,17 @@ impl Signer {
             self.check_lock(&ballot, lock.as_deref())?;
             self.record(Record::Vote { validators: first_time, ballot, lock, opening });
         }
-        validators.iter().map(|validator| self.vote(*validator, ballot)).collect()
+        self.vote(validators, ballot).ok_or_else(|| Invalid.because("nobody is to vote"))
+    }
+
+    fn sign_cluster(&mut self, cluster: Cluster) -> Result<ClusterRecord, Refusal> {
+        cluster.flaw().map_or(Ok(()), |flaw| Err(Invalid.because(flaw)))?;
+        let (message, height) = (cluster.signed_message(&self.spec.id), cluster.finalized.next());
+        let sign = |validator: &Address| Ok(self.elected(*validator, height)?.1.signing.sign(&message));
+        let signatures = cluster.validators.iter().map(sign).collect::<Result<_, Refusal>>()?;
+        self.batch.check_room()?;
+        self.record(Record::Cluster { validators: cluster.validators.clone(), id: cluster.id() });
+        Ok(ClusterRecord { cluster, signatures })
     }
 
     /// A precommit for a block must bring that block and its prevotes, which a successor will need.
@@ -237,11 +265,15 @@ impl Signer {
         }
     }
 
-    fn vote(&self, validator: Address, ballot: Ballot) -> Result<Aggregate, Refusal> {
-        let (index, keys) = self.elected(validator, ballot.height())?;
-        let signers = BitSet::of(self.finality.validators.width(), [index]);
-        let signature = keys.voting.sign(&ballot.signed_message(&self.spec.id));
-        Ok(Aggregate { ballot, certificate: Certificate { signers, signature } })
+    /// The summed vote of those of `validators` whose keys are loaded, if there are any.
+    fn vote<'a>(&self, validators: impl IntoIterator<Item = &'a Address>, ballot: Ballot) -> Option<Aggregate> {
+        let (indices, keys): (Vec<_>, Vec<_>) =
+            validators.into_iter().filter_map(|validator| self.elected(*validator, ballot.height()).ok()).unzip();
+        let (signers, message) =
+            (BitSet::of(self.finality.validators.width(), indices), ballot.signed_message(&self.spec.id));
+        let signature =
+            (!keys.is_empty()).then(|| VotingKey::sign_together(keys.iter().map(|keys| &keys.voting), &message))?;
+        Some(Aggregate { ballot, certificate: Certificate { signers, signature } })
     }
 
     /// The validator's position and the keys that it was elected with, if `height` is in the open batch.
@@ -251,9 +283,6 @@ impl Signer {
             return Err(OutsideBatch.because(format!(
                 "height {height} is not in the batch after macro block {last}, the last one verified"
             )));
-        }
-        if height <= self.custody.floor {
-            return Err(OutsideBatch.because(format!("this journal signs only above height {}", self.custody.floor)));
         }
         let found = self.finality.validators.find(&validator).and_then(|(index, member)| {
             let keys = self.keys.get(&validator)?.iter().find(|keys| keys.public() == member.keys)?;
@@ -267,9 +296,7 @@ impl Signer {
             let ballots = self.batch.votes.iter().rev();
             ballots.filter(move |(ballot, _)| ballot.position().is_some() == tendermint).take(REMEMBERED_BALLOTS)
         };
-        let votes = latest(true)
-            .chain(latest(false))
-            .flat_map(|(ballot, voters)| voters.iter().filter_map(|validator| self.vote(*validator, *ballot).ok()));
+        let votes = latest(true).chain(latest(false)).filter_map(|(ballot, voters)| self.vote(voters, *ballot));
         Memory {
             votes: votes.collect(),
             proposal: self.batch.latest_proposal().cloned(),

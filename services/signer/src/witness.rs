@@ -1,38 +1,55 @@
 //! Noticing that a validator's keys sign somewhere else.
 
 use albatross_messages::{Refusal, Sighting};
-use albatross_types::{Address, Timestamp};
+use albatross_types::{Address, Member, Timestamp};
 
 use crate::{Custody, Record, Signer};
 
 impl Signer {
-    /// Halts each of our validators that verifiably signed something of the open batch that the journal lacks.
-    ///
-    /// Anything older proves nothing, since the journal has forgotten it, and anyone can replay it.
-    pub fn witness(&mut self, lease: u64, sightings: &[Sighting], now: Timestamp) -> Result<(), Refusal> {
+    /// Takes a report from a proposer that watches the network for the validators that it `covers`.
+    pub fn witness(
+        &mut self,
+        lease: u64,
+        sightings: &[Sighting],
+        covers: impl Fn(&Address) -> bool,
+        now: Timestamp,
+    ) -> Result<(), Refusal> {
         self.renew_lease(lease, now)?;
-        let mut custody = self.custody.clone();
-        for sighting in sightings
-            .iter()
-            .filter(|sighting| self.spec.is_open(self.finalized(), sighting.height()))
-            .collect::<Vec<_>>()
-        {
-            let validators = self.unexplained_signers(sighting);
-            for validator in &validators {
-                custody.halted.entry(*validator).or_insert_with(|| sighting.to_string());
-            }
-            if !validators.is_empty() && self.batch.check_room().is_ok() {
-                self.record(Record::Sighted { validators, sighting: Box::new(sighting.clone()) });
-            }
+        sightings.iter().for_each(|sighting| self.examine(sighting));
+        let is_watched = |validator: &&Address| {
+            !self.custody.is_cleared(validator)
+                && self.finalized() >= self.custody.floor_of(validator)
+                && covers(validator)
+        };
+        let watched = self.keys.keys().filter(is_watched).copied().collect();
+        let heard_out = self.listener.note_report(&self.spec.params, watched, now);
+        if !heard_out.is_empty() {
+            self.change_custody(|custody| custody.cleared.get_or_insert_default().extend(heard_out));
         }
-        if !custody.listening.is_empty() && self.listener.note_report(&self.spec.params, now) {
-            custody.listening.clear();
-        }
-        self.set_custody(custody);
         Ok(())
     }
 
-    pub(crate) fn set_custody(&mut self, custody: Custody) {
+    /// Halts each of our validators that verifiably signed something of the open batch that the journal lacks.
+    ///
+    /// Anything older proves nothing, since the journal has forgotten it, and anyone can replay it.
+    pub(crate) fn examine(&mut self, sighting: &Sighting) {
+        let validators = self.unexplained_signers(sighting);
+        if validators.is_empty() {
+            return;
+        }
+        self.change_custody(|custody| {
+            for validator in &validators {
+                custody.halted.entry(*validator).or_insert_with(|| sighting.to_string());
+            }
+        });
+        if self.batch.check_room().is_ok() {
+            self.record(Record::Sighted { validators, sighting: Box::new(sighting.clone()) });
+        }
+    }
+
+    pub(crate) fn change_custody(&mut self, change: impl FnOnce(&mut Custody)) {
+        let mut custody = self.custody.clone();
+        change(&mut custody);
         if custody != self.custody {
             self.record(Record::Custody(custody));
         }
@@ -41,29 +58,51 @@ impl Signer {
     /// The journal is asked first, so that our own messages cost no signature check.
     fn unexplained_signers(&self, sighting: &Sighting) -> Vec<Address> {
         let (set, chain_id) = (&self.finality.validators, &self.spec.id);
-        let mut signers = match sighting {
-            Sighting::Header { validator, .. } | Sighting::Proposal { validator, .. } => vec![*validator],
+        let find = |validator| set.find(validator).map(|(_, member)| member);
+        let mut signers: Vec<&Member> = match sighting {
+            _ if !self.spec.is_open(self.finalized(), sighting.height()) => Vec::new(),
+            Sighting::Header { validator, .. } | Sighting::Proposal { validator, .. } => {
+                find(validator).into_iter().collect()
+            }
             Sighting::Votes(votes) if votes.ballot.position().is_none() => Vec::new(),
             Sighting::Votes(votes) => {
-                let members =
-                    votes.certificate.signers.iter().filter_map(|index| set.members().get(usize::from(index)));
-                members.map(|member| member.address).collect()
+                votes.certificate.signers.iter().filter_map(|index| set.members().get(usize::from(index))).collect()
             }
+            Sighting::Cluster(record) if record.cluster.flaw().is_some() => Vec::new(),
+            Sighting::Cluster(record) => record.cluster.validators.iter().filter_map(find).collect(),
         };
-        let is_here = |validator: &Address| {
-            self.keys.contains_key(validator) && self.custody.moves.get(validator).is_none_or(|(_, here)| *here)
-        };
-        signers.retain(|validator| is_here(validator) && !self.batch.explains(*validator, sighting));
-        let Some((_, member)) = signers.first().and_then(|validator| set.find(validator)) else { return Vec::new() };
-        let is_authentic = match sighting {
-            Sighting::Header { signed, .. } => {
+        let explains = self.batch.explainer(sighting);
+        signers.retain(|member| self.answers_for(member) && !explains(member.address));
+        let mut signed_by = |signed: &dyn Fn(&Member) -> bool| signers.retain(|member| signed(member));
+        match sighting {
+            Sighting::Header { signed, .. } => signed_by(&|member| {
                 member.keys.signing.verify(&signed.header.signed_message(chain_id), &signed.signature)
-            }
-            Sighting::Proposal { height, round, claim, .. } => {
+            }),
+            Sighting::Proposal { height, round, claim, .. } => signed_by(&|member| {
                 member.keys.signing.verify(&claim.signed_message(chain_id, *height, *round), &claim.signature)
+            }),
+            Sighting::Cluster(record) => {
+                let message = record.cluster.signed_message(chain_id);
+                signed_by(&|member| {
+                    let at = record.cluster.validators.binary_search(&member.address).ok();
+                    let signature = at.and_then(|at| record.signatures.get(at));
+                    signature.is_some_and(|signature| member.keys.signing.verify(&message, signature))
+                });
             }
-            Sighting::Votes(votes) => set.verify(chain_id, &votes.ballot, &votes.certificate, 1).is_ok(),
-        };
-        if is_authentic { signers } else { Vec::new() }
+            Sighting::Votes(votes) => {
+                if !signers.is_empty() && set.verify(chain_id, &votes.ballot, &votes.certificate, 1).is_err() {
+                    signers.clear();
+                }
+            }
+        }
+        signers.iter().map(|member| member.address).collect()
+    }
+
+    /// Not for a validator whose next keys alone are here, nor for what it signed before the journal was lost.
+    fn answers_for(&self, Member { address, keys: elected, .. }: &Member) -> bool {
+        let mut loaded = self.keys.get(address).into_iter().flatten().map(|keys| keys.public());
+        loaded.any(|keys| keys.signing == elected.signing || keys.voting == elected.voting)
+            && self.custody.is_here(address)
+            && self.finalized() >= self.custody.floor_of(address)
     }
 }

@@ -106,7 +106,12 @@ impl BlockTree {
 
     pub fn finality(&self) -> Finality {
         let tip = self.root.tip();
-        Finality { block: tip.id(), election_hash: tip.election_hash, validators: tip.validators.clone() }
+        Finality {
+            block: tip.id(),
+            timestamp: tip.header.timestamp,
+            election_hash: tip.election_hash,
+            validators: tip.validators.clone(),
+        }
     }
 
     pub fn get(&self, hash: &Hash) -> Option<&Arc<Node>> {

@@ -49,7 +49,7 @@ pub struct Node {
 #[derive(Clone, Serialize)]
 pub struct Service {
     kind: ServiceKind,
-    /// Its kind, or `standby`.
+    /// Its kind, or `standby`, or `aggregator2` and so on.
     pub name: &'static str,
     /// The last one that the devnet started.
     pub pid: u32,

@@ -16,6 +16,7 @@ use manifest::Manifest;
 use supervisor::Supervisor;
 
 use crate::genesis::Timing;
+use crate::node_layout::Role;
 use crate::output::progress;
 
 const DEFAULT_VALIDATORS: u16 = 4;
@@ -34,6 +35,9 @@ pub struct Args {
     base_port: Option<u16>,
     #[command(flatten)]
     timing: Timing,
+    /// How many aggregators each validator has
+    #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u8).range(1..=Role::MAX_AGGREGATORS as i64))]
+    aggregators: u8,
     /// Give each validator a second proposer, which takes over if the first fails
     #[arg(long)]
     standby: bool,
@@ -56,8 +60,13 @@ impl Args {
             .as_ref()
             .map_or(self.validators.unwrap_or(DEFAULT_VALIDATORS).into(), |genesis| genesis.validators.len());
         let earlier_port = Manifest::base_port_in(&dir);
-        let layout =
-            Layout::new(dir, self.base_port.or(earlier_port).unwrap_or(DEFAULT_BASE_PORT), nodes, self.standby)?;
+        let layout = Layout::new(
+            dir,
+            self.base_port.or(earlier_port).unwrap_or(DEFAULT_BASE_PORT),
+            nodes,
+            self.aggregators.into(),
+            self.standby,
+        )?;
 
         // A devnet that is running is named as such, but a new folder is made only once the ports are free.
         let running = existing.is_some().then(|| FolderLock::acquire(&layout.dir)).transpose()?;

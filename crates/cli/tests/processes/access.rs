@@ -138,15 +138,15 @@ fn each_service_admits_only_the_callers_of_the_architecture() {
 
 #[test]
 fn certificates_are_replaced_under_load_with_no_missed_block() {
-    let mut devnet = Devnet::start("--validators 2 --block-time 200ms --blocks-per-batch 8");
+    let mut devnet = Devnet::start("--block-time 200ms --blocks-per-batch 8");
     let renew = |devnet: &Devnet, life| {
-        (0..2).for_each(|node| _ = devnet.run(&format!("certificates net/node{node}/tls --valid-for {life}")).ok())
+        (0..4).for_each(|node| _ = devnet.run(&format!("certificates net/node{node}/tls --valid-for {life}")).ok())
     };
     let expiry = |devnet: &Devnet, node, name| {
         devnet.metric(node, name, "albatross_tls_certificate_expiry_timestamp_seconds") as u64
     };
     devnet.process.stop();
-    renew(&devnet, "25s");
+    renew(&devnet, "35s");
     devnet.resume();
     devnet.final_transfer(0, 1);
     let (from, old_expiry, manifest) = (devnet.nodes[0].finalized(), expiry(&devnet, 1, "gateway"), devnet.manifest());
@@ -225,4 +225,31 @@ fn the_audit_log_rotates_survives_a_kill_and_shows_any_change() {
         rig.run(&verify).fails(1, cause);
         fs::write(&files[index], original).unwrap();
     }
+}
+
+#[test]
+fn a_lease_serves_only_the_client_that_took_it_and_its_connection_ends_with_its_ca() {
+    let mut rig = SignerRig::started(&Network::default());
+    rig.run("certificates tls --proposer east").ok();
+    let east = rig.client_of(&dialer(&rig.path("tls"), "east"));
+    let mut holder = std::mem::replace(&mut rig.client, east);
+    assert_eq!(rig.sign(&prevote(4, 0, 1)), Err(albatross_messages::RefusalKind::Fenced));
+
+    rig.runtime.block_on(holder.get_status(GetStatusRequest {})).unwrap();
+    rig.run("certificates next").ok();
+    fs::copy(rig.path("next/ca.crt"), rig.path("tls/ca.crt")).unwrap();
+    wait_until("the open connection to end", || rig.runtime.block_on(holder.get_status(GetStatusRequest {})).is_err());
+    rig.run("certificates tls").fails(2, "does not belong to ca.key");
+}
+
+#[test]
+fn a_flood_of_refusals_cannot_fill_the_audit_log() {
+    let rig = SignerRig::started(&Network::default());
+    let SignRequest::Vote { vote, .. } = prevote(4, 0, 1) else { unreachable!() };
+    let request = SignRequest::Vote { validators: vec![albatross_types::Address([1; 20]); 20], vote };
+    wait_until("refusals to be summed up", || {
+        rig.runtime.block_on(futures::future::join_all((0..200).map(|_| rig.request(&request))));
+        audit_entries(&rig.path("signer")).iter().any(|entry| entry["operation"] == "summary")
+    });
+    assert!(audit_entries(&rig.path("signer")).iter().all(|entry| entry["validators"].as_array().unwrap().len() <= 8));
 }

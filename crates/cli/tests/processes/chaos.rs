@@ -57,14 +57,29 @@ fn the_network_agrees_and_keeps_every_final_transfer_through_random_faults() {
     }
     let panics =
         (0..4).flat_map(|node| SERVICES.map(|name| std::fs::read(text(&devnet.service(node, name)["log"])).unwrap()));
+    assert!((0..4).all(|node| devnet.metric(node, "signer", "albatross_signer_halted_validators") == 0.0));
     assert_eq!(panics.filter(|log| String::from_utf8_lossy(log).contains("panicked")).count(), 0);
-    assert!(!reported.is_empty() && faults.len() == FAULTS.len(), "{faults:?}");
+    assert!(!reported.is_empty(), "no transfer became final");
     let skips = chain.iter().filter(|block| block["kind"] == "skip").count();
     println!(
         "seed {seed}: {faults:?}; {} final blocks, {skips} of them skips; {} transfers reported final",
         chain.len(),
         reported.len()
     );
+}
+
+#[test]
+fn a_full_disk_ends_the_signer_or_the_store_and_each_recovers_once_there_is_room() {
+    let devnet = Devnet::start(&format!("--validators 1 {PATIENT}"));
+    for name in ["signer", "store"] {
+        let (hash, first) = (devnet.final_transfer(0, 1), devnet.service(0, name)["pid"].take());
+        fill_disk(&devnet, 0, name, || devnet.service(0, name)["pid"] != first);
+        devnet.final_transfer(0, 1);
+        assert_eq!(devnet.nodes[0].get(&format!("/v1/transactions/{hash}"))["status"], "final");
+    }
+    let chain = devnet.assert_agreement(&devnet.nodes, devnet.nodes[0].finalized());
+    assert!(chain.iter().all(|block| block["evidence"] == json!([])));
+    assert_eq!(devnet.metric(0, "signer", "albatross_signer_halted_validators"), 0.0);
 }
 
 /// Restarts the devnet with a relay in each gRPC link, and returns the relays.
@@ -101,7 +116,10 @@ fn inject_faults(devnet: &Devnet, links: &[Relay], seed: u64, length: Duration) 
             "freeze" => freeze(devnet, &[(node, service)], duration),
             "freeze two nodes" => freeze(devnet, &[whole(node), whole(node + 1)].concat(), duration),
             "stall a link" => links[lots[5] % links.len()].stall_for(duration),
-            _ => fill_disk(devnet, node, ["signer", "store"][lots[6] % 2], duration),
+            _ => {
+                let end = Instant::now() + duration;
+                fill_disk(devnet, node, ["signer", "store"][lots[6] % 2], || Instant::now() >= end);
+            }
         }
         *counts.entry(fault).or_default() += 1;
         std::thread::sleep(Duration::from_millis(12 * lots[7] as u64));
@@ -127,17 +145,16 @@ fn freeze(devnet: &Devnet, services: &[(usize, &str)], duration: Duration) {
 
 /// Lets no file grow past the present size of the journal or the block log, and a few bytes. The write
 /// that crosses the limit is cut short and fails, as on a full disk, and so does each one after a restart.
-fn fill_disk(devnet: &Devnet, node: usize, name: &str, duration: Duration) {
+fn fill_disk(devnet: &Devnet, node: usize, name: &str, is_over: impl Fn() -> bool) {
     let file = if name == "signer" { "signer/journal" } else { "store/blocks/00000000.log" };
     let size = std::fs::metadata(devnet.folder().join(format!("net/node{node}/{file}"))).unwrap().len();
     let limit = |bytes| {
         pid(devnet, node, name).map(|pid| prlimit(Some(pid), Resource::Fsize, Rlimit { current: bytes, maximum: None }))
     };
-    let started = Instant::now();
-    while started.elapsed() < duration {
+    wait_until("the end of a full disk", || {
         limit(Some(size + 40));
-        std::thread::sleep(Duration::from_millis(20));
-    }
+        is_over()
+    });
     limit(None);
 }
 

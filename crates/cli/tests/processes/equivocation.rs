@@ -12,6 +12,7 @@ fn twin_of_node3(devnet: &Devnet, journal_flags: &str) -> ExtraNode {
     let twin = ExtraNode::configure(devnet, "twin", 1);
     let [from, to] = ["net/node3", "twin"].map(|node| devnet.folder().join(node).join("keys/validator.json"));
     std::fs::copy(from, to).unwrap();
+    twin.make_private(devnet);
     twin.create_journal(devnet, journal_flags);
     twin
 }
@@ -19,10 +20,7 @@ fn twin_of_node3(devnet: &Devnet, journal_flags: &str) -> ExtraNode {
 /// Freezes node3's proposer before its first turn of a batch, and returns the head at which the chain waits for it.
 fn halt_at_first_turn_of_node3(devnet: &Devnet) -> u64 {
     let (runtime, validator) = (runtime(), devnet.validator(3).parse().unwrap());
-    let (store, chain_id) = (
-        text(&devnet.service(3, "store")["grpc"]).parse().unwrap(),
-        text(&devnet.manifest()["chain_id"]).parse().unwrap(),
-    );
+    let (store, chain_id) = (text(&devnet.service(3, "store")["grpc"]).parse().unwrap(), devnet.chain_id());
     let view = || {
         runtime.block_on(async {
             let store = dialer(&devnet.folder().join("net/node3/tls"), "proposer").store(&store);
@@ -38,7 +36,7 @@ fn halt_at_first_turn_of_node3(devnet: &Devnet) -> u64 {
         let entries = audit_entries(&devnet.folder().join("net/node3/signer"));
         let is_untouched = entries
             .iter()
-            .rfind(|entry| entry["operation"] != "show_finalized")
+            .rfind(|entry| entry["operation"] != "show_finalized" && entry["operation"] != "cluster")
             .is_some_and(|entry| entry["operation"] == "vote");
         (view.own_headers.is_empty() && is_untouched).then_some(view.head.height.0)
     })

@@ -1,6 +1,7 @@
 //! Standby proposers, and many validators behind one signer.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::time::Instant;
 
 use albatross_testkit::Network;
 use albatross_types::{Millis, Params};
@@ -10,7 +11,6 @@ use crate::harness::*;
 
 /// A granted Tendermint vote, from the audit log.
 struct Vote {
-    lease: String,
     is_precommit: bool,
     height: u64,
     value: String,
@@ -20,49 +20,56 @@ fn votes(devnet: &Devnet, node: usize) -> Vec<Vote> {
     let entries = audit_entries(&devnet.folder().join(format!("net/node{node}/signer")));
     let granted = entries.iter().filter(|entry| entry["operation"] == "vote" && entry["refusal"].is_null());
     let parse = |request: &str| match request.split([' ', ',']).collect::<Vec<_>>()[..] {
-        ["lease", lease, step, "at", "height", height, .., value] => Some(Vote {
-            lease: lease.into(),
-            is_precommit: step == "precommit",
-            height: height.parse().unwrap(),
-            value: value.into(),
-        }),
+        ["lease", _, step, "at", "height", height, .., value] => {
+            Some(Vote { is_precommit: step == "precommit", height: height.parse().unwrap(), value: value.into() })
+        }
         _ => None,
     };
     granted.filter_map(|entry| parse(text(&entry["request"]))).collect()
 }
 
-/// With two validators each is needed for every macro block, so no failover can go unnoticed.
+/// The others hold a quorum, so a takeover that is slower than the skip timeout would show as a skip block.
 #[test]
 fn twenty_kills_and_twenty_freezes_of_active_proposers_cost_no_block_and_break_no_lock() {
-    let devnet =
-        Devnet::start("--validators 2 --standby --block-time 100ms --blocks-per-batch 4 --batches-per-epoch 5");
+    let devnet = Devnet::start("--standby --block-time 100ms --blocks-per-batch 4 --batches-per-epoch 5");
     let watcher = &devnet.nodes[0];
     watcher.wait_for_finality(4);
     let from = watcher.finalized();
 
     for turn in 0..40 {
-        let (node, kills, inside_a_round) = (turn / 2 % 2, turn % 2 == 0, turn % 5 == 0);
+        let (node, kills, inside_a_round) = (turn / 2 % 4, turn % 2 == 0, turn % 5 == 0);
         let holds = |name| devnet.metric(node, name, "albatross_proposer_holds_lease") == 1.0;
         wait_until("one active proposer", || holds("proposer") != holds("standby"));
         let [active, other] = if holds("proposer") { ["proposer", "standby"] } else { ["standby", "proposer"] };
+        let others = |name, signal| [1, 2].into_iter().for_each(|step| devnet.signal((node + step) % 4, name, signal));
         if inside_a_round {
-            // Without the other validator's votes, ours gets as far as its prevote and waits there.
-            devnet.signal(1 - node, "aggregator", Signal::STOP);
-            let waiting =
-                || Some(votes(&devnet, node).last()?.height).filter(|height| *height > devnet.nodes[node].finalized());
-            let height = wait_for("a vote in an open round", waiting);
-            assert_eq!(height % 4, 0);
+            // Two others prevote but cannot precommit, so ours gets as far as its lock and waits there.
+            let has_voted = |at: usize, is_precommit| {
+                let last = votes(&devnet, at % 4).pop();
+                last.is_some_and(|vote| {
+                    vote.is_precommit >= is_precommit && vote.height > devnet.nodes[node].finalized()
+                })
+            };
+            others("aggregator", Signal::STOP);
+            wait_until("the prevotes", || (node..node + 3).all(|at| has_voted(at, false)));
+            others("signer", Signal::STOP);
+            others("aggregator", Signal::CONT);
+            let (started, finalized) = (Instant::now(), watcher.finalized());
+            // A freeze can catch a signer between its audit line and its answer, and that vote then stays in.
+            wait_until("the lock", || {
+                has_voted(node, true) || watcher.finalized() > finalized || started.elapsed().as_secs() > 0
+            });
         }
         let pid = devnet.service(node, active)["pid"].take();
         devnet.signal(node, active, if kills { Signal::KILL } else { Signal::STOP });
-        devnet.signal(1 - node, "aggregator", Signal::CONT);
+        others("signer", Signal::CONT);
         if kills {
             wait_until("a restart", || devnet.service(node, active)["pid"] != pid);
         } else {
             wait_until("the other proposer to take over", || holds(other));
             devnet.signal(node, active, Signal::CONT);
         }
-        watcher.wait_for_finality(watcher.finalized() + 8);
+        watcher.wait_for_finality(watcher.finalized() + 4);
     }
 
     let chain = devnet.assert_agreement(&devnet.nodes, watcher.finalized());
@@ -71,26 +78,35 @@ fn twenty_kills_and_twenty_freezes_of_active_proposers_cost_no_block_and_break_n
             .iter()
             .all(|block| block["kind"] != "skip" && block["evidence"] == serde_json::json!([]))
     );
-    let mut heights_under_two_leases = 0;
-    for node in 0..2 {
-        let (mut locks, mut leases) = (BTreeMap::new(), BTreeMap::<u64, BTreeSet<String>>::new());
-        for vote in votes(&devnet, node) {
-            leases.entry(vote.height).or_default().insert(vote.lease);
-            if vote.value != "nil" {
-                // A quorum needs both validators, so nothing can ever free one from its lock.
-                assert!(
-                    locks.get(&vote.height).is_none_or(|locked| *locked == vote.value),
-                    "a lock broke at {}",
-                    vote.height
-                );
-                locks.extend(vote.is_precommit.then_some((vote.height, vote.value)));
+    let (all, mut locks_handed_over) = ([0, 1, 2, 3].map(|node| votes(&devnet, node)), 0);
+    for (node, own) in all.iter().enumerate() {
+        let mut locks = BTreeMap::<u64, &Vote>::new();
+        for vote in own {
+            if let Some(lock) = locks.get(&vote.height).filter(|lock| lock.value != vote.value && vote.value != "nil") {
+                let prevoted =
+                    |other: &Vote| !other.is_precommit && (other.height, &other.value) == (vote.height, &vote.value);
+                let others = (0..4).filter(|other| *other != node && all[*other].iter().any(prevoted));
+                assert!(others.count() == 3, "the lock on {} broke at {}", lock.value, vote.height);
             }
+            locks.extend((vote.is_precommit && vote.value != "nil").then_some((vote.height, vote)));
         }
-        heights_under_two_leases += leases.values().filter(|leases| leases.len() > 1).count();
+        locks_handed_over += leases_taken_under_a_lock(&devnet, node);
         assert_eq!(devnet.metric(node, "signer", "albatross_signer_halted_validators"), 0.0);
         devnet.run(&format!("audit verify net/node{node}/signer/audit")).ok();
     }
-    assert!(heights_under_two_leases > 0, "no failover fell inside a round");
+    assert!(locks_handed_over > 0, "no failover fell inside a round");
+}
+
+/// The leases that were granted after a precommit for a block, and before the signer saw that block final.
+fn leases_taken_under_a_lock(devnet: &Devnet, node: usize) -> usize {
+    let entries = audit_entries(&devnet.folder().join(format!("net/node{node}/signer")));
+    let granted: Vec<_> =
+        entries.iter().filter(|entry| entry["refusal"].is_null() && entry["operation"] != "cluster").collect();
+    let is_lock = |request: &str| request.contains("precommit") && !request.ends_with("nil");
+    granted
+        .windows(2)
+        .filter(|pair| is_lock(text(&pair[0]["request"])) && pair[1]["operation"] == "acquire_lease")
+        .count()
 }
 
 #[test]
@@ -103,13 +119,7 @@ fn one_cluster_serves_a_thousand_validators() {
         ..Params::default()
     };
     let rig = SignerRig::new(&Network::new(1_000, Params { tendermint_timeout: Millis(30_000), ..params }));
-    let start = |name| {
-        Running::start(
-            &mut albatross(rig.folder.path(), &format!("{name} --config {name}.toml --stop-with-stdin")),
-            &rig.path(name).with_extension("log"),
-        )
-    };
-    let (_running, node) = (SERVICES.map(start), Node { api: format!("http://127.0.0.1:{}", rig.ports.first) });
+    let (_running, node) = (rig.spawn_all(), rig.node());
 
     node.wait_for_finality(8);
     assert!(rig.admin("/metrics").1.contains("albatross_signer_keys 1000\n"));

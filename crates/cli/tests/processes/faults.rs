@@ -105,3 +105,22 @@ fn a_standby_takes_over_and_the_proposer_that_wakes_is_fenced() {
     wait_until("one holder of the lease", || holds_lease(first) != holds_lease(second));
     node.wait_for_finality(node.finalized() + BATCH);
 }
+
+#[test]
+fn connections_that_go_silent_without_closing_are_noticed_and_redialled() {
+    let mut devnet = Devnet::start(&format!("--validators 1 {PATIENT}"));
+    let (store, peer) =
+        (text(&devnet.service(0, "store")["grpc"]).to_owned(), format!("127.0.0.1:{}", devnet.ports.first + 1));
+    let [grpc, p2p] = [&store, &peer].map(|target| Relay::to(target.parse().unwrap()));
+    devnet.process.stop();
+    devnet.edit_config(0, "proposer", |config| config.replace(&store, &grpc.address.to_string()));
+    devnet.resume();
+    let mut follower =
+        ExtraNode::with_peers(&devnet, "follower", &[format!("/ip4/127.0.0.1/tcp/{}", p2p.address.port())]);
+    follower.make_private(&devnet);
+    follower.start(&devnet, &["store", "gateway"]);
+    follower.node.wait_for_finality(devnet.nodes[0].finalized() + BATCH);
+
+    [grpc, p2p].iter().for_each(Relay::cut);
+    follower.node.wait_for_finality(devnet.nodes[0].finalized() + 2 * BATCH);
+}

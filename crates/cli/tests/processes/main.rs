@@ -6,12 +6,15 @@ mod api;
 #[cfg(target_os = "linux")]
 mod chaos;
 mod contracts;
+mod discovery;
 mod equivocation;
 mod failover;
 mod faults;
 mod harness;
+mod hostile_peers;
 mod network;
 mod operations;
+mod replicas;
 mod signing;
 mod staking;
 mod upgrades;

@@ -9,6 +9,8 @@ int fdatasync(int descriptor) {
     struct stat synced, watched;
     int is_watched = fstat(descriptor, &synced) == 0 && stat(getenv("WATCHED_FILE"), &watched) == 0 &&
                      synced.st_ino == watched.st_ino;
+    /* Slow, so that an answer which does not wait for its sync always arrives before it. */
+    usleep(is_watched ? 300000 : 0);
     int result = (int)syscall(SYS_fdatasync, descriptor);
     FILE *sizes = is_watched && result == 0 ? fopen(getenv("SYNCED_SIZES"), "a") : NULL;
     if (sizes != NULL) {

@@ -8,7 +8,7 @@ use albatross_messages::{Sighting, SignRequest};
 use albatross_testkit::{Identity, Network};
 use albatross_types::*;
 
-use crate::harness::{Outcome, *};
+use crate::harness::*;
 
 fn ballot(height: u64, round: u32, step: Step, value: u8) -> Ballot {
     Ballot::Tendermint {
@@ -33,6 +33,15 @@ fn seen_prevote(network: &Network, height: u64, round: u32, value: u8) -> Sighti
     let validators = network.start().tip.validators;
     let (index, _) = validators.find(&network.identities[0].address).unwrap();
     Sighting::Votes(network.votes(&validators, ballot(height, round, Step::Prevote, value), [index]))
+}
+
+/// A block of round 0 without the first validator's precommit, which its journal would lack.
+fn without_first(network: &Network, block: &Block) -> Block {
+    let (validators, round, step) = (network.start().tip.validators, Round(0), Step::Precommit);
+    let ballot = Ballot::Tendermint { height: block.header.height, round, step, value: Some(block.header.hash()) };
+    let others = (0..4).filter(|at| *at != validators.find(&network.identities[0].address).unwrap().0);
+    let certificate = network.votes(&validators, ballot, others).certificate;
+    Block { justification: Justification::Commit { round, certificate }, ..block.clone() }
 }
 
 #[test]
@@ -76,15 +85,19 @@ fn without_a_sound_journal_the_signer_does_not_start_and_says_how_to_recover() {
     rig.run("journal init --config signer.toml --above 4").ok();
     rig.start(&[]);
     assert_eq!(rig.sign(&prevote(4, 0, 2)), Err(Paused));
+    let network = Network::default();
+    rig.show(&network.grow(&network.start(), 4).0[3]).unwrap();
+    assert_eq!(rig.sign(&prevote(8, 0, 2)), Err(Paused));
     rig.listen(0);
     assert_eq!(rig.sign(&prevote(4, 0, 2)), Err(OutsideBatch));
+    rig.sign(&prevote(8, 0, 2)).unwrap();
 }
 
 #[test]
 fn a_request_outside_the_open_batch_moves_nothing_and_the_next_is_served() {
     let network = Network::default();
     let (mut rig, (blocks, _)) = (SignerRig::started(&network), network.grow(&network.start(), 8));
-    assert_eq!(rig.show(&blocks[3]).unwrap().finalized, Height(4));
+    assert_eq!(rig.show(&without_first(&network, &blocks[3])).unwrap().finalized, Height(4));
     for height in [0, 4, 12, u64::MAX - 3] {
         assert_eq!(rig.sign(&prevote(height, 0, 1)), Err(OutsideBatch));
     }
@@ -98,15 +111,8 @@ fn a_request_outside_the_open_batch_moves_nothing_and_the_next_is_served() {
 #[cfg(target_os = "linux")]
 fn an_answer_survives_the_loss_of_all_unsynced_writes() {
     let mut rig = SignerRig::new(&Network::default());
-    fs::write(rig.path("note_syncs.c"), include_str!("note_syncs.c")).unwrap();
-    let mut compiler = std::process::Command::new("cc");
-    Outcome::of(
-        compiler
-            .current_dir(rig.folder.path())
-            .args("-shared -fPIC -Wall -Werror -o note_syncs.so note_syncs.c".split(' ')),
-    )
-    .ok();
-    let (library, journal, sizes) = (rig.path("note_syncs.so"), rig.path("signer/journal"), rig.path("sizes"));
+    let library = compile(rig.folder.path(), include_str!("note_syncs.c"));
+    let (journal, sizes) = (rig.path("signer/journal"), rig.path("sizes"));
     rig.start(&[("LD_PRELOAD", &library), ("WATCHED_FILE", &journal), ("SYNCED_SIZES", &sizes)]);
     let answer = rig.sign(&prevote(4, 0, 1));
     let synced = fs::read_to_string(&sizes).unwrap().lines().last().unwrap().parse().unwrap();
@@ -191,8 +197,9 @@ fn a_header_or_proposal_from_elsewhere_halts_but_a_replayed_or_forged_one_does_n
         assert_eq!(paused.iter().map(|(validator, _)| *validator).collect::<Vec<_>>(), [accused]);
     }
 
-    rig.show(&network.next(&third)).unwrap();
-    assert_eq!(rig.witness(&[header(signed), proposal, seen_prevote(&network, 4, 0, 1)]).paused, []);
+    let paused = rig.show(&without_first(&network, &network.next(&third))).unwrap().paused;
+    assert_eq!(paused.len(), 3, "the journal lacks the precommits of the others");
+    assert_eq!(rig.witness(&[header(signed), proposal, seen_prevote(&network, 4, 0, 1)]).paused, paused);
     rig.sign(&prevote(8, 0, 1)).unwrap();
 }
 
@@ -201,7 +208,7 @@ fn an_export_retires_the_key_and_carries_its_votes_and_lock_or_fails_loudly() {
     let network = Network::default();
     let (mut old, mut new) = (SignerRig::started(&network), SignerRig::new(&network));
     let ((blocks, parent), validator) = (network.grow(&network.start(), 7), network.identities[0].address);
-    old.show(&blocks[3]).unwrap();
+    old.show(&without_first(&network, &blocks[3])).unwrap();
     let Proposal { header, body, round, .. } = network.proposal(&parent, 0, 0);
     let for_block = |step| Ballot::Tendermint { height: header.height, round, step, value: Some(header.hash()) };
     let polka = Polka { round, prevotes: network.unanimous(&parent.tip.validators, for_block(Step::Prevote)) };
@@ -241,7 +248,7 @@ fn an_export_retires_the_key_and_carries_its_votes_and_lock_or_fails_loudly() {
     export(&new, "back", validator).ok();
     import(&old, new.path("back")).ok();
     old.start(&[]);
-    old.listen(0);
+    old.listen(3);
     assert_eq!(old.sign(&prevote(8, 1, 0)), Err(Conflict));
 }
 
@@ -291,4 +298,34 @@ fn encrypted_keys_open_with_a_password_from_a_file_or_the_environment() {
     .ok();
     rig.run("signer --config signer.toml").fails(2, "it is encrypted");
     assert_eq!(rig.start(&[("ALBATROSS_PASSWORD", "correct horse".as_ref())]).status.keys.len(), 5);
+}
+
+#[test]
+fn a_backup_that_is_restored_under_a_running_proposer_is_noticed() {
+    let mut devnet = Devnet::start("--validators 1 --no-restart --block-time 200ms --blocks-per-batch 1000");
+    let (node, journal) = (devnet.nodes[0].clone(), devnet.folder().join("net/node0/signer/journal"));
+    wait_until("a first block", || node.head() > 0);
+    let (backup, head) = (fs::read(&journal).unwrap(), node.head());
+    wait_until("blocks that the backup lacks", || node.head() > head + 2);
+    devnet.signal(0, "signer", rustix::process::Signal::KILL);
+    wait_until("the signer to end", || devnet.service(0, "signer")["running"] == false);
+    fs::write(&journal, backup).unwrap();
+
+    devnet.start_by_hand(0, "signer");
+    wait_until("the halt", || devnet.admin(0, "signer", "/readyz").1.contains("old copy"));
+}
+
+#[test]
+fn a_key_file_that_comes_before_its_password_is_reported_and_then_loaded() {
+    let mut rig = SignerRig::new(&Network::default());
+    let (password, owner) = (rig.path("password"), Identity::new(9).address);
+    fs::write(&password, "old").unwrap();
+    fs::write(rig.path("next"), "new").unwrap();
+    rig.start(&[("ALBATROSS__PASSWORD_FILE", &password)]);
+    rig.run(&format!("key new-validator keys/extra.json --owner {owner} --password-file next")).ok();
+    wait_until("the failure to show", || rig.admin("/readyz").1.contains("extra.json"));
+
+    fs::rename(rig.path("next"), &password).unwrap();
+    wait_until("the key to load", || rig.admin("/metrics").1.contains("albatross_signer_keys 5\n"));
+    assert_eq!((rig.admin("/readyz").0, rig.witness(&[]).paused.len()), (200, 1));
 }

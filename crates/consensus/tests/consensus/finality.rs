@@ -17,7 +17,12 @@ fn follow(heights: &[u64]) -> Result<Finality, BlockError> {
 fn macro_blocks_alone_lead_to_what_a_full_node_knows() {
     for heights in [&[][..], &[4], &[8], &[4, 8, 12], &[12, 20], &[12, 24, 28]] {
         let tip = at(heights.last().copied().unwrap_or(0)).tip;
-        let expected = Finality { block: tip.id(), election_hash: tip.election_hash, validators: tip.validators };
+        let expected = Finality {
+            block: tip.id(),
+            timestamp: tip.header.timestamp,
+            election_hash: tip.election_hash,
+            validators: tip.validators,
+        };
         assert_eq!(follow(heights), Ok(expected), "{heights:?}");
     }
 }

@@ -129,8 +129,8 @@ fn tip_is_pinned() {
 fn finality_is_pinned() {
     let block = BlockId { height: Height(4), hash: Hash([0x77; 32]) };
     assert_pinned(
-        &Finality { block, election_hash: Hash([0x78; 32]), validators: only(0xa1) },
-        "0400000000000000 77*32 78*32 01000000 a1*20 01 61*32 62*48 0800",
+        &Finality { block, timestamp: Timestamp(7), election_hash: Hash([0x78; 32]), validators: only(0xa1) },
+        "0400000000000000 77*32 0700000000000000 78*32 01000000 a1*20 01 61*32 62*48 0800",
     );
 }
 

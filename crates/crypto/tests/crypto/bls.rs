@@ -1,8 +1,10 @@
-use albatross_crypto::{BlsPoint, BlsPublicKey, BlsSignature, VotingKey, parse_hex};
+use albatross_crypto::{BlsClaim, BlsPoint, BlsPublicKey, BlsSignature, VotingKey, parse_hex};
 
 trials![
     signature_holds_for_its_key_and_message_only,
     sum_of_votes_holds_for_exactly_its_signers,
+    keys_that_sign_together_give_the_sum_of_their_signatures,
+    claims_hold_together_only_if_each_does_even_where_errors_cancel,
     identity_key_is_refused,
     identity_signature_holds_neither_for_no_keys_nor_for_keys_that_cancel,
     bytes_that_are_no_point_neither_verify_nor_add,
@@ -36,6 +38,22 @@ fn sum_of_votes_holds_for_exactly_its_signers() {
     for others in [&[1][..], &[1, 3], &[1, 2, 3], &[1, 2, 2]] {
         assert!(!sum.verify(b"vote", points(others)), "{others:?}");
     }
+}
+
+fn keys_that_sign_together_give_the_sum_of_their_signatures() {
+    let sum = key(1).sign(b"vote").plus(&key(2).sign(b"vote"));
+    assert_eq!(Some(VotingKey::sign_together(&[key(1), key(2)], b"vote")), sum);
+}
+
+fn claims_hold_together_only_if_each_does_even_where_errors_cancel() {
+    let claim = |signer, named| BlsClaim::new(&key(signer).sign(b"vote"), points(&[named])).unwrap();
+    let hold = |claims: [BlsClaim; 3]| BlsClaim::all_hold(b"vote", &claims.each_ref());
+    assert!(hold([claim(1, 1), claim(2, 2), claim(3, 3)]));
+    assert!(!hold([claim(1, 1), claim(2, 2), claim(4, 3)]));
+    // Swapped, their plain sum is right.
+    assert!(!hold([claim(1, 1), claim(3, 2), claim(2, 3)]) && !hold([claim(2, 1), claim(1, 2), claim(3, 3)]));
+    assert!(claim(1, 1).sum().plus(&claim(2, 2).sum()).signature().verify(b"vote", points(&[1, 2])));
+    assert!(BlsClaim::new(&BlsSignature([0xff; 96]), points(&[1])).is_none());
 }
 
 fn identity_key_is_refused() {

@@ -10,9 +10,12 @@ trials![
     hex_of_the_wrong_length_or_digits_is_refused,
 ];
 
-const DOMAINS: [(Domain, &str); 22] = [
+const DOMAINS: [(Domain, &str); 25] = [
     (Domain::Address, "address"),
     (Domain::Body, "body"),
+    (Domain::Cluster, "cluster"),
+    (Domain::ClusterId, "cluster-id"),
+    (Domain::Overlay, "overlay"),
     (Domain::Contract, "contract"),
     (Domain::Election, "election"),
     (Domain::Evidence, "evidence"),

@@ -116,7 +116,7 @@ fn encrypted_file_shows_public_keys_but_needs_the_right_password_to_open() {
     let (_folder, path) = saved(json);
     let file = ValidatorFile::read(&path).unwrap();
     assert_eq!(file.keys, secrets().proven_keys());
-    assert_eq!(complaint(file.open(None)), "it is encrypted; give a password file");
+    assert_eq!(complaint(file.open(None)), "it is encrypted; give a password file or set ALBATROSS_PASSWORD");
     let wrong = file.open(Some(&Password::new("hunter2"))).err().unwrap();
     assert_eq!(
         wrong.to_string(),

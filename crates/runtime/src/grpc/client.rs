@@ -1,7 +1,7 @@
 //! Dialling another service.
 
 use std::error::Error;
-use std::net::IpAddr;
+use std::net::{IpAddr, SocketAddr};
 use std::str::FromStr;
 use std::time::Duration;
 use std::{fmt, io};
@@ -107,6 +107,12 @@ impl TryFrom<String> for Remote {
 
     fn try_from(text: String) -> Result<Self, String> {
         text.parse()
+    }
+}
+
+impl From<SocketAddr> for Remote {
+    fn from(address: SocketAddr) -> Self {
+        Self(SocketAddr::new(address.ip(), address.port()).to_string())
     }
 }
 

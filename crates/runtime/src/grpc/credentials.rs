@@ -7,8 +7,9 @@ use std::time::Duration;
 
 use albatross_types::Timestamp;
 use rustls::pki_types::pem::PemObject;
-use rustls::pki_types::{CertificateDer, PrivateKeyDer};
+use rustls::pki_types::{CertificateDer, PrivateKeyDer, UnixTime};
 use rustls::server::WebPkiClientVerifier;
+use rustls::server::danger::ClientCertVerifier;
 use rustls::{ClientConfig, RootCertStore, ServerConfig, client};
 use x509_parser::extensions::GeneralName;
 
@@ -26,6 +27,7 @@ pub struct Credentials {
 pub(super) struct Loaded {
     pub server: Arc<ServerConfig>,
     pub client: Arc<ClientConfig>,
+    verifier: Arc<dyn ClientCertVerifier>,
     own: Subject,
     /// When the last of the trusted CAs expires.
     ca_expiry: Timestamp,
@@ -53,7 +55,7 @@ impl Credentials {
         self.current().require_role(role, &self.files[0])
     }
 
-    /// Connections that are open keep the certificates that they started with, until those expire.
+    /// Connections that are open keep their certificates, until those expire or their CA is no longer trusted.
     pub(crate) async fn keep_fresh(self, role: &'static str, health: Health, metrics: Metrics) {
         let own_gauge =
             metrics.gauge("tls_certificate_expiry_timestamp_seconds", "When this service's certificate expires");
@@ -118,7 +120,7 @@ impl Loaded {
             .with_protocol_versions(&versions)
             .map_err(unusable)?;
         let mut server = server
-            .with_client_cert_verifier(verifier)
+            .with_client_cert_verifier(verifier.clone())
             .with_single_cert(chain.clone(), key.clone_key())
             .map_err(unusable)?;
         let client =
@@ -129,7 +131,21 @@ impl Loaded {
         (server.send_tls13_tickets, client.resumption) = (0, client::Resumption::disabled());
 
         let ca_expiry = ca_subjects.iter().map(|ca| ca.expiry).max().unwrap_or_default();
-        Ok(Self { server: Arc::new(server), client: Arc::new(client), own: subjects[0].clone(), ca_expiry, source })
+        Ok(Self {
+            server: Arc::new(server),
+            client: Arc::new(client),
+            verifier,
+            own: subjects[0].clone(),
+            ca_expiry,
+            source,
+        })
+    }
+
+    /// Whether a caller with these certificates would be let in now.
+    pub fn trusts(&self, chain: &[CertificateDer]) -> bool {
+        chain
+            .split_first()
+            .is_some_and(|(own, rest)| self.verifier.verify_client_cert(own, rest, UnixTime::now()).is_ok())
     }
 
     fn require_role(&self, role: &str, file: &Path) -> Result<(), String> {
@@ -147,7 +163,11 @@ impl Subject {
         let names = names.filter_map(|name| {
             if let GeneralName::DNSName(name) = name { Some(name.to_ascii_lowercase()) } else { None }
         });
-        let expiry = u64::try_from(parsed.validity().not_after.timestamp()).unwrap_or(0).saturating_mul(1_000);
+        // It is valid through its last second, here as in the handshake.
+        let expiry = u64::try_from(parsed.validity().not_after.timestamp())
+            .unwrap_or(0)
+            .saturating_mul(1_000)
+            .saturating_add(999);
         Some(Self { names: names.collect(), expiry: Timestamp(expiry) })
     }
 }

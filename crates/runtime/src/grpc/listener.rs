@@ -8,18 +8,22 @@ use std::time::Duration;
 
 use albatross_types::Timestamp;
 use futures::{Stream, StreamExt, stream};
+use rustls::pki_types::CertificateDer;
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio_rustls::TlsAcceptor;
 use tonic::transport::server::Connected;
 
-use super::credentials::Subject;
+use super::credentials::{Loaded, Subject};
 use super::{Caller, Credentials, Gate};
-use crate::now;
+use crate::{Quota, Share, now};
 
 const MAX_CONNECTIONS: usize = 512;
 const MAX_HANDSHAKES: usize = 128;
+/// So that no one certificate or host can take all the places.
+const MAX_CONNECTIONS_PER_NAME: usize = 64;
+const MAX_HANDSHAKES_PER_HOST: usize = 32;
 const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(2);
 /// After a failed accept, which mostly means that there are no file descriptors left.
 const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
@@ -32,9 +36,17 @@ impl<T: AsyncRead + AsyncWrite + Send + Unpin> Duplex for T {}
 pub(super) struct Connection {
     stream: Box<dyn Duplex>,
     caller: Caller,
-    /// A certificate is checked only at the handshake, so the connection ends with it.
-    expiry: Timestamp,
+    pass: Option<Pass>,
     _place: OwnedSemaphorePermit,
+}
+
+/// TLS checks a certificate only at the handshake, but the connection must end with its validity.
+struct Pass {
+    chain: Vec<CertificateDer<'static>>,
+    expiry: Timestamp,
+    credentials: Credentials,
+    checked_under: Arc<Loaded>,
+    _share: Share<Vec<String>>,
 }
 
 pub(super) fn connections(
@@ -46,44 +58,67 @@ pub(super) fn connections(
         let place = places.clone().acquire_owned().await.ok()?;
         loop {
             match listener.accept().await {
-                Ok((stream, address)) => {
-                    return Some(((stream, Caller { address, names: None }, place), (listener, places)));
-                }
+                Ok((stream, address)) => return Some(((stream, address, place), (listener, places))),
                 Err(_) => tokio::time::sleep(ACCEPT_PAUSE).await,
             }
         }
     });
-    let greeted = accepted.map(move |(stream, caller, place)| {
-        let (credentials, gate) = (credentials.clone(), gate.clone());
+    let (handshakes, names) = (Quota::new(MAX_HANDSHAKES_PER_HOST), Quota::new(MAX_CONNECTIONS_PER_NAME));
+    let greeted = accepted.map(move |(stream, address, _place)| {
+        let (credentials, gate, handshakes, names) =
+            (credentials.clone(), gate.clone(), handshakes.clone(), names.clone());
         async move {
-            let _ = stream.set_nodelay(true);
+            let (_, caller) = (stream.set_nodelay(true), Caller { address, names: None });
             let Some(credentials) = credentials else {
-                return Some(Connection {
-                    stream: Box::new(stream),
-                    caller,
-                    expiry: Timestamp(u64::MAX),
-                    _place: place,
-                });
+                return Some(Connection { stream: Box::new(stream), caller, pass: None, _place });
             };
-            let (stream, Subject { names, expiry }) = handshake(stream, &credentials)
-                .await
-                // A port check that says nothing is no refusal.
-                .map_err(|error| {
-                    (error.kind() != io::ErrorKind::UnexpectedEof)
-                        .then(|| gate.refuse(caller.clone(), error.to_string()))
-                })
-                .ok()?;
-            Some(Connection { stream, caller: Caller { names: Some(names.into()), ..caller }, expiry, _place: place })
+            let _turn = handshakes.take(address.ip())?;
+            match handshake(stream, credentials, &names).await {
+                Ok((stream, names, pass)) => Some(Connection {
+                    stream,
+                    caller: Caller { address, names: Some(names.into()) },
+                    pass: Some(pass),
+                    _place,
+                }),
+                Err(error) => {
+                    // A port check that says nothing is no refusal.
+                    if error.kind() != io::ErrorKind::UnexpectedEof {
+                        gate.refuse(caller, error.to_string());
+                    }
+                    None
+                }
+            }
         }
     });
     greeted.buffer_unordered(MAX_HANDSHAKES).filter_map(|connection| async { connection.map(Ok) })
 }
 
-async fn handshake(stream: TcpStream, credentials: &Credentials) -> io::Result<(Box<dyn Duplex>, Subject)> {
-    let accepting = TlsAcceptor::from(credentials.current().server.clone()).accept(stream);
-    let stream = tokio::time::timeout(HANDSHAKE_TIMEOUT, accepting).await??;
-    let subject = stream.get_ref().1.peer_certificates().and_then(<[_]>::first).and_then(Subject::of);
-    Ok((Box::new(stream), subject.ok_or_else(|| io::Error::other("its certificate cannot be read"))?))
+async fn handshake(
+    stream: TcpStream,
+    credentials: Credentials,
+    quota: &Quota<Vec<String>>,
+) -> io::Result<(Box<dyn Duplex>, Vec<String>, Pass)> {
+    let checked_under = credentials.current();
+    let stream =
+        tokio::time::timeout(HANDSHAKE_TIMEOUT, TlsAcceptor::from(checked_under.server.clone()).accept(stream))
+            .await??;
+    let chain = stream.get_ref().1.peer_certificates().unwrap_or_default().to_vec();
+    let Subject { names, expiry } =
+        chain.first().and_then(Subject::of).ok_or_else(|| io::Error::other("its certificate cannot be read"))?;
+    let _share =
+        quota.take(names.clone()).ok_or_else(|| io::Error::other(format!("{names:?} has too many connections")))?;
+    Ok((Box::new(stream), names, Pass { chain, expiry, credentials, checked_under, _share }))
+}
+
+impl Pass {
+    fn is_valid(&mut self) -> bool {
+        let current = self.credentials.current();
+        if !Arc::ptr_eq(&current, &self.checked_under) {
+            self.expiry = if current.trusts(&self.chain) { self.expiry } else { Timestamp(0) };
+            self.checked_under = current;
+        }
+        now() <= self.expiry
+    }
 }
 
 impl Connected for Connection {
@@ -100,8 +135,8 @@ impl AsyncRead for Connection {
         context: &mut Context<'_>,
         buffer: &mut ReadBuf<'_>,
     ) -> Poll<io::Result<()>> {
-        if now() > self.expiry {
-            return Poll::Ready(Err(io::Error::other("the caller's certificate has expired")));
+        if self.pass.as_mut().is_some_and(|pass| !pass.is_valid()) {
+            return Poll::Ready(Err(io::Error::other("the caller's certificate is no longer valid")));
         }
         Pin::new(&mut self.stream).poll_read(context, buffer)
     }

@@ -4,6 +4,7 @@ mod client;
 mod credentials;
 mod gate;
 mod listener;
+mod replicas;
 mod server;
 mod subscription;
 
@@ -12,6 +13,7 @@ use std::time::Duration;
 pub use client::{Dialer, Remote, explain};
 pub use credentials::Credentials;
 pub use gate::{Caller, Gate};
+pub use replicas::{Remotes, ReplicaFeed, Replicas};
 pub(crate) use server::serve;
 pub use server::{Events, Reply, broadcast_events};
 pub use subscription::{Feed, subscribe, watch_chain};

@@ -33,10 +33,30 @@ where
     S: Stream<Item = Result<T, Status>> + Send + 'static,
     F: Future<Output = Result<S, Status>> + Send,
 {
+    let (health, client) = (health.clone(), client.clone());
     health.set(topic, Some(format!("connecting to the {topic}")));
-    let client = client.clone();
-    let start = (move || open(client.clone()), health.clone(), None::<Events<T>>, Duration::ZERO);
-    let feed = stream::unfold(start, move |(open, health, mut events, mut pause)| async move {
+    reopen(
+        move || open(client.clone()),
+        move |failure| health.set(topic, failure.map(|failure| unavailable(topic, &failure))),
+    )
+}
+
+pub(super) fn unavailable(topic: &str, failure: &str) -> String {
+    format!("the {topic} is unavailable: {failure}")
+}
+
+/// `report` is told each failure, and `None` each time that the stream is open again.
+pub(super) fn reopen<T, S, F>(
+    open: impl Fn() -> F + Send + 'static,
+    report: impl Fn(Option<String>) + Send + 'static,
+) -> Feed<T>
+where
+    T: Send + 'static,
+    S: Stream<Item = Result<T, Status>> + Send + 'static,
+    F: Future<Output = Result<S, Status>> + Send,
+{
+    let start = (open, report, None::<Events<T>>, Duration::ZERO);
+    let feed = stream::unfold(start, move |(open, report, mut events, mut pause)| async move {
         let failure = loop {
             let Some(open_events) = &mut events else {
                 tokio::time::sleep(pause).await;
@@ -45,17 +65,17 @@ where
                     Ok(opened) => events = Some(opened.boxed()),
                     Err(status) => break explain(&status),
                 }
-                health.set(topic, None);
+                report(None);
                 continue;
             };
             match open_events.next().await {
-                Some(Ok(event)) => return Some((Some(event), (open, health, events, FIRST_RETRY))),
+                Some(Ok(event)) => return Some((Some(event), (open, report, events, FIRST_RETRY))),
                 Some(Err(status)) => break explain(&status),
                 None => break "it closed the stream".into(),
             }
         };
-        health.set(topic, Some(format!("the {topic} is unavailable: {failure}")));
-        Some((None, (open, health, None, pause)))
+        report(Some(failure));
+        Some((None, (open, report, None, pause)))
     });
     feed.boxed()
 }

@@ -12,7 +12,7 @@ impl World {
         let delay = header.timestamp.since(parent.tip.next_due(&self.spec.params)).0 + 1;
         let other = self.keys.sign_proposal(&parent.tip, self.keys.proposal(&parent, round.0, delay));
         let other = Content::Proposal(Box::new(other));
-        self.overhear(node, &other);
+        self.overhear(&other);
         self.count("double proposals");
         self.tell_two_stories(node, Content::Proposal(Box::new(signed)), other)
     }

@@ -1,7 +1,7 @@
 //! Claims signatures that it does not have, votes in far rounds, and lies about its chain.
 
 use albatross_types::{
-    Aggregate, Ballot, BitSet, Block, Body, Certificate, Hash, Height, Justification, Round, Step, SyncAnswer,
+    Aggregate, Ballot, BitSet, Block, Body, Certificate, Hash, Height, Justification, Parcel, Round, Step, SyncAnswer,
 };
 
 use crate::network::Content;
@@ -35,6 +35,16 @@ impl World {
             _ => {}
         }
         answer
+    }
+
+    /// Claims a whole certificate, or spoils the signature of what it has.
+    pub(super) fn forge_parcel(&mut self, parcel: &mut Parcel) {
+        let Certificate { signers, signature } = &mut parcel.aggregates[0].certificate;
+        if self.rng.percent(50) {
+            *signers = BitSet::of(signers.capacity(), 0..signers.capacity());
+        } else {
+            *signature = signature.plus(signature).unwrap_or(*signature);
+        }
     }
 
     fn forgery(&mut self, node: usize) -> Option<Content> {

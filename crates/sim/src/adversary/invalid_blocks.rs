@@ -34,7 +34,7 @@ impl World {
         proposal.header = self.spoil_header(proposal.header, &parent.tip.header);
         self.mark_invalid(&proposal.header);
         let spoiled = Content::Proposal(Box::new(self.keys.sign_proposal(&parent.tip, proposal)));
-        self.overhear(node, &spoiled);
+        self.overhear(&spoiled);
         Some(spoiled)
     }
 

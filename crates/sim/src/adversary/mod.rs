@@ -15,7 +15,7 @@ use std::sync::Arc;
 
 use albatross_ledger::Position;
 use albatross_store::Node;
-use albatross_types::{Aggregate, Ballot, Hash, Header, Height, Round, SyncAnswer, ValidatorSet};
+use albatross_types::{Aggregate, Ballot, Hash, Header, Height, Parcel, Round, SyncAnswer, ValidatorSet};
 
 use crate::network::Content;
 use crate::world::World;
@@ -72,19 +72,39 @@ impl World {
         }
     }
 
-    pub(crate) fn overhear(&mut self, from: usize, content: &Content) {
-        match content {
-            Content::Proposal(signed) if self.scenario.colluders > 0 => {
-                self.adversary
-                    .proposed
-                    .insert((signed.proposal.header.height, signed.proposal.round), signed.proposal.header.hash());
-                if self.has_role(Role::ForgettingLocks) {
-                    self.vote_for_anything(&signed.proposal);
-                }
+    pub(crate) fn overhear(&mut self, content: &Content) {
+        if let (Content::Proposal(signed), 1..) = (content, self.scenario.colluders) {
+            self.adversary
+                .proposed
+                .insert((signed.proposal.header.height, signed.proposal.round), signed.proposal.header.hash());
+            if self.has_role(Role::ForgettingLocks) {
+                self.vote_for_anything(&signed.proposal);
             }
-            Content::Votes(votes) if self.is_honest(from) => self.count_towards_ambush(votes),
+        }
+    }
+
+    /// Sees each vote on its way to its aggregator. Colluders do not wait for the fallback to gossip theirs.
+    pub(crate) fn intercept_vote(&mut self, node: usize, votes: &Aggregate) {
+        if self.is_honest(node) {
+            self.count_towards_ambush(votes);
+        } else if self.is_misbehaving(node) && self.rng.percent(50) {
+            self.publish(node, Content::Votes(votes.clone()));
+        }
+    }
+
+    /// Returns what `node` really sends to `to`.
+    pub(crate) fn corrupt_parcel(&mut self, node: usize, to: usize, mut parcel: Parcel) -> Option<Parcel> {
+        if !self.is_misbehaving(node) {
+            return self.relays(node).then_some(parcel);
+        }
+        let ballot = parcel.aggregates.last()?.ballot;
+        match self.rng.pick(&self.scenario.roles) {
+            _ if self.has_role(Role::Silent) || self.keeps_back(node, &ballot) => return None,
+            Role::Forging => self.forge_parcel(&mut parcel),
+            Role::DoubleVoting if !self.nodes[to].camp => parcel.aggregates = vec![self.other_vote(node, ballot)?],
             _ => {}
         }
+        Some(parcel)
     }
 
     /// Returns what is still to be published as usual.

@@ -4,7 +4,8 @@ use std::error::Error;
 
 use plotters::prelude::*;
 
-const COLOURS: [RGBColor; 3] = [RGBColor(0, 90, 181), RGBColor(220, 50, 32), RGBColor(110, 110, 110)];
+const COLOURS: [RGBColor; 4] =
+    [RGBColor(0, 90, 181), RGBColor(220, 50, 32), RGBColor(110, 110, 110), RGBColor(230, 159, 0)];
 /// A series with more points than this is drawn without a mark on each.
 const MOST_MARKS: usize = 40;
 

@@ -5,11 +5,12 @@ use std::collections::BTreeSet;
 use std::rc::Rc;
 
 use albatross_consensus::{ChainSpec, ChainView};
-use albatross_gateway::{Ask, Relay, SyncPlan};
+use albatross_gateway::{Ask, Directory, Relay, SyncPlan};
 use albatross_messages::{Admission, ProposalVerdict, SyncProgress, Verdict};
 use albatross_store::check_transactions;
 use albatross_types::{Aggregate, Canonical, SignedProposal, SyncAnswer, SyncRequest, Timestamp, Transaction};
 
+use super::overlay::reach_of;
 use crate::network::{Content, Gossip, Topic};
 use crate::world::World;
 use crate::{Property, Service};
@@ -19,12 +20,18 @@ const SYNC_TIMEOUT_MS: u64 = 10_000;
 pub(crate) struct Gateway {
     sync: SyncPlan<usize>,
     relay: Relay,
+    pub directory: Directory,
     connected: BTreeSet<usize>,
 }
 
 impl Gateway {
     pub fn new(spec: ChainSpec) -> Self {
-        Self { sync: SyncPlan::new(spec.params), relay: Relay::new(spec), connected: BTreeSet::new() }
+        Self {
+            sync: SyncPlan::new(spec.params),
+            relay: Relay::new(spec),
+            directory: Directory::new(spec),
+            connected: BTreeSet::new(),
+        }
     }
 }
 
@@ -50,6 +57,7 @@ impl World {
             Some(view) => {
                 gateway.sync.handle_head(view.head_hash, now);
                 gateway.relay.handle_view(&view);
+                gateway.directory.handle_view(&view);
             }
             None => gateway.sync.handle_store_lost(),
         });
@@ -59,7 +67,11 @@ impl World {
         for service in Service::PROPOSERS {
             self.deliver(node, service, move |world| {
                 let peers = world.nodes[node].gateway.as_ref().map_or(0, |gateway| gateway.sync.peer_count());
-                world.with_duties(node, service, |duties, _| duties.handle_peers(peers));
+                let reach = world.nodes[node].gateway.as_ref().map(|_| reach_of(node)).unwrap_or_default();
+                world.with_duties(node, service, |duties, _| {
+                    duties.handle_reach(reach);
+                    duties.handle_peers(peers);
+                });
             });
         }
     }
@@ -108,6 +120,7 @@ impl World {
             }
             Content::Proposal(signed) => self.judge_proposal(node, signed),
             Content::Votes(votes) => self.judge_votes(node, votes),
+            Content::Record(record) => self.judge_record(node, record),
             Content::Transactions(transactions) => {
                 Some(Admission::verdict_on_all(&self.submit(node, transactions, false)?))
             }
@@ -137,10 +150,10 @@ impl World {
         let relay = &mut self.nodes[node].gateway.as_mut()?.relay;
         let verdict = relay.screen_votes(votes, now)?.run(votes);
         if verdict == Verdict::Accepted {
-            relay.note_relayed(votes, now);
+            relay.note_votes(votes, now);
             let votes = votes.clone();
             self.deliver(node, Service::Aggregator, move |world| {
-                _ = world.with_aggregation(node, |aggregation| aggregation.handle_votes(votes))
+                _ = world.with_aggregation(node, |aggregation, now| aggregation.handle_votes(votes, now))
             });
         }
         Some(verdict)
@@ -212,6 +225,8 @@ impl World {
         self.with_gateway(node, |gateway, now| gateway.sync.handle_answer(&peer, progress.as_ref(), now));
         if timed_out || fault.is_some() {
             self.disconnect(node, peer);
+        } else if progress.is_some() {
+            self.greet(node, peer);
         }
     }
 }

@@ -2,6 +2,7 @@
 
 mod aggregator;
 mod gateway;
+mod overlay;
 mod proposer;
 mod signer;
 mod store;

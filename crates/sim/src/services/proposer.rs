@@ -12,7 +12,8 @@ use albatross_messages::{
 };
 use albatross_proposer::{CallError, Done, Duties, Policy, Port};
 use albatross_types::{
-    Aggregate, Block, Hash, Header, Height, Proposal, Round, Signature, SignedProposal, Timestamp, Transaction, Version,
+    Aggregate, Block, ClusterRecord, Hash, Header, Height, Proposal, Round, Signature, SignedProposal, Timestamp,
+    Transaction, Version,
 };
 
 use crate::network::Content;
@@ -102,7 +103,14 @@ impl SimPort {
 
 impl Port for SimPort {
     async fn acquire_lease(&self) -> Result<Lease, CallError> {
-        self.signer(|signer, now| signer.acquire_lease(now)).await
+        let lease = self.call(Service::Signer, |world, node| {
+            let lease = world.with_signer(node, |signer, now| signer.acquire_lease(now))?;
+            if lease.as_ref().is_ok_and(|lease| lease.memory.lock.is_some()) {
+                world.count("locks handed to a new lease");
+            }
+            Some(lease)
+        });
+        Ok(lease.await??)
     }
 
     async fn renew_lease(&self, lease: u64) -> Result<SignerStatus, CallError> {
@@ -117,8 +125,9 @@ impl Port for SimPort {
     async fn witness(&self, lease: u64, sightings: Vec<Sighting>) -> Result<SignerStatus, CallError> {
         let status = self.call(Service::Signer, move |world, node| {
             let sightings = if world.is_honest(node) { sightings } else { Vec::new() };
-            let status = world
-                .with_signer(node, |signer, now| signer.witness(lease, &sightings, now).map(|()| signer.status()))?;
+            let status = world.with_signer(node, |signer, now| {
+                signer.witness(lease, &sightings, |_| true, now).map(|()| signer.status())
+            })?;
             world.count("sightings reported");
             let pause = status.as_ref().ok().and_then(|status| status.paused.first());
             world.require(pause.is_none(), Property::Durability, || {
@@ -176,14 +185,19 @@ impl Port for SimPort {
 
     async fn submit_votes(&self, votes: Vec<Aggregate>) -> Result<(), CallError> {
         self.call(Service::Aggregator, |world, node| {
-            world.with_aggregation(node, |aggregation| aggregation.handle_own_votes(votes))
+            votes.iter().for_each(|votes| world.intercept_vote(node, votes));
+            world.with_aggregation(node, |aggregation, now| {
+                votes.into_iter().for_each(|votes| aggregation.handle_own_votes(votes, now))
+            })
         })
         .await
     }
 
     async fn get_tallies(&self) -> Result<Vec<Aggregate>, CallError> {
-        self.call(Service::Aggregator, |world, node| world.with_aggregation(node, |aggregation| aggregation.tallies()))
-            .await
+        self.call(Service::Aggregator, |world, node| {
+            world.with_aggregation(node, |aggregation, _| aggregation.tallies())
+        })
+        .await
     }
 
     async fn publish_proposal(&self, proposal: SignedProposal) -> Result<(), CallError> {
@@ -191,5 +205,20 @@ impl Port for SimPort {
             world.nodes[node].gateway.is_some().then(|| world.publish(node, Content::Proposal(Box::new(proposal))))
         });
         published.await
+    }
+
+    async fn publish_votes(&self, votes: Vec<Aggregate>) -> Result<(), CallError> {
+        let published = self.call(Service::Gateway, |world, node| {
+            world.count("fallbacks to gossip");
+            world.nodes[node]
+                .gateway
+                .is_some()
+                .then(|| votes.into_iter().for_each(|votes| world.publish(node, Content::Votes(votes))))
+        });
+        published.await
+    }
+
+    async fn publish_record(&self, record: ClusterRecord) -> Result<(), CallError> {
+        self.call(Service::Gateway, |world, node| world.publish_record(node, record)).await
     }
 }

@@ -22,7 +22,7 @@ impl World {
         let identity = &self.keys.identities[self.nodes[node].validator];
         let signing = SigningKey::from_secret(identity.signing.expose_secret()).reproducible();
         let voting = VotingKey::from_secret(identity.voting.expose_secret()).expect("it is a key already");
-        let mut signer = Signer::new(self.spec, Finality::genesis(&self.keys.genesis), &records, self.clock(node));
+        let mut signer = Signer::new(self.spec, Finality::genesis(&self.keys.genesis), &records);
         signer.set_keys([Arc::new(ValidatorSecrets { address: identity.address, signing, voting })]);
         self.nodes[node].signer = Some((signer, journal));
     }

@@ -97,7 +97,7 @@ impl World {
             });
         }
         self.deliver(node, Service::Aggregator, move |world| {
-            view(world).map(|view| world.with_aggregation(node, |aggregation| aggregation.handle_view(&view)));
+            view(world).map(|view| world.with_aggregation(node, |aggregation, _| aggregation.handle_view(&view)));
         });
         self.deliver(node, Service::Gateway, move |world| world.show_gateway(node, view(world)));
     }

@@ -1,5 +1,6 @@
 //! The simulator's fixed seeds, the proof that its checks can fail, and the paper's numbers.
 
+mod crowds;
 mod figures;
 #[cfg(debug_assertions)]
 mod sabotage;

@@ -1,6 +1,6 @@
 //! Runs in which every property must hold.
 
-use albatross_sim::{Scenario, run_seeds};
+use albatross_sim::{Fault, FaultKind, Scenario, run_seeds};
 
 /// Each seed that has ever failed.
 const REGRESSIONS: [u64; 5] = [41, 145, 153, 260, 362];
@@ -16,6 +16,12 @@ fn the_first_seeds_violate_nothing_and_exercise_every_fault_and_attack() {
         "duplicated messages",
         "election",
         "fetches of missing blocks",
+        "fallbacks to gossip",
+        "first copies lost",
+        "forgers caught in the overlay",
+        "locks handed to a new lease",
+        "one-way partitions",
+        "parcels",
         "forgeries",
         "invalid blocks sent",
         "invalid messages refused",
@@ -61,4 +67,36 @@ fn a_seed_gives_the_same_trace_each_time_and_another_seed_does_not() {
         assert_eq!(first, again);
         assert_ne!(first.trace_hash, other.trace_hash);
     }
+}
+
+/// Seven honest validators for two minutes, all of it under `kinds`.
+fn counts_under(kinds: &[FaultKind], ring: bool) -> albatross_sim::Counts {
+    let faults = kinds.iter().map(|kind| Fault { at_ms: 0, duration_ms: 120_000, kind: *kind }).collect();
+    let mut scenario = Scenario { faults, ring, end_at_ms: Some(120_000), ..Scenario::calm(1, 7) };
+    scenario.params.blocks_per_batch = 10;
+    let report = scenario.run();
+    assert_eq!(report.violation, None);
+    report.counts
+}
+
+#[test]
+fn clocks_that_are_off_by_300_ms_cost_no_block_and_the_overlay_needs_no_fallback() {
+    let counts =
+        counts_under(&[FaultKind::ClockSkew { node: 0, ms: 300 }, FaultKind::ClockSkew { node: 1, ms: -300 }], false);
+    assert!(counts["checkpoint"] >= 11 && counts["parcels"] > 0, "{counts:?}");
+    for mishap in ["skip", "macro blocks decided after round 0", "fallbacks to gossip"] {
+        assert_eq!(counts.get(mishap), None, "{mishap}");
+    }
+}
+
+#[test]
+fn rounds_end_although_the_first_copy_of_every_vote_is_lost() {
+    let counts = counts_under(&[FaultKind::FirstCopiesLost], false);
+    assert!(counts["checkpoint"] >= 8 && counts["first copies lost"] > 100, "{counts:?}");
+}
+
+#[test]
+fn the_fallback_finishes_when_each_validator_reaches_only_two_others() {
+    let counts = counts_under(&[], true);
+    assert!(counts["checkpoint"] >= 6 && counts["fallbacks to gossip"] > 0, "{counts:?}");
 }

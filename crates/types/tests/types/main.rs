@@ -4,6 +4,7 @@ mod decoding;
 mod encodings;
 mod genesis;
 mod hashes;
+mod overlay;
 mod params;
 mod records;
 mod samples;

@@ -1,10 +1,11 @@
 //! An aggregation in the first batch.
 
 use albatross_aggregator::{Aggregation, Output};
-use albatross_consensus::{ChainView, Tip};
-use albatross_testkit::Network;
+use albatross_consensus::Tip;
+use albatross_testkit::{Network, view};
 use albatross_types::*;
 
+pub const NOW: Timestamp = Timestamp(1_700_000_000_000);
 pub const BLOCK: Option<Hash> = Some(Hash([1; 32]));
 
 pub struct Bench {
@@ -26,26 +27,11 @@ impl Bench {
 
     /// Hands in votes from the network, and returns whether they added weight.
     pub fn receive(&mut self, ballot: Ballot, signers: impl IntoIterator<Item = u16>) -> bool {
-        self.aggregation.handle_votes(self.votes(ballot, signers))
+        self.aggregation.handle_votes(self.votes(ballot, signers), NOW)
     }
 
     pub fn outputs(&mut self) -> Vec<Output> {
         std::iter::from_fn(|| self.aggregation.poll_output()).collect()
-    }
-}
-
-pub fn view(finalized: &Tip, head: &Tip) -> ChainView {
-    ChainView {
-        own_headers: Vec::new(),
-        finalized: finalized.id(),
-        head_hash: head.hash,
-        head: head.header.clone(),
-        validators: head.validators.clone(),
-        next_owner: None,
-        skip_ballots: vec![],
-        skipped: vec![],
-        stall: None,
-        registered: vec![],
     }
 }
 

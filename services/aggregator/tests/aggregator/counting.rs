@@ -2,11 +2,11 @@
 
 use albatross_aggregator::{Aggregation, Output};
 use albatross_consensus::Tally;
-use albatross_testkit::Network;
+use albatross_testkit::{Network, view};
 use albatross_types::Step::Prevote;
 use albatross_types::*;
 
-use crate::bench::{BLOCK, Bench, ballot, view};
+use crate::bench::{BLOCK, Bench, NOW, ballot};
 
 #[test]
 fn skip_certificate_comes_with_the_quorum_and_justifies_the_skip_block() {
@@ -65,9 +65,9 @@ fn forged_complete_aggregates_do_not_shut_out_real_votes() {
         (BitSet::new(4), real.certificate.signature),
     ] {
         let forged = Aggregate { ballot: prevote, certificate: Certificate { signers, signature } };
-        assert!(!bench.aggregation.handle_votes(forged));
+        assert!(!bench.aggregation.handle_votes(forged, NOW));
     }
-    assert!(bench.aggregation.handle_votes(real.clone()));
+    assert!(bench.aggregation.handle_votes(real.clone(), NOW));
     assert_eq!(bench.outputs(), [Output::Tally(real)]);
 }
 
@@ -81,7 +81,7 @@ fn votes_outside_the_open_batch_or_of_the_wrong_kind_are_dropped() {
         assert!(!bench.receive(ballot, 0..4), "{ballot:?}");
     }
     assert_eq!(bench.outputs(), []);
-    assert!(!Aggregation::new(bench.network.spec).handle_votes(bench.votes(skip(1), [0])), "there is no view yet");
+    assert!(!Aggregation::new(bench.network.spec).handle_votes(bench.votes(skip(1), [0]), NOW), "there is no view yet");
 }
 
 #[test]
@@ -94,18 +94,18 @@ fn election_brings_new_voters_and_an_empty_tally() {
     bench.aggregation.handle_view(&view(&end.tip, &end.tip));
     assert_eq!((bench.aggregation.tallies(), end.tip.validators.width()), (vec![], 3));
     assert!(!bench.receive(end.tip.skip_ballot(), 0..4));
-    assert!(bench.aggregation.handle_votes(bench.network.votes(&end.tip.validators, end.tip.skip_ballot(), [0])));
+    assert!(bench.aggregation.handle_votes(bench.network.votes(&end.tip.validators, end.tip.skip_ballot(), [0]), NOW));
 }
 
 #[test]
-fn own_vote_is_published_each_time_and_repeats_a_certificate_that_the_store_missed() {
+fn without_records_our_vote_is_published_each_time_and_repeats_a_certificate_that_the_store_missed() {
     let mut bench = Bench::new(Network::default());
     let skip = bench.genesis.skip_ballot();
-    let own = vec![bench.votes(skip, [0]), bench.votes(skip, [1])];
+    let own = bench.votes(skip, [0, 1]);
     bench.receive(skip, [2]);
 
     for _ in 0..2 {
-        bench.aggregation.handle_own_votes(own.clone());
+        bench.aggregation.handle_own_votes(own.clone(), NOW);
         assert_eq!(bench.outputs(), [Output::SkipCertificate(bench.votes(skip, 0..3)), Output::Publish(own.clone())]);
     }
 }

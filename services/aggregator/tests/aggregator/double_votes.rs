@@ -5,7 +5,7 @@ use albatross_testkit::Network;
 use albatross_types::Step::{Precommit, Prevote};
 use albatross_types::*;
 
-use crate::bench::{BLOCK, Bench, ballot};
+use crate::bench::{BLOCK, Bench, NOW, ballot};
 
 fn proofs(bench: &mut Bench) -> Vec<Evidence> {
     let proofs = bench.outputs().into_iter().filter_map(|output| match output {
@@ -45,8 +45,8 @@ fn votes_at_other_steps_and_skip_votes_are_no_offence() {
 fn forged_second_vote_frames_nobody() {
     let mut bench = Bench::new(Network::default());
     let real = bench.votes(ballot(0, Prevote, BLOCK), [0]);
-    bench.aggregation.handle_votes(real.clone());
+    bench.aggregation.handle_votes(real.clone(), NOW);
 
-    bench.aggregation.handle_votes(Aggregate { ballot: ballot(0, Prevote, None), ..real });
+    bench.aggregation.handle_votes(Aggregate { ballot: ballot(0, Prevote, None), ..real }, NOW);
     assert_eq!(proofs(&mut bench), []);
 }

@@ -73,7 +73,10 @@ impl ApiError {
 
     pub fn response(&self) -> HttpResponse {
         let mut response = HttpResponse::build(self.status);
-        if matches!(self.status, StatusCode::TOO_MANY_REQUESTS | StatusCode::SERVICE_UNAVAILABLE) {
+        if matches!(
+            self.status,
+            StatusCode::PAYLOAD_TOO_LARGE | StatusCode::TOO_MANY_REQUESTS | StatusCode::SERVICE_UNAVAILABLE
+        ) {
             response.insert_header((header::RETRY_AFTER, "1"));
         }
         response.json(ErrorBody { error: self.problem.clone() })

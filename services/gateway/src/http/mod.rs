@@ -5,17 +5,20 @@ mod blocks;
 mod chain;
 mod error;
 mod events;
+mod limits;
 mod transactions;
 mod validators;
 
 use std::net::TcpListener;
 use std::sync::Arc;
 
+use actix_web::middleware::from_fn;
 use actix_web::{App, FromRequest, Handler, HttpResponse, HttpServer, Resource, Responder, web};
 use albatross_consensus::{ChainSpec, ChainView};
 use albatross_proto::store::store_service_client::StoreServiceClient;
 use albatross_runtime::{Fatal, Health};
 use error::ApiError;
+pub(crate) use limits::Limits;
 use tokio::sync::{Semaphore, watch};
 use tonic::transport::Channel;
 use utoipa::OpenApi;
@@ -84,11 +87,13 @@ impl Api {
     }
 }
 
-pub(crate) fn serve(listener: TcpListener, api: Api) -> Result<(), Fatal> {
-    let api = web::Data::new(api);
+pub(crate) fn serve(listener: TcpListener, api: Api, limits: Limits) -> Result<(), Fatal> {
+    let (api, limits) = (web::Data::new(api), web::Data::new(limits));
     let app = move || {
         App::new()
             .app_data(api.clone())
+            .app_data(limits.clone())
+            .wrap(from_fn(limits::enforce))
             .app_data(
                 web::QueryConfig::default().error_handler(|error, _| ApiError::bad_request("bad_query", error).into()),
             )

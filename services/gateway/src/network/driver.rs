@@ -1,106 +1,111 @@
-//! The swarm's event loop, and redialling.
+//! The swarm's event loop.
 
-use std::collections::{BTreeSet, HashMap};
-use std::time::Duration;
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::net::IpAddr;
+use std::path::Path;
+use std::time::{Duration, Instant};
 
+use albatross_messages::Verdict;
+use albatross_runtime::Metrics;
+use albatross_types::{Parcel, PeerKey, Reach};
 use futures::StreamExt;
-use libp2p::gossipsub::{self, MessageAcceptance, MessageId};
-use libp2p::request_response::{self, OutboundFailure, OutboundRequestId, ResponseChannel};
-use libp2p::swarm::dial_opts::DialOpts;
-use libp2p::swarm::{ConnectionId, SwarmEvent};
-use libp2p::{Multiaddr, PeerId, Swarm};
+use libp2p::request_response::{Event, Message, OutboundFailure, OutboundRequestId, ResponseChannel};
+use libp2p::swarm::SwarmEvent;
+use libp2p::{PeerId, Swarm, gossipsub};
 use tokio::sync::{mpsc, oneshot, watch};
-use tokio::time::{Instant, sleep_until};
+use tokio::time::MissedTickBehavior;
 
+use super::dialling::Dialling;
+use super::discovery::Discovery;
+use super::intake::Intake;
+use super::parcels::Outbox;
 use super::setup::{Protocols, ProtocolsEvent};
-use super::{Gossip, Inbound, SyncQuestion, Topic};
+use super::wire::peer_key;
+use super::{Gossip, Inbound, Network, Topic};
+use crate::address::ip_of;
+use crate::config::PeerSettings;
+use crate::dispatch::Dispatch;
+use crate::{Directory, Kind};
 
-const CHAIN_QUEUE: usize = 64;
-const VOTE_QUEUE: usize = 4_096;
-const TRANSACTION_QUEUE: usize = 256;
-const QUESTION_QUEUE: usize = 64;
-const FIRST_REDIAL: Duration = Duration::from_millis(100);
-const LONGEST_REDIAL: Duration = Duration::from_secs(2);
+/// How often redials, hellos and the ends of bans are looked at.
+const TICK: Duration = Duration::from_millis(100);
 
 pub(super) enum Command {
     Publish(Topic, Vec<u8>),
-    Judge(MessageId, PeerId, MessageAcceptance),
+    SendParcels(Vec<Parcel>),
+    Judge(Gossip, Verdict),
     Request(PeerId, Vec<u8>, oneshot::Sender<Vec<u8>>),
-    Respond(ResponseChannel<Vec<u8>>, Vec<u8>),
-    Disconnect(PeerId),
+    Respond(PeerId, ResponseChannel<Vec<u8>>, Vec<u8>),
+    Blame(PeerId, String),
 }
 
 pub(super) struct Driver {
-    swarm: Swarm<Protocols>,
-    targets: Vec<Target>,
-    requests: HashMap<OutboundRequestId, oneshot::Sender<Vec<u8>>>,
-    chain: mpsc::Sender<Gossip>,
-    votes: mpsc::Sender<Gossip>,
-    transactions: mpsc::Sender<Gossip>,
-    questions: mpsc::Sender<SyncQuestion>,
+    pub swarm: Swarm<Protocols>,
+    pub dialling: Dialling,
+    pub discovery: Discovery,
+    pub intake: Intake,
+    pub outbox: Outbox,
+    pub directory: watch::Receiver<Directory>,
+    pub dispatch: Dispatch,
+    /// Each with its id and the address that it is seen at.
+    pub connected: BTreeMap<PeerKey, (PeerId, Option<IpAddr>)>,
+    pub reach: watch::Sender<Reach>,
     peers: watch::Sender<BTreeSet<PeerId>>,
-}
-
-/// An address from the config.
-struct Target {
-    address: Multiaddr,
-    /// While it is being dialled, or is connected.
-    connection: Option<ConnectionId>,
-    retry_at: Instant,
-    pause: Duration,
+    requests: HashMap<OutboundRequestId, oneshot::Sender<Vec<u8>>>,
 }
 
 impl Driver {
-    pub fn new(swarm: Swarm<Protocols>, addresses: Vec<Multiaddr>) -> (Self, Inbound) {
-        let target = |address| Target { address, connection: None, retry_at: Instant::now(), pause: FIRST_REDIAL };
-        let (chain, votes, transactions) =
-            (mpsc::channel(CHAIN_QUEUE), mpsc::channel(VOTE_QUEUE), mpsc::channel(TRANSACTION_QUEUE));
-        let (questions, peers) = (mpsc::channel(QUESTION_QUEUE), watch::channel(BTreeSet::new()));
-        let driver = Self {
-            swarm,
-            targets: addresses.into_iter().map(target).collect(),
-            requests: HashMap::new(),
-            chain: chain.0,
-            votes: votes.0,
-            transactions: transactions.0,
-            questions: questions.0,
-            peers: peers.0,
-        };
-        (
-            driver,
-            Inbound {
-                chain: chain.1,
-                votes: votes.1,
-                transactions: transactions.1,
-                questions: questions.1,
-                peers: peers.1,
-            },
-        )
+    pub fn new(
+        swarm: Swarm<Protocols>,
+        data_dir: &Path,
+        settings: &PeerSettings,
+        network: &Network,
+        metrics: &Metrics,
+    ) -> (Self, Inbound) {
+        let ((intake, gossip, questions), (discovery, book)) =
+            (Intake::new(metrics), Discovery::new(data_dir, settings));
+        let (outbox, connected, reach, peers, requests) = Default::default();
+        let (directory, dispatch, dialling) =
+            (network.directory.subscribe(), network.dispatch.clone(), Dialling::new(settings, book));
+        let mut driver =
+            Self { swarm, dialling, discovery, intake, outbox, directory, dispatch, connected, reach, peers, requests };
+        driver.update_reach();
+        let inbound = Inbound { gossip, questions, peers: driver.peers.subscribe(), reach: driver.reach.subscribe() };
+        (driver, inbound)
     }
 
     pub async fn run(mut self, mut commands: mpsc::Receiver<Command>) {
+        let mut ticks = tokio::time::interval(TICK);
+        ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
         loop {
-            let redial =
-                self.targets.iter().filter(|target| target.connection.is_none()).map(|target| target.retry_at).min();
             tokio::select! {
                 event = self.swarm.select_next_some() => self.handle_event(event),
                 Some(command) = commands.recv() => self.handle_command(command),
-                () = sleep_until(redial.unwrap_or_else(Instant::now)), if redial.is_some() => self.dial(),
+                Some(lookup) = self.dialling.lookups.next() => {
+                    let Some(options) = self.dialling.handle_lookup(lookup, Instant::now()) else { continue };
+                    let connection = options.connection_id();
+                    if let Err(error) = self.swarm.dial(options) {
+                        self.dialling.handle_ended(connection, &error.to_string(), Instant::now());
+                    }
+                }
+                _ = ticks.tick() => self.tend(Instant::now()),
             }
         }
     }
 
-    fn dial(&mut self) {
-        for target in
-            self.targets.iter_mut().filter(|target| target.connection.is_none() && target.retry_at <= Instant::now())
-        {
-            // From the listening port, two peers that dial each other at once would get one broken connection.
-            let options = DialOpts::unknown_peer_id().address(target.address.clone()).allocate_new_port().build();
-            target.connection = Some(options.connection_id());
-            if let Err(error) = self.swarm.dial(options) {
-                target.fail(&error);
-            }
+    pub fn own_key(&self) -> PeerKey {
+        peer_key(self.swarm.local_peer_id())
+    }
+
+    fn tend(&mut self, now: Instant) {
+        if self.directory.has_changed().unwrap_or(false) {
+            self.swarm.behaviour_mut().doorman.recorded = self.directory.borrow_and_update().peers().collect();
         }
+        let own = self.own_key();
+        self.dialling.tend(|peer| *peer != own && !self.connected.contains_key(peer), now);
+        self.outbox.tidy(now);
+        self.tend_discovery(now);
+        self.tend_intake(now);
     }
 
     fn handle_command(&mut self, command: Command) {
@@ -112,69 +117,70 @@ impl Driver {
                     tracing::debug!(topic = topic.name(), %error, "not published");
                 }
             }
-            Command::Judge(id, peer, acceptance) => {
-                _ = protocols.gossip.report_message_validation_result(&id, &peer, acceptance)
-            }
+            Command::SendParcels(parcels) => parcels.iter().for_each(|parcel| self.route(parcel, None)),
+            Command::Judge(gossip, verdict) => self.handle_verdict(gossip, verdict),
             Command::Request(peer, request, reply) => {
                 drop(self.requests.insert(protocols.sync.send_request(&peer, request), reply))
             }
-            Command::Respond(channel, answer) => drop(protocols.sync.send_response(channel, answer)),
-            Command::Disconnect(peer) => _ = self.swarm.disconnect_peer_id(peer),
+            Command::Respond(peer, channel, answer) => {
+                self.intake.budgets.charge_answer(peer, Kind::Sync, answer.len(), Instant::now());
+                let _ = protocols.sync.send_response(channel, answer);
+            }
+            Command::Blame(peer, fault) => self.blame(peer, &fault),
         }
     }
 
     fn handle_event(&mut self, event: SwarmEvent<ProtocolsEvent>) {
         match event {
-            SwarmEvent::ConnectionEstablished { peer_id, num_established, .. } if num_established.get() == 1 => {
-                self.peers.send_modify(|peers| _ = peers.insert(peer_id));
-                tracing::info!(peer = %peer_id, "peer connected");
+            SwarmEvent::ConnectionEstablished { peer_id, connection_id, endpoint, .. } => {
+                let key = peer_key(&peer_id);
+                if self.dialling.handle_established(connection_id, &key) {
+                    self.swarm.behaviour_mut().doorman.listed.insert(key);
+                }
+                if self.connected.insert(key, (peer_id, ip_of(endpoint.get_remote_address()))).is_none() {
+                    self.peers.send_modify(|peers| _ = peers.insert(peer_id));
+                    tracing::info!(peer = %peer_id, "peer connected");
+                    self.greet(peer_id);
+                    self.flush_parcels(key, peer_id);
+                }
+                self.update_reach();
             }
             SwarmEvent::ConnectionClosed { peer_id, connection_id, num_established, .. } => {
-                if let Some(target) = self.target(connection_id) {
-                    target.pause = FIRST_REDIAL;
-                    target.fail(&"the connection closed");
-                }
-                if num_established == 0 && self.peers.send_if_modified(|peers| peers.remove(&peer_id)) {
+                self.dialling.handle_ended(connection_id, "the connection closed", Instant::now());
+                if num_established == 0 && self.connected.remove(&peer_key(&peer_id)).is_some() {
+                    self.peers.send_modify(|peers| _ = peers.remove(&peer_id));
                     tracing::info!(peer = %peer_id, "peer disconnected");
+                    self.unmute(&peer_id);
+                    self.update_reach();
                 }
             }
             SwarmEvent::OutgoingConnectionError { connection_id, error, .. } => {
-                self.target(connection_id).into_iter().for_each(|target| target.fail(&error));
+                self.dialling.handle_ended(connection_id, &error.to_string(), Instant::now());
             }
-            SwarmEvent::Behaviour(ProtocolsEvent::Gossip(gossipsub::Event::Message {
-                propagation_source,
-                message_id,
-                message,
-            })) => {
-                self.handle_gossip(propagation_source, message_id, message);
-            }
-            SwarmEvent::Behaviour(ProtocolsEvent::Sync(event)) => self.handle_sync(event),
+            SwarmEvent::Behaviour(event) => match event {
+                ProtocolsEvent::Gossip(gossipsub::Event::Message { propagation_source, message_id, message }) => {
+                    self.handle_gossip(propagation_source, message_id, message);
+                }
+                ProtocolsEvent::Sync(event) => self.handle_sync(event),
+                ProtocolsEvent::Hello(Event::Message { peer, message, .. }) => self.handle_hello(peer, message),
+                ProtocolsEvent::Parcels(Event::Message {
+                    peer,
+                    message: Message::Request { request, channel, .. },
+                    ..
+                }) => {
+                    let _ = self.swarm.behaviour_mut().parcels.send_response(channel, Vec::new());
+                    self.handle_parcel(peer, &request);
+                }
+                _ => {}
+            },
             _ => {}
         }
     }
 
-    fn handle_gossip(&mut self, peer: PeerId, id: MessageId, message: gossipsub::Message) {
-        let unwrapped = Topic::of(&message.topic).and_then(|topic| Some((topic, topic.content(message.data)?)));
-        let Some((topic, content)) = unwrapped else {
-            return self.handle_command(Command::Judge(id, peer, MessageAcceptance::Reject));
-        };
-        let queue = match topic {
-            Topic::Blocks | Topic::Proposals | Topic::Evidence => &self.chain,
-            Topic::Votes => &self.votes,
-            Topic::Transactions => &self.transactions,
-        };
-        if let Err(full) = queue.try_send(Gossip { topic, content, peer, id }) {
-            self.handle_command(Command::Judge(full.into_inner().id, peer, MessageAcceptance::Ignore));
-        }
-    }
-
-    fn handle_sync(&mut self, event: request_response::Event<Vec<u8>, Vec<u8>>) {
-        use request_response::{Event, Message};
+    fn handle_sync(&mut self, event: Event<Vec<u8>, Vec<u8>>) {
         match event {
-            Event::Message { message: Message::Request { request, channel, .. }, .. } => {
-                if let Err(full) = self.questions.try_send(SyncQuestion { request, channel }) {
-                    self.handle_command(Command::Respond(full.into_inner().channel, Vec::new()));
-                }
+            Event::Message { peer, message: Message::Request { request_id, request, channel }, .. } => {
+                self.handle_question(peer, request_id, request, channel);
             }
             Event::Message { message: Message::Response { request_id, response }, .. } => {
                 let _ = self.requests.remove(&request_id).map(|reply| reply.send(response));
@@ -186,22 +192,9 @@ impl Driver {
                     self.swarm.close_connection(connection_id);
                 }
             }
-            Event::InboundFailure { .. } | Event::ResponseSent { .. } => {}
+            Event::InboundFailure { request_id, .. } | Event::ResponseSent { request_id, .. } => {
+                self.intake.end_question(request_id)
+            }
         }
-    }
-
-    fn target(&mut self, connection: ConnectionId) -> Option<&mut Target> {
-        self.targets.iter_mut().find(|target| target.connection == Some(connection))
-    }
-}
-
-impl Target {
-    fn fail(&mut self, reason: &dyn std::fmt::Display) {
-        if (LONGEST_REDIAL / 2..LONGEST_REDIAL).contains(&self.pause) {
-            tracing::warn!(address = %self.address, reason = reason.to_string(), "cannot connect to a peer (is it up, and on this chain?); still trying");
-        }
-        self.connection = None;
-        self.retry_at = Instant::now() + self.pause;
-        self.pause = LONGEST_REDIAL.min(2 * self.pause);
     }
 }

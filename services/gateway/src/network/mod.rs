@@ -1,77 +1,92 @@
-//! The libp2p swarm, on a task of its own behind two bounded queues.
+//! The libp2p swarm, on a task of its own behind bounded queues.
 
+mod dialling;
+mod discovery;
+mod doorman;
 mod driver;
+mod intake;
+mod parcels;
 mod setup;
-mod wire;
+pub mod wire;
 
+use std::collections::BTreeSet;
 use std::path::Path;
 
 use albatross_messages::Verdict;
-use albatross_runtime::Fatal;
-use albatross_types::ChainId;
+use albatross_runtime::{Fatal, Metrics};
+use albatross_types::{ChainId, Parcel, Reach};
 use driver::{Command, Driver};
 use libp2p::PeerId;
-use libp2p::gossipsub::{MessageAcceptance, MessageId};
+use libp2p::gossipsub::MessageId;
 use libp2p::request_response::ResponseChannel;
-use tokio::sync::{mpsc, oneshot};
+use tokio::sync::{mpsc, oneshot, watch};
 pub(crate) use wire::Topic;
 
 use crate::config::PeerSettings;
+use crate::dispatch::Dispatch;
+use crate::{Directory, Ticket};
 
-pub(crate) const MAX_DIALLED_PEERS: usize = 128;
 const COMMAND_QUEUE: usize = 1_024;
 
 #[derive(Clone)]
 pub(crate) struct Network {
     commands: mpsc::Sender<Command>,
+    pub directory: watch::Sender<Directory>,
+    pub dispatch: Dispatch,
 }
 
-/// A gossip message that is not forwarded until [`Network::judge`] accepts it.
+/// A message that is not forwarded until [`Network::judge`] accepts it.
 pub(crate) struct Gossip {
     pub topic: Topic,
     pub content: Vec<u8>,
-    pub peer: PeerId,
-    id: MessageId,
+    /// `None` for the list of records that a peer has sent in answer to a hello.
+    pub id: Option<MessageId>,
+    pub ticket: Ticket<PeerId>,
 }
 
 pub(crate) struct SyncQuestion {
+    pub peer: PeerId,
     pub request: Vec<u8>,
     pub channel: ResponseChannel<Vec<u8>>,
 }
 
-/// What comes in, in queues of its own for each kind, so that a flood of one cannot push out another.
-/// What does not fit its queue is dropped.
+/// What comes in, in a queue for each kind.
 pub(crate) struct Inbound {
-    /// Blocks, proposals and proofs share a queue, which keeps a proposal behind its parent.
-    pub chain: mpsc::Receiver<Gossip>,
-    pub votes: mpsc::Receiver<Gossip>,
-    pub transactions: mpsc::Receiver<Gossip>,
+    pub gossip: Vec<mpsc::Receiver<Gossip>>,
     pub questions: mpsc::Receiver<SyncQuestion>,
     /// The connected peers, at each change.
-    pub peers: tokio::sync::watch::Receiver<std::collections::BTreeSet<PeerId>>,
+    pub peers: watch::Receiver<BTreeSet<PeerId>>,
+    /// How this gateway is reached, at each change.
+    pub reach: watch::Receiver<Reach>,
 }
 
 impl Network {
-    pub fn start(data_dir: &Path, chain_id: ChainId, settings: PeerSettings) -> Result<(Self, Inbound), Fatal> {
-        let swarm = setup::listen(data_dir, chain_id, settings.listen)?;
+    pub fn start(
+        data_dir: &Path,
+        chain_id: ChainId,
+        settings: &PeerSettings,
+        directory: Directory,
+        metrics: &Metrics,
+    ) -> Result<(Self, Inbound), Fatal> {
+        let swarm = setup::listen(data_dir, chain_id, settings)?;
         tracing::info!(peer_id = %swarm.local_peer_id(), listen = %settings.listen, "listening for peers");
         let (commands, queue) = mpsc::channel(COMMAND_QUEUE);
-        let (driver, inbound) = Driver::new(swarm, settings.peers);
+        let network = Self { commands, directory: watch::Sender::new(directory), dispatch: Dispatch::default() };
+        let (driver, inbound) = Driver::new(swarm, data_dir, settings, &network, metrics);
         tokio::spawn(driver.run(queue));
-        Ok((Self { commands }, inbound))
+        Ok((network, inbound))
     }
 
     pub async fn publish(&self, topic: Topic, content: &[u8]) {
         self.send(Command::Publish(topic, topic.wrap(content))).await;
     }
 
-    pub async fn judge(&self, gossip: Gossip, verdict: &Verdict) {
-        let acceptance = match verdict {
-            Verdict::Accepted => MessageAcceptance::Accept,
-            Verdict::Invalid(_) => MessageAcceptance::Reject,
-            Verdict::Known | Verdict::MissingParent(_) | Verdict::Ignored(_) => MessageAcceptance::Ignore,
-        };
-        self.send(Command::Judge(gossip.id, gossip.peer, acceptance)).await;
+    pub async fn send_parcels(&self, parcels: Vec<Parcel>) {
+        self.send(Command::SendParcels(parcels)).await;
+    }
+
+    pub async fn judge(&self, gossip: Gossip, verdict: Verdict) {
+        self.send(Command::Judge(gossip, verdict)).await;
     }
 
     /// `None` if the peer did not answer in time or could not answer now.
@@ -81,12 +96,13 @@ impl Network {
         answer.await.ok().filter(|answer| !answer.is_empty())
     }
 
-    pub async fn respond(&self, channel: ResponseChannel<Vec<u8>>, answer: Vec<u8>) {
-        self.send(Command::Respond(channel, answer)).await;
+    pub async fn respond(&self, peer: PeerId, channel: ResponseChannel<Vec<u8>>, answer: Vec<u8>) {
+        self.send(Command::Respond(peer, channel, answer)).await;
     }
 
-    pub async fn disconnect(&self, peer: PeerId) {
-        self.send(Command::Disconnect(peer)).await;
+    /// For something that no honest node sends.
+    pub async fn blame(&self, peer: PeerId, fault: String) {
+        self.send(Command::Blame(peer, fault)).await;
     }
 
     async fn send(&self, command: Command) {

@@ -1,6 +1,5 @@
 //! Putting the libp2p swarm together.
 
-use std::net::SocketAddr;
 use std::path::Path;
 use std::time::Duration;
 
@@ -9,21 +8,26 @@ use albatross_disk::{Access, DiskError, create_new, read_text};
 use albatross_runtime::{Fatal, bind};
 use albatross_types::ChainId;
 use libp2p::connection_limits::{self, ConnectionLimits};
+use libp2p::core::upgrade::Version;
 use libp2p::identity::Keypair;
 use libp2p::multiaddr::Protocol;
 use libp2p::request_response::{self, ProtocolSupport};
 use libp2p::swarm::NetworkBehaviour;
 use libp2p::{Multiaddr, Swarm, SwarmBuilder, gossipsub, noise, tcp, yamux};
 
-use super::wire::{MAX_GOSSIP_BYTES, SYNC_PROTOCOL, SyncCodec, Topic};
+use super::doorman::Doorman;
+use super::wire::{Exchange, HELLO, MAX_GOSSIP_BYTES, PARCEL, SYNC, Topic};
+use crate::config::PeerSettings;
 
-const MAX_INCOMING_PEERS: u32 = 128;
-const MAX_HANDSHAKES: u32 = 32;
+const MAX_CONNECTIONS: u32 = 2_048;
+const MAX_HANDSHAKES: u32 = 128;
 /// Each side may dial the other, and a restarted peer dials before its old connections have timed out.
 const MAX_CONNECTIONS_PER_PEER: u32 = 4;
-const MAX_SYNC_STREAMS_PER_CONNECTION: usize = 4;
+/// Streams at once on one connection, and the time for each.
+const SYNC_STREAMS: (usize, Duration) = (4, Duration::from_secs(10));
+const HELLO_STREAMS: (usize, Duration) = (4, Duration::from_secs(10));
+const PARCEL_STREAMS: (usize, Duration) = (128, Duration::from_secs(2));
 const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(5);
-const SYNC_TIMEOUT: Duration = Duration::from_secs(10);
 const IDLE_TIMEOUT: Duration = Duration::from_secs(60);
 /// Gossip messages that may wait for one slow peer.
 const GOSSIP_QUEUE_PER_PEER: usize = 1_024;
@@ -31,30 +35,37 @@ const PEER_KEY_PREFIX: &str = "albatross-peer-key-1:";
 
 #[derive(NetworkBehaviour)]
 pub(super) struct Protocols {
+    pub doorman: Doorman,
     limits: connection_limits::Behaviour,
     pub gossip: gossipsub::Behaviour,
-    pub sync: request_response::Behaviour<SyncCodec>,
+    pub sync: request_response::Behaviour<Exchange>,
+    pub hello: request_response::Behaviour<Exchange>,
+    pub parcels: request_response::Behaviour<Exchange>,
 }
 
-pub(super) fn listen(data_dir: &Path, chain_id: ChainId, address: SocketAddr) -> Result<Swarm<Protocols>, Fatal> {
+pub(super) fn listen(data_dir: &Path, chain_id: ChainId, settings: &PeerSettings) -> Result<Swarm<Protocols>, Fatal> {
+    let address = settings.listen;
     // libp2p shares its port with any other libp2p process on it, so a busy port is found out here.
     drop(bind("p2p.listen", address)?);
     // With the chain id as its prologue, the handshake fails with a node of any other chain.
     let secure = |key: &Keypair| noise::Config::new(key).map(|config| config.with_prologue(chain_id.0.to_vec()));
-    let protocols = protocols()?;
+    let protocols = protocols(Doorman::new(settings))?;
     let Ok(builder) = SwarmBuilder::with_existing_identity(peer_key(data_dir)?)
         .with_tokio()
         .with_tcp(tcp::Config::default().nodelay(true), secure, yamux::Config::default)
         .map_err(Fatal::failed)?
         .with_behaviour(|_| protocols);
-    let builder = builder.with_swarm_config(|config| config.with_idle_connection_timeout(IDLE_TIMEOUT));
+    // Lazy negotiation sends a parcel with the opening of its stream, and not a round trip later.
+    let builder = builder.with_swarm_config(|config| {
+        config.with_idle_connection_timeout(IDLE_TIMEOUT).with_substream_upgrade_protocol_override(Version::V1Lazy)
+    });
     let mut swarm = builder.with_connection_timeout(HANDSHAKE_TIMEOUT).build();
     let listening = swarm.listen_on(Multiaddr::from(address.ip()).with(Protocol::Tcp(address.port())));
     listening.map_err(|error| Fatal::failed(format!("cannot listen on {address} (p2p.listen): {error:?}")))?;
     Ok(swarm)
 }
 
-fn protocols() -> Result<Protocols, Fatal> {
+fn protocols(doorman: Doorman) -> Result<Protocols, Fatal> {
     // Every message carries its own signatures, so gossip adds none and does not name the author.
     let config = gossipsub::ConfigBuilder::default()
         .validation_mode(gossipsub::ValidationMode::Anonymous)
@@ -70,14 +81,21 @@ fn protocols() -> Result<Protocols, Fatal> {
         gossip.subscribe(&topic.ident()).map_err(Fatal::failed)?;
     }
     let limits = ConnectionLimits::default()
-        .with_max_established_incoming(Some(MAX_INCOMING_PEERS))
+        .with_max_established(Some(MAX_CONNECTIONS))
         .with_max_pending_incoming(Some(MAX_HANDSHAKES))
         .with_max_established_per_peer(Some(MAX_CONNECTIONS_PER_PEER));
-    let sync = request_response::Config::default()
-        .with_request_timeout(SYNC_TIMEOUT)
-        .with_max_concurrent_streams(MAX_SYNC_STREAMS_PER_CONNECTION);
-    let sync = request_response::Behaviour::new([(SYNC_PROTOCOL, ProtocolSupport::Full)], sync);
-    Ok(Protocols { limits: connection_limits::Behaviour::new(limits), gossip, sync })
+    let [sync, hello, parcels] = [(SYNC, SYNC_STREAMS), (HELLO, HELLO_STREAMS), (PARCEL, PARCEL_STREAMS)].map(
+        |(exchange, (streams, timeout))| {
+            let config =
+                request_response::Config::default().with_request_timeout(timeout).with_max_concurrent_streams(streams);
+            request_response::Behaviour::with_codec(
+                exchange.clone(),
+                [(exchange.protocol, ProtocolSupport::Full)],
+                config,
+            )
+        },
+    );
+    Ok(Protocols { doorman, limits: connection_limits::Behaviour::new(limits), gossip, sync, hello, parcels })
 }
 
 /// The node's name among its peers. It is made at the first start and guards no funds.

@@ -2,30 +2,37 @@
 
 use std::io;
 
-use albatross_types::{Block, SyncAnswer, SyncRequest};
+use albatross_types::{Block, Hello, Introductions, Parcel, PeerKey, SyncAnswer, SyncRequest};
 use futures::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use libp2p::gossipsub::{IdentTopic, TopicHash};
-use libp2p::{StreamProtocol, request_response};
+use libp2p::identity::{PublicKey, ed25519};
+use libp2p::{PeerId, StreamProtocol, request_response};
 
-pub(crate) const SYNC_PROTOCOL: StreamProtocol = StreamProtocol::new("/albatross/sync/1");
+use crate::Kind;
+
+pub const SYNC: Exchange = Exchange::new("/albatross/sync/1", SyncRequest::MAX_BYTES, SyncAnswer::MAX_BYTES);
+pub const HELLO: Exchange = Exchange::new("/albatross/hello/1", Hello::MAX_BYTES, Introductions::MAX_BYTES);
+pub const PARCEL: Exchange = Exchange::new("/albatross/parcel/1", Parcel::MAX_BYTES, 0);
 
 /// A gossip message is this many random bytes, then the canonical encoding of its content. Gossip drops
 /// bytes that it has seen, and votes, proposals and transactions must get through when sent again.
 const SALT_BYTES: usize = 8;
 
-pub(super) const MAX_GOSSIP_BYTES: usize = Block::MAX_BYTES + 1_024;
+pub const MAX_GOSSIP_BYTES: usize = Block::MAX_BYTES + 1_024;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Topic {
+pub enum Topic {
     Blocks,
     Proposals,
     Votes,
     Transactions,
     Evidence,
+    Records,
 }
 
 impl Topic {
-    pub const ALL: [Self; 5] = [Self::Blocks, Self::Proposals, Self::Votes, Self::Transactions, Self::Evidence];
+    pub const ALL: [Self; 6] =
+        [Self::Blocks, Self::Proposals, Self::Votes, Self::Transactions, Self::Evidence, Self::Records];
 
     pub fn name(self) -> &'static str {
         match self {
@@ -34,29 +41,41 @@ impl Topic {
             Self::Votes => "/albatross/votes/1",
             Self::Transactions => "/albatross/transactions/1",
             Self::Evidence => "/albatross/evidence/1",
+            Self::Records => "/albatross/records/1",
         }
     }
 
-    pub(super) fn ident(self) -> IdentTopic {
+    /// Blocks, proposals and proofs share a queue, which keeps a proposal behind its parent.
+    pub(super) fn kind(self) -> Kind {
+        match self {
+            Self::Blocks | Self::Proposals | Self::Evidence => Kind::Chain,
+            Self::Votes => Kind::Votes,
+            Self::Transactions => Kind::Transactions,
+            Self::Records => Kind::Records,
+        }
+    }
+
+    pub fn ident(self) -> IdentTopic {
         IdentTopic::new(self.name())
     }
 
-    pub(super) fn of(hash: &TopicHash) -> Option<Self> {
+    pub fn of(hash: &TopicHash) -> Option<Self> {
         Self::ALL.into_iter().find(|topic| topic.name() == hash.as_str())
     }
 
     /// Every node that assembles a skip or macro block publishes it, so blocks are not salted: equal ones merge.
-    pub(super) fn wrap(self, content: &[u8]) -> Vec<u8> {
+    pub fn wrap(self, content: &[u8]) -> Vec<u8> {
         let salt: [u8; SALT_BYTES] =
             if self == Self::Blocks { Default::default() } else { albatross_crypto::random_bytes() };
         [&salt, content].concat()
     }
 
     /// `None` if the message is too short, or larger than any honest one of its topic.
-    pub(super) fn content(self, mut message: Vec<u8>) -> Option<Vec<u8>> {
+    pub fn content(self, mut message: Vec<u8>) -> Option<Vec<u8>> {
         let limit = match self {
             Self::Blocks => Block::MAX_BYTES,
             Self::Proposals | Self::Transactions => 1 << 20,
+            Self::Records => 384 << 10,
             Self::Votes | Self::Evidence => 4 << 10,
         };
         (SALT_BYTES..=SALT_BYTES + limit).contains(&message.len()).then(|| message.split_off(SALT_BYTES))
@@ -64,10 +83,20 @@ impl Topic {
 }
 
 /// Each request and each answer has a stream to itself and ends with it. An empty answer means "not now".
-#[derive(Clone, Default)]
-pub(super) struct SyncCodec;
+#[derive(Clone)]
+pub struct Exchange {
+    pub protocol: StreamProtocol,
+    request_bytes: usize,
+    answer_bytes: usize,
+}
 
-impl request_response::Codec for SyncCodec {
+impl Exchange {
+    const fn new(protocol: &'static str, request_bytes: usize, answer_bytes: usize) -> Self {
+        Self { protocol: StreamProtocol::new(protocol), request_bytes, answer_bytes }
+    }
+}
+
+impl request_response::Codec for Exchange {
     type Protocol = StreamProtocol;
     type Request = Vec<u8>;
     type Response = Vec<u8>;
@@ -77,7 +106,7 @@ impl request_response::Codec for SyncCodec {
         _: &StreamProtocol,
         io: &mut T,
     ) -> io::Result<Vec<u8>> {
-        read_at_most(io, SyncRequest::MAX_BYTES).await
+        read_at_most(io, self.request_bytes).await
     }
 
     async fn read_response<T: AsyncRead + Unpin + Send>(
@@ -85,7 +114,7 @@ impl request_response::Codec for SyncCodec {
         _: &StreamProtocol,
         io: &mut T,
     ) -> io::Result<Vec<u8>> {
-        read_at_most(io, SyncAnswer::MAX_BYTES).await
+        read_at_most(io, self.answer_bytes).await
     }
 
     async fn write_request<T: AsyncWrite + Unpin + Send>(
@@ -105,6 +134,16 @@ impl request_response::Codec for SyncCodec {
     ) -> io::Result<()> {
         io.write_all(&bytes).await
     }
+}
+
+/// `None` for a key that is no point of the curve.
+pub fn peer_id(key: &PeerKey) -> Option<PeerId> {
+    ed25519::PublicKey::try_from_bytes(&key.0).ok().map(|key| PublicKey::from(key).to_peer_id())
+}
+
+/// The id of an Ed25519 key ends with that key, and the handshake takes no other kind.
+pub fn peer_key(peer: &PeerId) -> PeerKey {
+    PeerKey(peer.to_bytes().last_chunk().copied().unwrap_or_default())
 }
 
 async fn read_at_most(io: &mut (impl AsyncRead + Unpin), limit: usize) -> io::Result<Vec<u8>> {

@@ -2,6 +2,9 @@
 
 #![allow(clippy::unwrap_used)]
 
+mod addresses;
+mod directory;
+mod limits;
 mod relay;
 mod slow_peers;
 mod sync_plan;

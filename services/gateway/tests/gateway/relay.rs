@@ -1,27 +1,11 @@
 //! Which votes and proposals travel on.
 
-use albatross_consensus::{ChainView, Tip};
 use albatross_gateway::Relay;
 use albatross_messages::Verdict;
-use albatross_testkit::Network;
+use albatross_testkit::{Network, view};
 use albatross_types::*;
 
 const NOW: Timestamp = Timestamp(1_700_000_000_000);
-
-fn view(finalized: &Tip, head: &Tip) -> ChainView {
-    ChainView {
-        own_headers: Vec::new(),
-        finalized: finalized.id(),
-        head_hash: head.hash,
-        head: head.header.clone(),
-        validators: head.validators.clone(),
-        next_owner: None,
-        skip_ballots: vec![],
-        skipped: vec![],
-        stall: None,
-        registered: vec![],
-    }
-}
 
 /// A relay in the first batch, and a vote to skip that batch's first block.
 fn start(network: &Network) -> (Relay, Aggregate) {
@@ -106,4 +90,23 @@ fn memory_of_messages_is_bounded() {
     (0..20_000u32).for_each(|message| relay.note_relayed(&message, NOW));
 
     assert_eq!([relay.is_repeat(&0u32, NOW), relay.is_repeat(&19_999u32, NOW)], [false, true]);
+}
+
+#[test]
+fn one_validators_flood_of_ballots_is_cut_short_and_spares_the_others() {
+    let network = Network::default();
+    let ((mut relay, _), set) = (start(&network), network.start().tip.validators);
+    let vote = |round, signer| {
+        network.votes(
+            &set,
+            Ballot::Tendermint { height: Height(4), round: Round(round), step: Step::Prevote, value: None },
+            [signer],
+        )
+    };
+    let passed = (0..40).filter(|round| {
+        relay.screen_votes(&vote(*round, 0), NOW).map(|_| relay.note_votes(&vote(*round, 0), NOW)).is_some()
+    });
+
+    assert_eq!(passed.count(), 16);
+    assert!(judge(&relay, &vote(0, 1), NOW).is_some() && judge(&relay, &vote(50, 0), NOW + Millis(500)).is_some());
 }

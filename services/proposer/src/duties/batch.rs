@@ -3,7 +3,7 @@
 use albatross_consensus::tendermint::{Memory, Offer, VoteRequest};
 use albatross_consensus::{ChainView, SkipTimer};
 use albatross_messages::{ProposalVerdict, Sighting};
-use albatross_types::{Aggregate, Height, Params, ProposalClaim, SignedProposal, Timestamp};
+use albatross_types::{Aggregate, Height, Params, ProposalClaim, Round, SignedProposal, Timestamp};
 
 use super::Shift;
 use super::agenda::Agenda;
@@ -15,12 +15,17 @@ use crate::{Done, Task};
 
 /// Proposals that the store may be checking for us at once.
 const MAX_CHECKS: usize = 16;
+/// From this round on votes are always gossiped, since the overlay may be why the earlier ones failed.
+const GOSSIP_ROUND: Round = Round(3);
 
 pub(super) struct OpenBatch {
     params: Params,
-    pub lease: u64,
+    /// A new lease has been taken, which brings its own memory.
+    pub is_retired: bool,
     pub finalized: Height,
-    lookout: Lookout,
+    pub lookout: Lookout,
+    /// Whether the signer has seen what the network holds of our validators from before this lease.
+    is_reconciled: bool,
     micro: MicroDuty,
     skip_timer: SkipTimer,
     pub macro_block: MacroDuty,
@@ -32,14 +37,19 @@ pub(super) struct OpenBatch {
 }
 
 impl OpenBatch {
-    pub fn new(params: Params, lease: u64, view: &ChainView, memory: &Memory, now: Timestamp) -> Self {
-        let mut votes = VoteBook::default();
-        votes.restore(&memory.votes);
+    /// `earlier` is this batch under our last lease. If the signer has lost any of its votes, it must be told.
+    pub fn new(params: Params, view: &ChainView, memory: &Memory, earlier: Option<Self>, now: Timestamp) -> Self {
+        let (mut votes, mut lookout) = (VoteBook::default(), Lookout::default());
+        votes.restore(&memory.votes, now);
+        for (signed, _) in earlier.iter().flat_map(|earlier| earlier.votes.tendermint()) {
+            lookout.note(Sighting::Votes(signed.clone()));
+        }
         Self {
             params,
-            lease,
+            is_retired: false,
             finalized: view.finalized.height,
-            lookout: Lookout::default(),
+            lookout,
+            is_reconciled: false,
             micro: MicroDuty::default(),
             skip_timer: SkipTimer::default(),
             macro_block: MacroDuty::new(&params, view, memory, now),
@@ -53,6 +63,10 @@ impl OpenBatch {
     pub fn poll(&mut self, shift: &Shift, agenda: &mut Agenda) {
         agenda.tasks.append(&mut self.prompt);
         self.lookout.poll(shift, &self.votes, agenda);
+        self.is_reconciled |= self.lookout.is_idle();
+        if !self.is_reconciled {
+            return;
+        }
         self.micro.poll(shift, agenda);
         self.skip_timer.handle_view(&self.params, shift.view, agenda.now);
         while let Some(ballot) = self.skip_timer.poll_vote(agenda.now) {
@@ -62,6 +76,10 @@ impl OpenBatch {
         self.macro_block.poll(shift, &mut self.votes, agenda);
         self.votes.poll(shift, agenda);
         self.resend(shift, agenda);
+    }
+
+    pub fn retire(&mut self) {
+        self.is_retired = true;
     }
 
     /// Time spent behind or cut off must not count against the next producer.
@@ -113,7 +131,7 @@ impl OpenBatch {
             Done::Voted(ballot, result) if ballot.height() > self.finalized => {
                 self.votes.handle_voted(ballot, &result, now);
                 if let Ok(votes) = result {
-                    self.prompt.push(Task::SendVotes(votes));
+                    self.prompt.push(Task::SendVotes(vec![votes]));
                     self.resend_at = now + self.params.resend_interval();
                 }
             }
@@ -130,7 +148,8 @@ impl OpenBatch {
     fn resend(&mut self, shift: &Shift, agenda: &mut Agenda) {
         let driver = &self.macro_block.driver;
         let (running, round) = (driver.is_running(), driver.round());
-        let votes = [&self.votes.unanswered(&shift.view.skipped), driver.opening()].concat();
+        let unanswered = || self.votes.skips(&shift.view.skipped).chain(self.votes.tendermint());
+        let votes: Vec<_> = unanswered().map(|(votes, _)| votes.clone()).collect();
         if votes.is_empty() && !running {
             return;
         }
@@ -138,12 +157,25 @@ impl OpenBatch {
             self.resend_at = agenda.now + self.params.resend_interval();
             agenda.wake_at(Some(self.resend_at));
             agenda.tasks.extend((!votes.is_empty()).then_some(Task::SendVotes(votes)));
+            let overdue = self.overdue(shift, agenda.now);
+            agenda.tasks.extend((!overdue.is_empty()).then_some(Task::GossipVotes(overdue)));
             agenda.tasks.extend(running.then_some(Task::FetchTallies));
             if let Some(signed) = self.macro_block.proposal.clone().filter(|signed| signed.proposal.round == round) {
                 self.send_proposal(signed);
                 agenda.tasks.append(&mut self.prompt);
             }
         }
+    }
+
+    /// The votes that the overlay has failed. Tendermint is stuck once no timer runs: only votes can move it then.
+    fn overdue(&self, shift: &Shift, now: Timestamp) -> Vec<Aggregate> {
+        let is_old = |(_, signed_at): &&(Aggregate, Timestamp)| now.since(*signed_at) >= self.params.overlay_patience();
+        let (driver, skips) = (&self.macro_block.driver, self.votes.skips(&shift.view.skipped).filter(is_old));
+        let has_waited =
+            driver.next_deadline().is_none() && self.votes.tendermint().next().is_some_and(|last| is_old(&last));
+        let is_stuck = driver.is_running() && (has_waited || driver.round() >= GOSSIP_ROUND);
+        let votes = skips.chain(self.votes.tendermint().filter(|_| is_stuck)).map(|(votes, _)| votes);
+        votes.chain(driver.opening().iter().filter(|_| is_stuck)).cloned().collect()
     }
 
     /// Our own proposal passes the same checks as anyone's.

@@ -31,6 +31,10 @@ impl Lookout {
         }
     }
 
+    pub fn is_idle(&self) -> bool {
+        self.waiting.is_empty()
+    }
+
     pub fn poll(&mut self, shift: &Shift, votes: &VoteBook, agenda: &mut Agenda) {
         let headers = shift
             .view
@@ -74,6 +78,7 @@ fn may_be_news(shift: &Shift, book: &VoteBook, sighting: &Sighting) -> bool {
     let ours = || shift.signer.keys.iter().map(|(validator, _)| validator);
     match sighting {
         Sighting::Header { validator, .. } | Sighting::Proposal { validator, .. } => ours().any(|own| own == validator),
+        Sighting::Cluster(record) => ours().any(|own| record.cluster.validators.binary_search(own).is_ok()),
         Sighting::Votes(votes) => {
             let asked_for = book.signers_of(&votes.ballot, shift.view.validators.width());
             let mut positions = ours().filter_map(|validator| shift.view.validators.find(validator));

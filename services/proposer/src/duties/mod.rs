@@ -1,7 +1,9 @@
 //! The proposer's decisions.
 
 mod agenda;
+mod announcing;
 mod batch;
+mod clock_check;
 mod lease;
 mod lookout;
 mod macro_block;
@@ -12,11 +14,14 @@ mod votes;
 pub use agenda::Agenda;
 use albatross_consensus::tendermint::Memory;
 use albatross_consensus::{ChainSpec, ChainView, ClockWatch};
-use albatross_messages::SignerStatus;
+use albatross_messages::{Sighting, SignerStatus};
 use albatross_types::{
-    Address, Aggregate, BlockId, Millis, Params, Round, Signal, SignedProposal, Timestamp, ValidatorKeys,
+    Address, Aggregate, BlockId, ClusterRecord, Millis, Params, Reach, Round, Signal, SignedProposal, Timestamp,
+    ValidatorKeys,
 };
+use announcing::Announcer;
 use batch::OpenBatch;
+use clock_check::ClockCheck;
 use lease::{Held, SignerLink};
 pub use signals::Policy;
 use signals::SignalDuty;
@@ -31,7 +36,9 @@ pub struct Duties {
     signer: SignerLink,
     batch: Option<OpenBatch>,
     signals: SignalDuty,
+    announcer: Announcer,
     clock: ClockWatch,
+    clock_check: ClockCheck,
 }
 
 /// What every duty needs, available only while the node may sign.
@@ -53,7 +60,9 @@ impl Duties {
             signer: SignerLink::new(spec),
             batch: None,
             signals: SignalDuty::new(policy),
+            announcer: Announcer::default(),
             clock: ClockWatch::default(),
+            clock_check: ClockCheck::default(),
         }
     }
 
@@ -65,6 +74,17 @@ impl Duties {
     /// Zero when the gateway is lost.
     pub fn handle_peers(&mut self, peers: u32) {
         self.peers = peers;
+    }
+
+    /// How all our gateways that are up can be reached.
+    pub fn handle_reach(&mut self, reach: Reach) {
+        self.announcer.handle_reach(reach);
+    }
+
+    pub fn handle_record(&mut self, record: ClusterRecord) {
+        if let Some(batch) = &mut self.batch {
+            batch.lookout.note(Sighting::Cluster(Box::new(record)));
+        }
     }
 
     pub fn handle_proposal(&mut self, signed: SignedProposal) {
@@ -84,7 +104,14 @@ impl Duties {
             self.signer.update(status.clone());
         }
         match done {
-            Done::Acquired(result) => self.signer.handle_acquired(result, now),
+            Done::Acquired(result) => {
+                if result.is_ok() {
+                    self.announcer = self.announcer.restarted();
+                    self.batch.iter_mut().for_each(OpenBatch::retire);
+                }
+                self.signer.handle_acquired(result, now);
+            }
+            Done::Announced(result) => self.announcer.handle_announced(result.is_err(), now),
             Done::Renewed(lease, result) => self.signer.handle_renewed(lease, result, now),
             Done::Shown(result) => self.signer.handle_shown(result, now),
             Done::Signalled(order, _) => self.signals.handle_signalled(&order.validator, now),
@@ -99,10 +126,25 @@ impl Duties {
     pub fn poll(&mut self, now: Timestamp) -> Agenda {
         if self.clock.has_stepped_back(now) {
             // As safe as a restart: a new lease brings back all that must be remembered.
-            *self = Self { view: self.view.take(), peers: self.peers, ..Self::new(self.spec, self.signals.policy) };
+            let announcer = self.announcer.restarted();
+            *self = Self {
+                view: self.view.take(),
+                peers: self.peers,
+                announcer,
+                ..Self::new(self.spec, self.signals.policy)
+            };
         }
         let mut agenda = Agenda::new(now);
         self.signer.poll(self.view.as_ref().map(|view| view.finalized.height), &mut agenda);
+        if let Some(view) = &self.view {
+            let keys = self.signer.held().map_or(&[][..], |held| &held.status.keys);
+            self.clock_check.handle_view(
+                &self.spec.params,
+                view,
+                |owner| keys.iter().any(|(own, _)| own == owner),
+                now,
+            );
+        }
         let obstacle = self.obstacle(now);
         let (Some(view), Some(held)) = (&self.view, self.signer.held()) else {
             self.batch.iter_mut().for_each(OpenBatch::pause);
@@ -110,14 +152,18 @@ impl Duties {
         };
         let finalized = view.finalized.height;
         // A store that was wiped shows an older batch for a while. The lock of the newer one must outlast that.
-        self.batch.take_if(|batch| batch.lease != held.lease || batch.finalized < finalized);
-        if self.batch.is_none() && finalized >= held.status.finalized {
+        self.batch.take_if(|batch| batch.finalized < finalized);
+        if self.batch.as_ref().is_none_or(|batch| batch.is_retired) && finalized >= held.status.finalized {
             let (after, inherited) = &held.inherited;
             let memory = if *after == finalized { inherited } else { &Memory::default() };
-            self.batch = Some(OpenBatch::new(self.spec.params, held.lease, view, memory, now));
+            self.batch = Some(OpenBatch::new(self.spec.params, view, memory, self.batch.take(), now));
         }
         match &mut self.batch {
-            Some(batch) if obstacle.is_none() && [batch.finalized, held.status.finalized] == [finalized; 2] => {
+            Some(batch)
+                if obstacle.is_none()
+                    && !batch.is_retired
+                    && [batch.finalized, held.status.finalized] == [finalized; 2] =>
+            {
                 let mut shift = Shift {
                     params: &self.spec.params,
                     view,
@@ -129,6 +175,7 @@ impl Duties {
                     elected(view, held).into_iter().filter(|validator| !shift.is_paused(validator)).collect();
                 batch.poll(&shift, &mut agenda);
                 self.signals.poll(&shift, &mut agenda);
+                self.announcer.poll(&shift, &mut agenda);
             }
             batch => batch.iter_mut().for_each(OpenBatch::pause),
         }
@@ -145,6 +192,10 @@ impl Duties {
             elected(view, self.signer.held()?).iter().map(|ours| view.validators.slots_of(ours).len()).sum();
         let is_cut_off = self.peers == 0 && own_slots < usize::from(self.spec.params.quorum());
         is_cut_off.then(|| "cut off: no peers, and less than a quorum of slots of its own".into())
+    }
+
+    pub fn clock_trouble(&self) -> Option<String> {
+        self.clock_check.trouble()
     }
 
     pub fn signer_trouble(&self) -> Option<String> {

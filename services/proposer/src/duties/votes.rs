@@ -13,19 +13,20 @@ use crate::{CallError, Task};
 const MAX_UNSIGNED: usize = 64;
 /// Tendermint votes of this many of the latest steps are re-sent. A validator that is further back
 /// follows the votes that opened our round.
-const RESENT_STEPS: usize = 32;
+const RESENT_STEPS: usize = 8;
 
 #[derive(Default)]
 pub(super) struct VoteBook {
     /// Signed one at a time: the signer refuses a prevote that a precommit has overtaken.
     unsigned: VecDeque<VoteRequest>,
     signing: Errand,
-    signed: BTreeMap<Ballot, Vec<Aggregate>>,
+    /// Each with when we got it.
+    signed: BTreeMap<Ballot, (Aggregate, Timestamp)>,
 }
 
 impl VoteBook {
-    pub fn restore(&mut self, votes: &[Aggregate]) {
-        votes.iter().for_each(|vote| self.signed.entry(vote.ballot).or_default().push(vote.clone()));
+    pub fn restore(&mut self, votes: &[Aggregate], now: Timestamp) {
+        self.signed.extend(votes.iter().map(|votes| (votes.ballot, (votes.clone(), now))));
     }
 
     pub fn request(&mut self, vote: VoteRequest) {
@@ -48,7 +49,7 @@ impl VoteBook {
         }
     }
 
-    pub fn handle_voted(&mut self, ballot: Ballot, result: &Result<Vec<Aggregate>, CallError>, now: Timestamp) {
+    pub fn handle_voted(&mut self, ballot: Ballot, result: &Result<Aggregate, CallError>, now: Timestamp) {
         if result.as_ref().is_err_and(CallError::is_worth_a_retry) {
             self.signing = Errand::not_before(now + RETRY_PAUSE);
             return;
@@ -56,23 +57,24 @@ impl VoteBook {
         self.signing = Errand::default();
         self.unsigned.retain(|vote| vote.ballot != ballot);
         if let Ok(votes) = result {
-            self.signed.insert(ballot, votes.clone());
+            self.signed.insert(ballot, (votes.clone(), now));
         }
     }
 
     /// Which of our validators the signer has given us this vote for.
     pub fn signers_of(&self, ballot: &Ballot, width: u16) -> BitSet {
-        BitSet::of(
-            width,
-            self.signed.get(ballot).into_iter().flatten().flat_map(|vote| vote.certificate.signers.iter()),
-        )
+        self.signed.get(ballot).map_or_else(|| BitSet::new(width), |(votes, _)| votes.certificate.signers.clone())
     }
 
-    /// Our Tendermint votes, and the skip votes that no skip block of the main chain has answered.
-    pub fn unanswered(&self, skipped: &[Height]) -> Vec<Aggregate> {
-        let (tendermint, skips): (Vec<_>, Vec<_>) =
-            self.signed.iter().partition(|(ballot, _)| ballot.position().is_some());
-        let skips = skips.into_iter().filter(|(ballot, _)| !skipped.contains(&ballot.height()));
-        skips.chain(tendermint.into_iter().rev().take(RESENT_STEPS)).flat_map(|(_, votes)| votes.clone()).collect()
+    /// Our latest Tendermint votes, the last first.
+    pub fn tendermint(&self) -> impl Iterator<Item = &(Aggregate, Timestamp)> {
+        self.signed.values().rev().filter(|(votes, _)| votes.ballot.position().is_some()).take(RESENT_STEPS)
+    }
+
+    /// The skip votes that no skip block of the main chain has answered.
+    pub fn skips(&self, skipped: &[Height]) -> impl Iterator<Item = &(Aggregate, Timestamp)> {
+        self.signed
+            .values()
+            .filter(|(votes, _)| votes.ballot.position().is_none() && !skipped.contains(&votes.ballot.height()))
     }
 }

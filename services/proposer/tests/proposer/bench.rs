@@ -101,15 +101,23 @@ impl<'a> Bench<'a> {
             _ => None,
         });
         let positions = validators.iter().map(|address| self.view.validators.find(address).unwrap().0);
-        let votes: Vec<_> = positions.map(|at| self.votes(vote.ballot, [at])).collect();
+        let votes = self.votes(vote.ballot, positions);
         self.done(Done::Voted(vote.ballot, Ok(votes.clone())));
-        (vote, votes)
+        (vote, vec![votes])
     }
 
     #[track_caller]
     pub fn next_sent_votes(&mut self) -> Vec<Aggregate> {
         self.wait_for(|task| match task {
             Task::SendVotes(votes) => Some(votes),
+            _ => None,
+        })
+    }
+
+    #[track_caller]
+    pub fn next_gossiped_votes(&mut self) -> Vec<Aggregate> {
+        self.wait_for(|task| match task {
+            Task::GossipVotes(votes) => Some(votes),
             _ => None,
         })
     }
@@ -124,16 +132,10 @@ pub fn view(network: &Network, head: &Tip) -> ChainView {
     let params = &network.spec.params;
     let micro_next = !params.is_macro(head.next_height());
     ChainView {
-        own_headers: Vec::new(),
         finalized: BlockId { height: params.last_macro(head.header.height), hash: Hash::ZERO },
-        head_hash: head.hash,
-        head: head.header.clone(),
-        validators: head.validators.clone(),
         next_owner: micro_next.then(|| head.validators.owner(head.micro_owner()).address),
         skip_ballots: Vec::from_iter(micro_next.then(|| head.skip_ballot())),
-        skipped: vec![],
-        stall: None,
-        registered: vec![],
+        ..albatross_testkit::view(head, head)
     }
 }
 

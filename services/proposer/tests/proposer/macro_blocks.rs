@@ -121,8 +121,13 @@ fn votes_and_the_aggregate_that_opened_the_round_are_resent_until_the_batch_is_f
     assert_eq!((request.ballot, &request.opening), (ballot(2, Prevote, None), &opening));
 
     assert_eq!(bench.next_sent_votes(), second);
+    let signed_at = bench.now;
     for _ in 0..3 {
-        assert_eq!(bench.next_sent_votes(), [&second[..], &first, &opening].concat());
+        assert_eq!(bench.next_sent_votes(), [&second[..], &first].concat());
+    }
+    for _ in 0..3 {
+        assert_eq!(bench.next_gossiped_votes(), [&second[..], &first, &opening].concat());
+        assert!(bench.now >= signed_at + network.spec.params.overlay_patience());
     }
     bench.granted().status.finalized = Height(4);
     bench.view = view(&network, &network.grow(&parent, 4).1.tip);
@@ -142,7 +147,8 @@ fn standby_takes_over_the_votes_and_the_lock() {
     bench.granted().memory =
         Memory { votes: votes.clone(), proposal: None, lock: Some(lock.clone()), opening: opening.clone() };
 
-    assert_eq!(bench.next_sent_votes(), [votes, opening].concat());
+    assert_eq!(bench.next_sent_votes(), votes);
+    assert_eq!(bench.next_gossiped_votes(), [votes, opening].concat());
     assert_eq!(bench.duties.round(), Some(Round(1)));
 
     tally(&mut bench, ballot(2, Prevote, None), [1, 2]);
@@ -185,4 +191,50 @@ fn flood_of_proposals_keeps_a_bounded_number_of_checks_under_way() {
         bench.duties.handle_proposal(network.sign_proposal(&parent.tip, network.proposal(&parent, round, 0)));
     }
     assert!((1..=16).contains(&bench.poll().len()));
+}
+
+#[test]
+fn votes_are_not_gossiped_while_a_timer_runs_until_rounds_keep_failing() {
+    let network = Network::default();
+    let mut bench = Bench::new(&network, &network.grow(&network.start(), 3).1.tip, [0]);
+    let gossips = |tasks: Vec<Task>| tasks.iter().any(|task| matches!(task, Task::GossipVotes(_)));
+    bench.sign_next_vote();
+    tally(&mut bench, ballot(0, Prevote, None), 0..4);
+    bench.sign_next_vote();
+    tally(&mut bench, ballot(0, Precommit, None), 0..4);
+    assert!((0..9).all(|_| !gossips(bench.wait(500))));
+
+    tally(&mut bench, ballot(3, Prevote, None), [1, 2]);
+    assert!((0..3).any(|_| gossips(bench.wait(500))));
+}
+
+#[test]
+fn a_signer_that_has_lost_our_votes_is_shown_them_before_anything_else_is_signed() {
+    let network = Network::default();
+    let mut bench = Bench::new(&network, &network.grow(&network.start(), 3).1.tip, [0]);
+    let (_, mut votes) = bench.sign_next_vote();
+    bench.poll();
+    // The same lease number with no memory: an old copy of the journal.
+    let lease = bench.granted().clone();
+    bench.done(Done::Acquired(Ok(Box::new(lease))));
+
+    let sightings = vec![albatross_messages::Sighting::Votes(votes.remove(0))];
+    assert_eq!(bench.poll(), [Task::Witness { lease: 1, sightings }]);
+    assert_eq!(bench.wait(60_000), []);
+}
+
+#[test]
+fn a_jailed_validator_still_votes() {
+    let network = Network::default();
+    let start = network.start();
+    let votes =
+        [None, Some(Hash::ZERO)].map(|value| network.votes(&start.tip.validators, ballot(0, Prevote, value), [0]));
+    let accused = start.tip.validators.members()[0].address;
+    let jailing = network.micro_with(&start, 0, &[Evidence::DoubleVote { accused, votes: Box::new(votes) }], &[]);
+    let (_, parent) = network.grow(&network.execute(&start, &jailing).position, 3);
+    let mut bench = Bench::new(&network, &parent.tip, [0]);
+    bench.view.registered =
+        parent.state.validators().iter().filter(|entry| entry.is_jailed(Height(4))).cloned().collect();
+
+    assert_eq!((bench.view.registered.len(), bench.sign_next_vote().0.ballot), (1, ballot(0, Prevote, None)));
 }

@@ -114,3 +114,38 @@ fn nothing_is_done_on_a_store_that_is_behind_the_signer() {
 
     assert_eq!(bench.wait(60_000), []);
 }
+
+#[test]
+fn a_clock_that_is_hours_fast_is_named_but_catching_up_is_not() {
+    let network = Network::new(4, Params::default());
+    for (pace, lag, is_named) in [(1_000, 3_600_000, true), (1_000, 300, false), (10, 3_600_000, false)] {
+        let (mut position, mut bench) = (network.start(), Bench::new(&network, &network.start().tip, []));
+        bench.now = bench.now + Millis(lag);
+        for height in 1..=5 {
+            position = network.grow(&position, height).1;
+            (bench.view, bench.now) = (crate::bench::view(&network, &position.tip), bench.now + Millis(pace));
+            bench.poll();
+        }
+        assert_eq!(bench.duties.clock_trouble().is_some_and(|trouble| trouble.contains("clock is fast")), is_named);
+    }
+}
+
+#[test]
+fn the_record_goes_out_at_each_change_and_then_ever_less_often() {
+    let network = Network::new(1, Params { block_separation: Millis(3_600_000), ..short_params() });
+    let mut bench = Bench::new(&network, &network.start().tip, [0]);
+    for peer in [1, 2] {
+        let reach = Reach { hidden: vec![PeerKey([peer; 32])], ..Reach::default() };
+        bench.duties.handle_reach(reach.clone());
+        bench.now = bench.now + Millis(100);
+        let changed = bench.now;
+        let times = [(); 4].map(|()| {
+            let cluster =
+                bench.wait_for(|task| if let Task::Announce { cluster, .. } = task { Some(cluster) } else { None });
+            bench.done(Done::Announced(Ok(())));
+            assert_eq!(cluster.reach, reach);
+            cluster.issued.since(changed).0
+        });
+        assert_eq!(times, [0, 500, 1_500, 3_500]);
+    }
+}

@@ -36,14 +36,17 @@ impl<'a> Bench<'a> {
 
     pub fn open(network: &'a Network, folder: TempDir, lease: u64, now: Timestamp) -> Self {
         let (journal, records) = Journal::open(folder.path(), network.spec.id).unwrap();
-        let mut signer = Signer::new(network.spec, Finality::genesis(&network.genesis), &records, now);
+        let mut signer = Signer::new(network.spec, Finality::genesis(&network.genesis), &records);
         signer.set_keys((0..network.identities.len()).map(secrets));
         Self { network, signer, lease, now, journal, folder }
     }
 
+    /// With a new lease, since a restart ends the old one.
     pub fn restart(self) -> Self {
         drop(self.journal);
-        Self::open(self.network, self.folder, self.lease, self.now)
+        let mut bench = Self::open(self.network, self.folder, self.lease, self.now);
+        bench.take_over();
+        bench
     }
 
     /// Lets the lease run out and takes the next one.
@@ -69,8 +72,11 @@ impl<'a> Bench<'a> {
         refusal.kind
     }
 
+    /// With the keys unloaded: a test block bears precommits that this journal lacks.
     pub fn show(&mut self, block: &Block) -> Result<(), RefusalKind> {
+        self.signer.set_keys([]);
         let answer = self.signer.show_finalized(block);
+        self.signer.set_keys((0..self.network.identities.len()).map(secrets));
         self.journal.write(&mut self.signer).unwrap();
         answer.map_err(|refusal| refusal.kind)
     }

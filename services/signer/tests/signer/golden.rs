@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use albatross_consensus::Finality;
 use albatross_consensus::tendermint::Lock;
-use albatross_signer::Record;
+use albatross_messages::Sighting;
+use albatross_signer::{Custody, Record};
 use albatross_types::*;
 
 /// The fields of [`header`]: format, version, height, parent, timestamp, seed, state root, body hash, then
@@ -57,10 +58,14 @@ fn finalized_record_keeps_its_bytes() {
     let validators = ValidatorSet::new(vec![Member { address: Address([0xa3; 20]), keys, slots: 512 }]).unwrap();
     let finality = Finality {
         block: BlockId { height: Height(8), hash: Hash([0xa1; 32]) },
+        timestamp: Timestamp(7),
         election_hash: Hash([0xa2; 32]),
         validators: Arc::new(validators),
     };
-    assert_layout(Record::Finalized(finality), "00 0800000000000000 a1*32 a2*32 01000000 a3*20 01 a4*32 a5*48 0002");
+    assert_layout(
+        Record::Finalized(finality),
+        "00 0800000000000000 a1*32 0700000000000000 a2*32 01000000 a3*20 01 a4*32 a5*48 0002",
+    );
 }
 
 #[test]
@@ -113,4 +118,25 @@ fn vote_records_keep_their_bytes() {
         vote(precommit, Some(lock)),
         &format!("04 01000000 a1*20 01 0400000000000000 07000000 01 01 a2*32 {lock_layout} 00000000"),
     );
+}
+
+#[test]
+fn custody_records_keep_their_bytes() {
+    let (validators, validator) = (vec![Address([0xa1; 20])], Address([0xa1; 20]));
+    let custody = Custody {
+        moves: [(validator, (2, true))].into(),
+        halted: [(validator, "x".into())].into(),
+        cleared: Some([validator].into()),
+        floor: Height(3),
+        imported_floors: [(validator, Height(4))].into(),
+    };
+    let layout = "05 01000000 a1*20 0200000000000000 01 01000000 a1*20 01000000 78 01 01000000 a1*20
+                  0300000000000000 01000000 a1*20 0400000000000000";
+    assert_layout(Record::Custody(custody), layout);
+
+    let ballot = Ballot::Tendermint { height: Height(4), round: Round(7), step: Step::Prevote, value: None };
+    let sighting = Box::new(Sighting::Votes(Aggregate { ballot, certificate: certificate() }));
+    let layout = format!("06 01000000 a1*20 02 01 0400000000000000 07000000 00 00 {CERTIFICATE}");
+    assert_layout(Record::Sighted { validators: validators.clone(), sighting }, &layout);
+    assert_layout(Record::Cluster { validators, id: Hash([0xa2; 32]) }, "07 01000000 a1*20 a2*32");
 }

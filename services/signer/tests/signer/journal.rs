@@ -2,7 +2,6 @@
 
 use std::fs;
 
-use albatross_consensus::tendermint::VoteRequest;
 use albatross_disk::DiskError;
 use albatross_messages::RefusalKind::{Conflict, Fenced, OutsideBatch};
 use albatross_signer::{Journal, Record};
@@ -10,7 +9,7 @@ use albatross_testkit::Network;
 use albatross_types::*;
 use tempfile::TempDir;
 
-use crate::bench::{Bench, ballot, micro, vote, vote_with};
+use crate::bench::{Bench, ballot, micro, propose, vote};
 
 fn open_with(network: &Network, bytes: &[u8]) -> (TempDir, Result<Vec<Record>, DiskError>) {
     let folder = TempDir::new().unwrap();
@@ -22,7 +21,7 @@ fn open_with(network: &Network, bytes: &[u8]) -> (TempDir, Result<Vec<Record>, D
 #[track_caller]
 fn assert_advises_recovery(error: DiskError) {
     let message = error.to_string();
-    assert!(message.contains("albatross journal init") && message.contains("wait until"), "{message}");
+    assert!(message.contains("albatross journal init") && message.contains("--above"), "{message}");
 }
 
 #[test]
@@ -72,7 +71,7 @@ fn last_record_torn_at_any_byte_is_dropped_and_the_rest_kept() {
     let before = bench.journal_bytes();
     bench.sign(vote(&network, ballot(0, Step::Precommit, None))).unwrap();
     let (whole, kept) = (bench.journal_bytes(), open_with(&network, &before).1.unwrap());
-    assert_eq!((kept.len(), open_with(&network, &whole).1.unwrap().len()), (2, 3));
+    assert_eq!((kept.len(), open_with(&network, &whole).1.unwrap().len()), (3, 4));
 
     for length in before.len()..whole.len() {
         let (folder, opened) = open_with(&network, &whole[..length]);
@@ -92,9 +91,16 @@ fn pruning_shrinks_the_journal_and_keeps_every_protection() {
     let ((blocks, root), old_lease) = (network.grow(&start, 4), bench.lease);
     bench.take_over();
     bench.sign(micro(&start.tip, &blocks[0])).unwrap();
-    let opening = vec![network.votes(&start.tip.validators, ballot(0, Step::Precommit, None), [0]); 10_000];
-    let bulky = VoteRequest { ballot: ballot(1, Step::Prevote, None), lock: None, opening };
-    bench.sign(vote_with(&network, bulky)).unwrap();
+    let valid = Some(Polka {
+        round: Round(0),
+        prevotes: network.unanimous(&start.tip.validators, ballot(0, Step::Prevote, None)),
+    });
+    let body = Body { transactions: vec![network.transfer(0, 1, 1, 0, 1); 5_000], ..Body::default() };
+    let parent = network.grow(&start, 3).1;
+    for round in [1, 2] {
+        let bulky = Proposal { body: body.clone(), valid: valid.clone(), ..network.proposal(&parent, round, 0) };
+        bench.sign(propose(&parent.tip, &bulky)).unwrap();
+    }
     assert!(bench.journal_bytes().len() > 1 << 20);
 
     bench.show(&blocks[3]).unwrap();
@@ -105,7 +111,7 @@ fn pruning_shrinks_the_journal_and_keeps_every_protection() {
     assert_eq!(bench.refusal(micro(&start.tip, &network.micro_with(&start, 1, &[], &[]))), OutsideBatch);
     assert_eq!(bench.refusal(micro(&root.tip, &network.micro_with(&root, 1, &[], &[]))), Conflict);
     assert_eq!(bench.signer.renew_lease(old_lease, bench.now).unwrap_err().kind, Fenced);
-    assert_eq!(bench.take_over().number, 3);
+    assert_eq!(bench.take_over().number, 4);
 }
 
 #[test]

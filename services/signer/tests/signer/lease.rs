@@ -33,12 +33,14 @@ fn old_proposer_that_wakes_after_failover_is_fenced_also_after_a_restart() {
 }
 
 #[test]
-fn restart_neither_ends_the_lease_nor_reuses_its_number() {
+fn restart_ends_the_lease_and_does_not_reuse_its_number() {
     let network = Network::default();
-    let mut bench = Bench::new(&network).restart();
+    let Bench { folder, journal, lease, now, .. } = Bench::new(&network);
+    drop(journal);
+    let mut bench = Bench::open(&network, folder, lease, now);
 
-    assert_eq!(bench.signer.acquire_lease(bench.now).unwrap_err().kind, Fenced);
-    assert_eq!(bench.take_over().number, 2);
+    assert_eq!(bench.signer.renew_lease(lease, now).unwrap_err().kind, Fenced);
+    assert_eq!(bench.signer.acquire_lease(now).unwrap().number, lease + 1);
 }
 
 #[test]

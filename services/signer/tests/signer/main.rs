@@ -3,6 +3,7 @@
 #![allow(clippy::unwrap_used)]
 
 mod bench;
+mod custody;
 mod finality;
 mod golden;
 mod journal;

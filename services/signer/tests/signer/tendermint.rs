@@ -20,10 +20,7 @@ fn one_vote_is_signed_for_each_step_also_after_a_restart() {
     let first = ballot(0, Prevote, BLOCK);
 
     for _ in 0..2 {
-        assert_eq!(
-            bench.sign(vote(&network, first)),
-            Ok(Signed::Votes(vec![network.votes(&validators, first, [index])]))
-        );
+        assert_eq!(bench.sign(vote(&network, first)), Ok(Signed::Votes(network.votes(&validators, first, [index]))));
         for value in [None, OTHER_BLOCK] {
             assert_eq!(bench.refusal(vote(&network, ballot(0, Prevote, value))), Conflict);
         }
@@ -90,7 +87,9 @@ fn none_votes_if_one_of_the_validators_may_not() {
     bench.sign(request(&[first], BLOCK)).unwrap();
 
     assert_eq!(bench.refusal(request(&[second, first], OTHER_BLOCK)), Conflict);
-    assert!(matches!(bench.sign(request(&[second, first], BLOCK)), Ok(Signed::Votes(votes)) if votes.len() == 2));
+    assert!(
+        matches!(bench.sign(request(&[second, first], BLOCK)), Ok(Signed::Votes(votes)) if votes.certificate.signers.count() == 2)
+    );
     assert_eq!(bench.refusal(request(&[second], None)), Conflict);
 }
 
@@ -166,4 +165,22 @@ fn next_lease_brings_the_latest_lock_votes_proposal_and_opening() {
     };
     assert_eq!(bench.take_over().memory, expected);
     assert_eq!(bench.restart().take_over().memory, expected);
+}
+
+#[test]
+fn requests_that_would_lock_the_next_proposer_out_are_refused() {
+    let network = Network::default();
+    let (mut bench, (_, parent)) = (Bench::new(&network), network.grow(&network.start(), 3));
+    let opening = vec![network.votes(&parent.tip.validators, ballot(0, Precommit, None), [0]); 5];
+    let body = Body { transactions: vec![network.transfer(0, 1, 1, 0, 1); 10_000], ..Body::default() };
+
+    assert_eq!(
+        bench.refusal(vote_with(&network, VoteRequest { ballot: ballot(1, Prevote, None), lock: None, opening })),
+        Invalid
+    );
+    assert_eq!(bench.refusal(propose(&parent.tip, &Proposal { body, ..network.proposal(&parent, 0, 0) })), Invalid);
+    assert_eq!(bench.refusal(vote(&network, ballot(u32::MAX, Precommit, None))), Invalid);
+    assert_eq!(bench.refusal(vote(&network, ballot(20, Precommit, None))), Invalid);
+    bench.now = bench.now + Millis(300_000);
+    bench.sign(vote(&network, ballot(20, Precommit, None))).unwrap();
 }

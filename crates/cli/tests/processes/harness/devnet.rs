@@ -8,7 +8,7 @@ use rustix::process::{Pid, Signal, kill_process};
 use serde_json::Value;
 use tempfile::TempDir;
 
-use super::{Node, Outcome, Ports, Running, albatross, http, number, run, text, wait_for, wait_until};
+use super::{Node, Outcome, Ports, Running, albatross, http, number, run, sum_of, text, wait_for, wait_until};
 
 pub struct Devnet {
     pub process: Running,
@@ -115,12 +115,21 @@ impl Devnet {
 
     /// The sum of a metric's series.
     pub fn metric(&self, node: usize, name: &str, metric: &str) -> f64 {
-        let (_, page) = self.admin(node, name, "/metrics");
-        let values = page
-            .lines()
-            .filter(|line| line.starts_with(metric))
-            .map(|line| line.rsplit(' ').next().unwrap().parse::<f64>().unwrap());
-        values.reduce(|sum, value| sum + value).unwrap_or_else(|| panic!("there is no {metric}"))
+        sum_of(&self.admin(node, name, "/metrics").1, metric)
+    }
+
+    /// Changes a service's config file, for its next start.
+    pub fn edit_config(&self, node: usize, name: &str, edit: impl FnOnce(String) -> String) {
+        let file = self.service(node, name)["config"].take();
+        fs::write(text(&file), edit(fs::read_to_string(text(&file)).unwrap())).unwrap();
+    }
+
+    pub fn peer_address(&self, node: usize) -> String {
+        text(&self.manifest()["nodes"][node]["peer"]).into()
+    }
+
+    pub fn chain_id(&self) -> albatross_types::ChainId {
+        text(&self.manifest()["chain_id"]).parse().unwrap()
     }
 
     /// Waits until `nodes` have finalised `height`, checks that they agree on each block, and returns the blocks.

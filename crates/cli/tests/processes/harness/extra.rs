@@ -1,46 +1,70 @@
 //! A node that joins a devnet by the commands of the operator's guide.
 
-use super::{Devnet, Node, Running, albatross, http, text, wait_for};
+use super::{Devnet, Node, Ports, Running, albatross, http, sum_of, wait_for};
 
 pub struct ExtraNode {
-    name: &'static str,
+    name: String,
     pub node: Node,
-    base_port: u16,
     processes: Vec<Running>,
+    pub ports: Ports,
 }
 
 impl ExtraNode {
     pub const SIGNER: u16 = 2;
+    pub const GATEWAY: u16 = 10;
 
-    /// Writes its configs into the folder `name`, with the devnet's node `peer` as its only peer.
-    pub fn configure(devnet: &Devnet, name: &'static str, peer: usize) -> Self {
-        let (base_port, peer) = (devnet.ports.first + 80, devnet.manifest()["nodes"][peer]["peer"].take());
-        devnet
-            .run(&format!(
-                "config init {name} --genesis net/genesis.toml --base-port {base_port} --peer {}",
-                text(&peer)
-            ))
-            .ok();
-        Self { name, node: Node { api: format!("http://127.0.0.1:{base_port}") }, base_port, processes: Vec::new() }
+    /// Writes its configs into the folder `name`, with the devnet's node `peer` as its only listed peer.
+    pub fn configure(devnet: &Devnet, name: &str, peer: usize) -> Self {
+        Self::with_peers(devnet, name, &[devnet.peer_address(peer)])
+    }
+
+    pub fn with_peers(devnet: &Devnet, name: &str, peers: &[String]) -> Self {
+        let (ports, peers) = (Ports::take(), peers.iter().map(|peer| format!(" --peer {peer}")).collect::<String>());
+        devnet.run(&format!("config init {name} --genesis net/genesis.toml --base-port {}{peers}", ports.first)).ok();
+        Self {
+            name: name.into(),
+            node: Node { api: format!("http://127.0.0.1:{}", ports.first) },
+            processes: Vec::new(),
+            ports,
+        }
+    }
+
+    /// It then talks to its listed peers alone.
+    pub fn make_private(&self, devnet: &Devnet) {
+        let file = devnet.folder().join(&self.name).join("gateway.toml");
+        std::fs::write(&file, std::fs::read_to_string(&file).unwrap().replace("[p2p]", "[p2p]\nprivate = true"))
+            .unwrap();
     }
 
     pub fn create_journal(&self, devnet: &Devnet, flags: &str) {
         devnet.run(&format!("journal init --config {}/signer.toml {flags}", self.name)).ok();
     }
 
+    pub fn peer_address(&self) -> String {
+        format!("/ip4/127.0.0.1/tcp/{}", self.ports.first + 1)
+    }
+
     /// The admin page of the service whose gRPC port is the `offset`-th of the node.
     pub fn admin(&self, offset: u16, path: &str) -> String {
-        let url = format!("http://127.0.0.1:{}{path}", self.base_port + offset + 1);
+        let url = format!("http://127.0.0.1:{}{path}", self.ports.first + offset + 1);
         wait_for(&url, || http("GET", &url, b"")).1
     }
 
+    pub fn metric(&self, offset: u16, metric: &str) -> f64 {
+        sum_of(&self.admin(offset, "/metrics"), metric)
+    }
+
     pub fn start(&mut self, devnet: &Devnet, services: &[&str]) {
-        let name = self.name;
+        let name = &self.name;
         for service in services {
             let mut command =
                 albatross(devnet.folder(), &format!("{service} --config {name}/{service}.toml --stop-with-stdin"));
             self.processes.push(Running::start(&mut command, &devnet.folder().join(format!("{name}/{service}.log"))));
         }
         self.node.wait_until_synced();
+    }
+
+    pub fn kill(&mut self) {
+        self.processes.drain(..).for_each(|mut process| process.0.kill().unwrap());
     }
 }

@@ -2,17 +2,25 @@
 
 mod devnet;
 mod extra;
+mod flood;
 mod node;
+mod peer;
+mod preload;
 mod process;
 mod relay;
 mod signer;
+mod usage;
 
 pub use devnet::Devnet;
 pub use extra::ExtraNode;
-pub use node::{Node, http};
+pub use flood::{Flood, unfunded_signal};
+pub use node::{Node, http, sum_of};
+pub use peer::{Manner, TestPeer};
+pub use preload::{Names, compile};
 pub use process::{Outcome, Ports, Running, albatross, run, wait_for, wait_until};
 pub use relay::Relay;
 pub use signer::{SignerRig, audit_entries, dialer, runtime};
+pub use usage::resident_mb;
 
 pub const SERVICES: [&str; 5] = ["signer", "proposer", "aggregator", "store", "gateway"];
 

@@ -26,6 +26,15 @@ pub fn http(method: &str, url: &str, body: &[u8]) -> Option<(u16, String)> {
     Some((response.status().as_u16(), response.body_mut().read_to_string().ok()?))
 }
 
+/// The sum of a metric's series on a page of metrics.
+pub fn sum_of(page: &str, metric: &str) -> f64 {
+    let values = page
+        .lines()
+        .filter(|line| line.starts_with(metric))
+        .map(|line| line.rsplit(' ').next().unwrap().parse::<f64>().unwrap());
+    values.reduce(|sum, value| sum + value).unwrap_or_else(|| panic!("there is no {metric}"))
+}
+
 impl Node {
     /// `None` unless the answer is a success.
     pub fn try_get(&self, path: &str) -> Option<Value> {

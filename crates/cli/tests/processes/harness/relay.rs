@@ -7,8 +7,8 @@ use std::time::Duration;
 
 pub struct Relay {
     pub address: SocketAddr,
-    /// Held for writing during a stall.
-    gate: Arc<RwLock<()>>,
+    /// Held for writing during a stall. It counts the cuts.
+    gate: Arc<RwLock<u32>>,
 }
 
 impl Relay {
@@ -29,19 +29,27 @@ impl Relay {
         relay
     }
 
+    /// The open connections lose all that is sent from now on, and stay open. New ones work.
+    pub fn cut(&self) {
+        *self.gate.write().unwrap() += 1;
+    }
+
     pub fn stall_for(&self, duration: Duration) {
         let _closed = self.gate.write().unwrap();
         std::thread::sleep(duration);
     }
 }
 
-fn pump(mut from: TcpStream, mut to: TcpStream, gate: &RwLock<()>) {
+fn pump(mut from: TcpStream, mut to: TcpStream, gate: &RwLock<u32>) {
+    let cuts = *gate.read().unwrap();
     let (mut buffer, _) = ([0; 16_384], to.set_nodelay(true));
     while let Ok(length @ 1..) = from.read(&mut buffer) {
-        drop(gate.read());
-        if to.write_all(&buffer[..length]).is_err() {
+        let is_whole = *gate.read().unwrap() == cuts;
+        if is_whole && to.write_all(&buffer[..length]).is_err() {
             break;
         }
     }
-    let _ = to.shutdown(Shutdown::Both);
+    if *gate.read().unwrap() == cuts {
+        let _ = to.shutdown(Shutdown::Both);
+    }
 }

@@ -1,4 +1,4 @@
-//! A signer process on its own, called over gRPC with mutual TLS.
+//! A node folder for a chain whose keys the test knows. Its signer can be called on its own, over mutual TLS.
 
 use std::path::{Path, PathBuf};
 
@@ -15,7 +15,7 @@ use tempfile::TempDir;
 use tokio::runtime::Runtime;
 use tonic::transport::Channel;
 
-use super::{Outcome, Ports, Running, albatross, http, run, wait_for, wait_until};
+use super::{Node, Outcome, Ports, Running, SERVICES, albatross, http, run, sum_of, wait_for, wait_until};
 
 pub struct SignerRig {
     pub process: Option<Running>,
@@ -45,10 +45,16 @@ pub fn audit_entries(data_dir: &Path) -> Vec<Value> {
 impl SignerRig {
     /// A node folder with the keys of all the network's validators and a journal. Nothing is started.
     pub fn new(network: &Network) -> Self {
+        Self::holding(network, 0..network.genesis.validators.len(), None)
+    }
+
+    /// [`Self::new`], with the keys of some identities, and a peer to start from.
+    pub fn holding(network: &Network, identities: impl Iterator<Item = usize>, peer: Option<&Self>) -> Self {
         let (folder, ports, runtime) = (TempDir::new().unwrap(), Ports::take(), runtime());
+        let peer = peer.map(|peer| format!("--peer {}", peer.peer_address())).unwrap_or_default();
         std::fs::write(folder.path().join("genesis.toml"), toml::to_string(&network.genesis).unwrap()).unwrap();
-        run(folder.path(), &format!("config init . --genesis genesis.toml --base-port {}", ports.first)).ok();
-        for number in 0..network.genesis.validators.len() {
+        run(folder.path(), &format!("config init . --genesis genesis.toml --base-port {} {peer}", ports.first)).ok();
+        for number in identities {
             let Identity { address, signing, voting, .. } = Identity::new(number);
             let file = KeyFile::validator(&ValidatorSecrets { address, signing, voting }, None);
             file.create(&folder.path().join(format!("keys/{number}.json"))).unwrap();
@@ -66,10 +72,33 @@ impl SignerRig {
 
     /// Returns once it has granted a lease.
     pub fn start(&mut self, variables: &[(&str, &Path)]) -> Lease {
-        let mut command =
-            albatross(self.folder.path(), "signer --config signer.toml --stop-with-stdin --set log.level=debug");
-        self.process = Some(Running::start(command.envs(variables.iter().copied()), &self.path("signer.log")));
+        self.process = Some(self.spawn("signer", "--set log.level=debug", variables));
         self.take_lease()
+    }
+
+    /// Starts one of the node's services, which runs until the result is dropped.
+    pub fn spawn(&self, service: &str, flags: &str, variables: &[(&str, &Path)]) -> Running {
+        let mut command =
+            albatross(self.folder.path(), &format!("{service} --config {service}.toml --stop-with-stdin {flags}"));
+        Running::start(command.envs(variables.iter().copied()), &self.path(service).with_extension("log"))
+    }
+
+    pub fn spawn_all(&self) -> [Running; 5] {
+        SERVICES.map(|service| self.spawn(service, "", &[]))
+    }
+
+    pub fn node(&self) -> Node {
+        Node { api: format!("http://127.0.0.1:{}", self.ports.first) }
+    }
+
+    pub fn peer_address(&self) -> String {
+        format!("/ip4/127.0.0.1/tcp/{}", self.ports.first + 1)
+    }
+
+    pub fn metric(&self, service: &str, metric: &str) -> f64 {
+        let place = SERVICES.iter().position(|name| *name == service).unwrap() as u16;
+        let url = format!("http://127.0.0.1:{}/metrics", self.ports.first + 3 + 2 * place);
+        sum_of(&wait_for(&url, || http("GET", &url, b"")).1, metric)
     }
 
     pub fn kill(&mut self) {
