@@ -19,8 +19,12 @@ impl World {
         let (answer, deadline) = (call(aggregation, now), aggregation.work(now));
         let outputs = std::iter::from_fn(|| aggregation.poll_output()).collect();
         self.perform(node, outputs);
-        self.wake(node, Service::Aggregator, deadline, |world, node, _| _ = world.with_aggregation(node, |_, _| ()));
+        self.wake(node, Service::Aggregator, deadline, Self::settle_aggregation);
         Some(answer)
+    }
+
+    fn settle_aggregation(&mut self, node: usize, _: Service) {
+        self.with_aggregation(node, |_, _| ());
     }
 
     fn perform(&mut self, node: usize, outputs: Vec<Output>) {
