@@ -1,0 +1,13 @@
+apiVersion: kustomize.config.k8s.io/v1beta1
+kind: Kustomization
+resources:
+  - workload.yaml
+  - service.yaml
+  - network.yaml
+  - budget.yaml
+  - autoscaler.yaml
+components:
+  - ../pod
+configMapGenerator:
+  - name: aggregator
+    files: [aggregator.toml]

@@ -1,0 +1,11 @@
+apiVersion: kustomize.config.k8s.io/v1beta1
+kind: Kustomization
+resources:
+  - workload.yaml
+  - network.yaml
+  - budget.yaml
+components:
+  - ../pod
+configMapGenerator:
+  - name: proposer
+    files: [proposer.toml]

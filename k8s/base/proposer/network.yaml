@@ -1,0 +1,15 @@
+apiVersion: networking.k8s.io/v1
+kind: NetworkPolicy
+metadata:
+  name: proposer
+spec:
+  podSelector:
+    matchLabels: {app.kubernetes.io/component: proposer}
+  policyTypes: [Egress]
+  egress:
+    - to:
+        - podSelector:
+            matchExpressions:
+              - {key: app.kubernetes.io/component, operator: In, values: [signer, store, aggregator, gateway]}
+      ports:
+        - port: 17602

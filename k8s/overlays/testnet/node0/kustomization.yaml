@@ -1,0 +1,7 @@
+apiVersion: kustomize.config.k8s.io/v1beta1
+kind: Kustomization
+namespace: albatross-test0
+resources:
+  - ../node
+patches:
+  - path: peers.yaml
