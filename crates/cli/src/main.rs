@@ -3,6 +3,7 @@
 mod api;
 mod certificates;
 mod devnet;
+mod doctor;
 mod genesis;
 mod keys;
 mod node_layout;
@@ -15,7 +16,7 @@ mod tx;
 
 use std::process::ExitCode;
 
-use albatross_runtime::{Fatal, ServiceArgs, run};
+use albatross_runtime::{Fatal, ProbeArgs, ServiceArgs, run};
 use clap::{CommandFactory, Parser};
 
 /// A proof-of-stake validator for the Albatross consensus protocol.
@@ -68,6 +69,10 @@ enum Command {
     /// Create and check the services' config files
     #[command(subcommand)]
     Config(services::ConfigCommand),
+    /// Check a deployment from its config files, and say what to fix
+    Doctor(doctor::Args),
+    /// Exit with 0 if an admin port says ready or live, and with its reasons if not
+    Probe(ProbeArgs),
     /// Make or renew a node's CA and the certificates of its services
     Certificates(certificates::Args),
     /// Create, move and resume the journal of a stopped signer
@@ -110,6 +115,8 @@ impl Command {
             Self::Store(args) => run::<albatross_store::StoreService>(&args),
             Self::Gateway(args) => run::<albatross_gateway::GatewayService>(&args),
             Self::Config(command) => command.run(),
+            Self::Doctor(args) => args.run(),
+            Self::Probe(args) => args.run(),
             Self::Certificates(args) => args.run(),
             Self::Journal(command) => output::result(&command.run()?),
             Self::Audit(command) => output::result(&command.run()?),

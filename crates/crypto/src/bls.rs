@@ -10,6 +10,9 @@ use zeroize::Zeroizing;
 use crate::bytes::hex_bytes;
 use crate::stand_in;
 
+/// In the first byte of a compressed point.
+const INFINITY_FLAG: u8 = 0x40;
+
 hex_bytes!(
     /// A compressed BLS public key.
     BlsPublicKey,
@@ -76,6 +79,15 @@ impl VotingKey {
     }
 }
 
+/// The library refuses a key that is the identity, but a *sum* of keys may be: one party can register a key
+/// and its negative. An honest node that adds their votes must not be holding a forgery.
+pub(crate) fn pairs(message: &[u8], signature: G2Projective, key: G1Projective) -> bool {
+    match key.to_compressed()[0] & INFINITY_FLAG != 0 {
+        true => signature.to_compressed()[0] & INFINITY_FLAG != 0,
+        false => bls_signatures::verify(&signature.into(), &[bls_signatures::hash(message)], &[key.into()]),
+    }
+}
+
 fn scalar(big_endian: &[u8; 32]) -> Option<PrivateKey> {
     let mut little_endian = Zeroizing::new(*big_endian);
     little_endian.reverse();
@@ -91,7 +103,6 @@ pub struct BlsPoint {
 
 impl BlsPublicKey {
     pub fn point(&self) -> Option<BlsPoint> {
-        const INFINITY_FLAG: u8 = 0x40;
         let key = bls_signatures::PublicKey::from_bytes(&self.0).ok()?;
         (self.0[0] & INFINITY_FLAG == 0).then(|| BlsPoint { point: key.into(), stand_in: stand_in::number_of(self) })
     }
@@ -110,7 +121,7 @@ impl BlsSignature {
         }
         let sum = keys.into_iter().map(|key| key.point).reduce(|sum, key| sum + key);
         let (Some(sum), Some(signature)) = (sum, self.point()) else { return false };
-        bls_signatures::verify(&signature.into(), &[bls_signatures::hash(message)], &[sum.into()])
+        pairs(message, signature, sum)
     }
 
     /// The sum of two signatures, if both are points of the group.

@@ -2,6 +2,7 @@
 
 use blstrs::{G1Projective, G2Projective, Scalar};
 
+use crate::bls::pairs;
 use crate::{BlsPoint, BlsSignature, Hash, stand_in};
 
 /// A decoded signature with the sum of the keys that are said to have made it.
@@ -60,9 +61,7 @@ impl BlsClaim {
                 (signatures + signature * factor, keys + claim.key.point * factor)
             }));
         }
-        sums.is_none_or(|(signature, key)| {
-            bls_signatures::verify(&signature.into(), &[bls_signatures::hash(message)], &[key.into()])
-        })
+        sums.is_none_or(|(signature, key)| pairs(message, signature, key))
     }
 }
 

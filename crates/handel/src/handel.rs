@@ -94,7 +94,7 @@ impl Handel {
         let is_early = self.sessions.get(&occasion).is_none_or(|session| session.opener.is_some());
         let early = self.sessions.values().filter(|session| session.opener.is_some()).map(Session::waiting);
         if !is_formed
-            || from >= width
+            || !overlay.is_lead(from)
             || self.culprits.contains(&from)
             || (is_early && early.sum::<usize>() >= MAX_EARLY_PARCELS)
         {

@@ -87,6 +87,10 @@ impl Overlay {
         signers.count() > 0 && signers.iter().all(|signer| self.depth_of(signer) == Some(depth))
     }
 
+    pub(crate) fn is_lead(&self, validator: u16) -> bool {
+        self.leads.get(usize::from(validator)) == Some(&validator)
+    }
+
     pub(crate) fn is_one_cluster(&self, signers: &BitSet, lead: u16) -> bool {
         signers.iter().all(|signer| self.leads.get(usize::from(signer)) == Some(&lead))
     }

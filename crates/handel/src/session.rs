@@ -151,7 +151,7 @@ impl Session {
         let mut own = self.own.take_if(|own| self.certificate.is_none() && now < own.wanted_until)?;
         for (schedule, level) in own.schedules.iter_mut().zip(&self.overlay.levels) {
             let weight = self.sums.values().map(|sums| u32::from(sums.weight_below(level.depth))).sum();
-            let peers = schedule.poll(level, weight, params.resend_interval(), now);
+            let peers = schedule.poll(level, weight, Millis(2 * params.resend_interval().0), now);
             if !peers.is_empty() {
                 let aggregates = self.outgoing(&own.votes, level.depth);
                 parcels.extend(peers.into_iter().map(|peer| self.parcel(peer, aggregates.clone())));

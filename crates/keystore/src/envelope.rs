@@ -68,7 +68,7 @@ struct CipherParams {
 
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub enum EnvelopeError {
-    #[error("the password is wrong (spaces at its ends count; a final newline does not)")]
+    #[error("the password is wrong")]
     WrongPassword,
     #[error("its {0} is malformed or out of range")]
     Parameter(&'static str),
@@ -79,7 +79,7 @@ impl Envelope {
     pub fn seal(secret: &[u8; 32], password: &Password) -> Self {
         let params = ScryptParams { dklen: 32, n: 1 << 18, r: 8, p: 1, salt: hex::encode(random_bytes::<32>()) };
         let kdf = Kdf::Scrypt { params, message: String::new() };
-        let key = kdf.derive(password).expect("the standard's parameters are in range");
+        let key = kdf.derive(password.trimmed()).expect("the standard's parameters are in range");
         let iv = random_bytes();
         let encrypted = Hash(*apply_cipher(&key, &iv, secret));
         Self {
@@ -93,16 +93,18 @@ impl Envelope {
         let Checksum::Sha256 { message: expected, .. } = &self.checksum;
         let Cipher::Aes128Ctr { params, message: encrypted } = &self.cipher;
         let iv = parse_hex(&params.iv).ok().and_then(|iv| iv.try_into().ok()).ok_or(EnvelopeError::Parameter("iv"))?;
-        let key = self.kdf.derive(password)?;
-        if checksum(&key, encrypted) != *expected {
-            return Err(EnvelopeError::WrongPassword);
+        for spelling in password.spellings() {
+            let key = self.kdf.derive(spelling)?;
+            if checksum(&key, encrypted) == *expected {
+                return Ok(apply_cipher(&key, &iv, &encrypted.0));
+            }
         }
-        Ok(apply_cipher(&key, &iv, &encrypted.0))
+        Err(EnvelopeError::WrongPassword)
     }
 }
 
 impl Kdf {
-    fn derive(&self, password: &Password) -> Result<Zeroizing<[u8; 32]>, EnvelopeError> {
+    fn derive(&self, password: &[u8]) -> Result<Zeroizing<[u8; 32]>, EnvelopeError> {
         let salt_bytes = |salt: &str| parse_hex(salt).map_err(|_| EnvelopeError::Parameter("salt"));
         let mut key = Zeroizing::new([0; 32]);
         match self {
@@ -112,14 +114,14 @@ impl Kdf {
                 let in_range = *n > 1 && n.is_power_of_two() && affordable;
                 let params = in_range.then(|| scrypt::Params::new(n.ilog2() as u8, *r, *p, key.len()).ok()).flatten();
                 let params = params.ok_or(EnvelopeError::Parameter("scrypt cost"))?;
-                scrypt::scrypt(password.as_bytes(), &salt_bytes(salt)?, &params, &mut *key)
+                scrypt::scrypt(password, &salt_bytes(salt)?, &params, &mut *key)
                     .map_err(|_| EnvelopeError::Parameter("dklen"))?;
             }
             Self::Pbkdf2 { params: Pbkdf2Params { dklen: 32.., c, prf, salt }, .. } => {
                 if prf != "hmac-sha256" || !(1..=MAX_PBKDF2_ROUNDS).contains(c) {
                     return Err(EnvelopeError::Parameter("PBKDF2 function or cost"));
                 }
-                pbkdf2::pbkdf2_hmac::<sha2::Sha256>(password.as_bytes(), &salt_bytes(salt)?, *c, &mut *key);
+                pbkdf2::pbkdf2_hmac::<sha2::Sha256>(password, &salt_bytes(salt)?, *c, &mut *key);
             }
             _ => return Err(EnvelopeError::Parameter("dklen")),
         }

@@ -21,7 +21,10 @@ pub struct PasswordSource {
 impl PasswordSource {
     pub fn new(file: Option<PathBuf>) -> Self {
         let variable = std::env::var(VARIABLE).ok().map(Zeroizing::new);
-        Self { file, current: variable.map(|text| Password::new(&text)).filter(|password| !password.0.is_empty()) }
+        Self {
+            file,
+            current: variable.map(|text| Password::new(&text)).filter(|password| !password.trimmed().is_empty()),
+        }
     }
 
     /// A file is read each time, so that it can change along with the keys. A person is asked once.
@@ -48,10 +51,20 @@ impl Password {
 
     pub fn read(path: &Path) -> Result<Self, DiskError> {
         let password = Self::new(&Zeroizing::new(read_text(path, MAX_BYTES)?));
-        if password.0.is_empty() { Err(DiskError::content(path, "the password is empty")) } else { Ok(password) }
+        if password.trimmed().is_empty() {
+            Err(DiskError::content(path, "the password is empty"))
+        } else {
+            Ok(password)
+        }
     }
 
-    pub(crate) fn as_bytes(&self) -> &[u8] {
-        self.0.as_bytes()
+    /// Without stray spaces at its ends. This is what new keys are encrypted with.
+    pub(crate) fn trimmed(&self) -> &[u8] {
+        self.0.trim().as_bytes()
+    }
+
+    /// What to try. Other tools count the spaces, so the exact text comes second.
+    pub(crate) fn spellings(&self) -> impl Iterator<Item = &[u8]> {
+        [self.trimmed()].into_iter().chain(Some(self.0.as_bytes()).filter(|exact| *exact != self.trimmed()))
     }
 }

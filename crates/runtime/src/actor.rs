@@ -10,6 +10,7 @@ use tokio::sync::{Semaphore, oneshot};
 use tokio::task::AbortHandle;
 use tonic::Status;
 
+use crate::health::Probe;
 use crate::{Health, now};
 
 /// Messages that may be queued. Actix's own mailbox capacity is only a hint.
@@ -60,11 +61,14 @@ impl<M: Machine> Mailbox<M> {
             replies: Vec::new(),
         });
         let mailbox = Self { address, places };
-        let probed = mailbox.clone();
-        health.set_probe(Box::new(move || {
-            let probed = probed.clone();
-            Box::pin(async move { tokio::time::timeout(WEDGED_AFTER, probed.tell(|_, _| ())).await.is_ok() })
-        }));
+        let (probed, places) = (mailbox.clone(), mailbox.places.clone());
+        health.set_probe(Probe {
+            answers: Box::new(move || {
+                let probed = probed.clone();
+                Box::pin(async move { tokio::time::timeout(WEDGED_AFTER, probed.tell(|_, _| ())).await.is_ok() })
+            }),
+            backlog: Box::new(move || QUEUE_LIMIT - places.available_permits()),
+        });
         mailbox
     }
 

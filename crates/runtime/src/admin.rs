@@ -5,12 +5,13 @@ use std::net::TcpListener;
 use actix_web::{App, HttpResponse, HttpServer, web};
 use serde_json::json;
 
+use crate::vitals::Vitals;
 use crate::{Fatal, Health, Metrics};
 
 const MAX_CONNECTIONS: usize = 64;
 
-pub(crate) fn serve(listener: TcpListener, health: Health, metrics: Metrics) -> Result<(), Fatal> {
-    let state = web::Data::new((health, metrics));
+pub(crate) fn serve(listener: TcpListener, health: Health, metrics: Metrics, vitals: Vitals) -> Result<(), Fatal> {
+    let state = web::Data::new((health, metrics, vitals));
     let app = move || {
         App::new()
             .app_data(state.clone())
@@ -23,7 +24,7 @@ pub(crate) fn serve(listener: TcpListener, health: Health, metrics: Metrics) -> 
     Ok(())
 }
 
-type State = web::Data<(Health, Metrics)>;
+type State = web::Data<(Health, Metrics, Vitals)>;
 
 async fn live(state: State) -> HttpResponse {
     match state.0.is_live().await {
@@ -39,5 +40,6 @@ async fn ready(state: State) -> HttpResponse {
 }
 
 async fn render(state: State) -> HttpResponse {
+    state.2.refresh(&state.0);
     HttpResponse::Ok().content_type("text/plain; version=0.0.4; charset=utf-8").body(state.1.render())
 }

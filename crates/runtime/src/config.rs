@@ -20,6 +20,10 @@ pub trait ServiceConfig: DeserializeOwned + Serialize {
     /// The paths that are to be taken from the config file's folder.
     fn paths(&mut self) -> Vec<&mut PathBuf>;
 
+    fn data_dir(&self) -> Option<&Path> {
+        None
+    }
+
     /// The services that it dials, each with its setting's name.
     fn remotes(&self) -> Vec<(&'static str, &Remote)> {
         Vec::new()
@@ -69,8 +73,10 @@ impl GrpcSettings {
     }
 
     /// `None` for plaintext.
-    pub(crate) fn credentials(&self) -> Result<Option<Credentials>, String> {
-        self.files()?.map(|[certificate, key, ca]| Credentials::load(certificate, key, ca)).transpose()
+    pub fn credentials(&self, role: &str) -> Result<Option<Credentials>, String> {
+        let credentials =
+            self.files()?.map(|[certificate, key, ca]| Credentials::load(certificate, key, ca)).transpose()?;
+        credentials.iter().try_for_each(|credentials| credentials.require_role(role)).map(|()| credentials)
     }
 
     fn files(&self) -> Result<Option<[&Path; 3]>, String> {
@@ -137,8 +143,10 @@ impl ConfigArgs {
                 .set_override(key, value)
                 .map_err(|error| Fatal::usage(format!("--set {setting:?}: {error}")))?;
         }
-        let mut config: C =
-            builder.build().and_then(Config::try_deserialize).map_err(|error| complain(error.to_string()))?;
+        let mut config: C = builder
+            .build()
+            .and_then(Config::try_deserialize)
+            .map_err(|error| complain(with_hint(&error.to_string())))?;
 
         if config.paths().iter().any(|path| path.as_os_str().is_empty()) {
             return Err(complain("a path is empty; write \".\" for this file's folder".into()));
@@ -173,8 +181,24 @@ where
 pub(crate) fn parse_toml<T: DeserializeOwned>(path: &Path, text: &str) -> Result<T, Fatal> {
     toml::from_str(text).map_err(|error| {
         let before = error.span().and_then(|span| text.get(..span.start)).unwrap_or_default();
-        Fatal::usage(format!("{}, line {}: {}", path.display(), before.matches('\n').count() + 1, error.message()))
+        Fatal::usage(format!(
+            "{}, line {}: {}",
+            path.display(),
+            before.matches('\n').count() + 1,
+            with_hint(error.message())
+        ))
     })
+}
+
+/// Adds the nearest known name to serde's complaint about an unknown one. That quotes it, and then all known ones.
+fn with_hint(message: &str) -> String {
+    let Some((_, names)) = message.split_once("unknown ") else { return message.into() };
+    let mut names = names.split(" for key").next().unwrap_or_default().split('`').skip(1).step_by(2);
+    let unknown = names.next().unwrap_or_default().to_lowercase();
+    match names.map(|known| (strsim::damerau_levenshtein(&unknown, known), known)).min() {
+        Some((distance, known)) if 3 * distance <= known.len() + 1 => format!("{message}; did you mean `{known}`?"),
+        _ => message.into(),
+    }
 }
 
 fn find_fraction(table: &toml::Table) -> Option<String> {

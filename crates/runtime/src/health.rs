@@ -6,7 +6,11 @@ use std::sync::{Arc, OnceLock};
 use futures::future::BoxFuture;
 use tokio::sync::watch;
 
-type Probe = Box<dyn Fn() -> BoxFuture<'static, bool> + Send + Sync>;
+/// Questions to the service's actor.
+pub(crate) struct Probe {
+    pub answers: Box<dyn Fn() -> BoxFuture<'static, bool> + Send + Sync>,
+    pub backlog: Box<dyn Fn() -> usize + Send + Sync>,
+}
 
 /// The reasons why this process is not ready, by topic. It is ready when there are none.
 #[derive(Clone, Default)]
@@ -58,9 +62,13 @@ impl Health {
         let _ = self.probe.set(probe);
     }
 
+    pub(crate) fn backlog(&self) -> usize {
+        self.probe.get().map_or(0, |probe| (probe.backlog)())
+    }
+
     pub(crate) async fn is_live(&self) -> bool {
         match self.probe.get() {
-            Some(probe) => probe().await,
+            Some(probe) => (probe.answers)().await,
             None => true,
         }
     }

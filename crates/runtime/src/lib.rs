@@ -10,8 +10,10 @@ pub mod grpc;
 mod health;
 mod logs;
 mod metrics;
+mod probe;
 mod quota;
 mod service;
+mod vitals;
 
 pub use actor::{Machine, Mailbox, Thread};
 pub use clock::now;
@@ -21,5 +23,7 @@ pub use genesis::load_genesis;
 pub use health::Health;
 pub use logs::{LogFormat, LogLevel, LogSettings};
 pub use metrics::Metrics;
+pub use probe::{ProbeArgs, probe};
 pub use quota::{Quota, Share};
 pub use service::{Context, Running, Service, ServiceArgs, bind, run, stop_signal};
+pub use vitals::DiskSpace;

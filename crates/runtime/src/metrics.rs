@@ -2,7 +2,8 @@
 
 use prometheus::core::Collector;
 use prometheus::{
-    Histogram, HistogramOpts, IntCounter, IntCounterVec, IntGauge, IntGaugeVec, Opts, Registry, TextEncoder,
+    Histogram, HistogramOpts, HistogramVec, IntCounter, IntCounterVec, IntGauge, IntGaugeVec, Opts, Registry,
+    TextEncoder,
 };
 
 /// One process's registry. Names get the prefix `albatross_`.
@@ -20,22 +21,33 @@ impl Metrics {
 
     /// A counter for each of the `values` of one label.
     pub fn counters(&self, name: &str, help: &str, label: &str, values: &[&str]) -> IntCounterVec {
-        let counters = self.register(IntCounterVec::new(options(name, help), &[label]));
+        let counters = self.counter_family(name, help, &[label]);
         values.iter().for_each(|value| counters.with_label_values(&[value]).reset());
         counters
     }
 
     /// A gauge for each of the `values` of one label.
     pub fn gauges(&self, name: &str, help: &str, label: &str, values: &[&str]) -> IntGaugeVec {
-        let gauges = self.register(IntGaugeVec::new(options(name, help), &[label]));
+        let gauges = self.gauge_family(name, help, &[label]);
         values.iter().for_each(|value| gauges.with_label_values(&[value]).set(0));
         gauges
     }
 
-    /// Durations from a tenth of a millisecond to three seconds.
+    /// For labels whose values are not known at the start.
+    pub fn counter_family(&self, name: &str, help: &str, labels: &[&str]) -> IntCounterVec {
+        self.register(IntCounterVec::new(options(name, help), labels))
+    }
+
+    pub fn gauge_family(&self, name: &str, help: &str, labels: &[&str]) -> IntGaugeVec {
+        self.register(IntGaugeVec::new(options(name, help), labels))
+    }
+
     pub fn seconds(&self, name: &str, help: &str) -> Histogram {
-        let buckets = (0..16).map(|doublings| 1e-4 * f64::from(1 << doublings)).collect();
-        self.register(Histogram::with_opts(HistogramOpts::from(options(name, help)).buckets(buckets)))
+        self.register(Histogram::with_opts(durations(name, help)))
+    }
+
+    pub(crate) fn seconds_family(&self, name: &str, help: &str, label: &str) -> HistogramVec {
+        self.register(HistogramVec::new(durations(name, help), &[label]))
     }
 
     pub(crate) fn render(&self) -> String {
@@ -51,4 +63,10 @@ impl Metrics {
 
 fn options(name: &str, help: &str) -> Opts {
     Opts::new(name, help).namespace("albatross")
+}
+
+/// From a tenth of a millisecond to three seconds.
+fn durations(name: &str, help: &str) -> HistogramOpts {
+    HistogramOpts::from(options(name, help))
+        .buckets((0..16).map(|doublings| 1e-4 * f64::from(1 << doublings)).collect())
 }

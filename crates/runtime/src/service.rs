@@ -10,6 +10,7 @@ use tokio::signal::unix::{SignalKind, signal};
 use tonic::service::Routes;
 
 use crate::grpc::{Dialer, Gate};
+use crate::vitals::Vitals;
 use crate::{ConfigArgs, Fatal, Health, Metrics, ServiceConfig, admin, grpc, load_genesis};
 
 /// How long a stop waits for the service's last work.
@@ -57,8 +58,7 @@ pub fn run<S: Service>(args: &ServiceArgs) -> Result<(), Fatal> {
     let config: S::Config = args.settings.load()?;
     let common = config.common();
     let genesis = load_genesis(common.genesis)?;
-    let credentials = common.grpc.credentials().map_err(Fatal::Usage)?;
-    credentials.iter().try_for_each(|credentials| credentials.require_role(S::NAME)).map_err(Fatal::Usage)?;
+    let credentials = common.grpc.credentials(S::NAME).map_err(Fatal::Usage)?;
     let grpc_address = common.grpc.listen;
     let grpc_port = bind("grpc.listen", grpc_address)?;
     let admin_port = bind("admin.listen", common.admin.listen)?;
@@ -70,12 +70,12 @@ pub fn run<S: Service>(args: &ServiceArgs) -> Result<(), Fatal> {
     let system = actix::System::new();
     let result = system.block_on(async {
         let mut stop = std::pin::pin!(stop_signal(args.stop_with_stdin)?);
-        admin::serve(admin_port, health.clone(), metrics.clone())?;
+        admin::serve(admin_port, health.clone(), metrics.clone(), Vitals::new(&metrics, config.data_dir()))?;
         if let Some(credentials) = credentials.clone() {
             tokio::spawn(credentials.keep_fresh(S::NAME, health.clone(), metrics.clone()));
         }
         let (dialer, gate) = (Dialer(credentials.clone()), Gate::new(&metrics));
-        let context = Context { genesis, spec, health: health.clone(), metrics, dialer, gate: gate.clone() };
+        let context = Context { genesis, spec, health: health.clone(), metrics: metrics.clone(), dialer, gate: gate.clone() };
         let running = tokio::select! {
             running = S::start(config, context) => running?,
             () = &mut stop => return Ok(()),
@@ -83,7 +83,7 @@ pub fn run<S: Service>(args: &ServiceArgs) -> Result<(), Fatal> {
         health.set_phase(None);
         tracing::info!(service = S::NAME, chain = %spec.id, grpc = %grpc_address, "started");
         tokio::select! {
-            result = grpc::serve(grpc_port, (credentials, gate), S::GRPC_NAME, running.routes, &health) => result?,
+            result = grpc::serve(grpc_port, (credentials, gate), S::GRPC_NAME, running.routes, &health, &metrics) => result?,
             () = &mut stop => {}
         }
         health.set_phase(Some("stopping"));

@@ -90,7 +90,7 @@ impl Scenario {
         scenario.calm_at_ms = rng.range(30_000..=120_000);
         scenario.faults = Fault::draw(&mut rng, scenario.nodes(), scenario.calm_at_ms);
         // A lock is given up only after several rounds in a row have gone wrong, which takes minutes of discord.
-        if seed % 10 == 7 {
+        if seed % 20 == 7 {
             scenario.calm_at_ms = 600_000;
             scenario.faults.push(Fault { at_ms: 0, duration_ms: scenario.calm_at_ms, kind: FaultKind::Discord });
         }

@@ -122,6 +122,16 @@ impl Validator {
         height < self.jailed_until
     }
 
+    /// What operators call its state in the block at `height`.
+    pub fn status_name(&self, height: Height) -> &'static str {
+        match self.status {
+            _ if self.is_jailed(height) => "jailed",
+            ValidatorStatus::Active => "active",
+            ValidatorStatus::Inactive(_) => "inactive",
+            ValidatorStatus::Retired => "retired",
+        }
+    }
+
     /// The first height after the reporting window of the last epoch that its stake has backed.
     pub fn end_of_bond(&self, params: &Params) -> Height {
         self.bonded_through.map_or(Height(0), |epoch| params.end_of(epoch.next()).next())

@@ -38,6 +38,7 @@ pub struct AggregatorService;
 pub(crate) struct AggregatorActor {
     pub aggregation: Aggregation,
     replica: u64,
+    has_store: bool,
     store: Link<StoreServiceClient<Channel>>,
     gateways: Replicas<Link<GatewayServiceClient<Channel>>>,
     /// What each gateway knows.
@@ -83,6 +84,7 @@ impl Service for AggregatorService {
         let actor = AggregatorActor {
             aggregation: Aggregation::new(spec),
             replica,
+            has_store: false,
             store: Link::new(store.clone()),
             gateways,
             clusters: BTreeMap::new(),
@@ -91,7 +93,7 @@ impl Service for AggregatorService {
         };
         let mailbox = Mailbox::start(actor, Thread::Own, &health);
         mailbox.feed(watch_chain(&store, spec.id, &[], &health), |actor, view, _| {
-            view.inspect(|view| actor.aggregation.handle_view(view));
+            actor.has_store = view.inspect(|view| actor.aggregation.handle_view(view)).is_some();
         });
         mailbox.feed(events.ready_chunks(EVENTS_AT_ONCE), |actor, events, now| {
             for (gateway, event) in events {
@@ -119,8 +121,8 @@ impl Machine for AggregatorActor {
 }
 
 impl AggregatorActor {
-    pub fn has_gateway(&self) -> bool {
-        !self.gateways.live().is_empty()
+    pub fn is_connected(&self) -> bool {
+        self.has_store && !self.gateways.live().is_empty()
     }
 
     fn handle_event(

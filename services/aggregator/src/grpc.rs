@@ -23,13 +23,13 @@ impl AggregatorService for Endpoint {
 
     async fn submit_votes(&self, request: Request<pb::SubmitVotesRequest>) -> Reply<pb::SubmitVotesResponse> {
         let votes: Vec<Aggregate> = all(request.into_inner().votes)?;
-        let has_gateway = self.mailbox.ask(|actor, now| {
+        let is_connected = self.mailbox.ask(|actor, now| {
             votes.into_iter().for_each(|votes| actor.aggregation.handle_own_votes(votes, now));
-            actor.has_gateway()
+            actor.is_connected()
         });
-        match has_gateway.await? {
+        match is_connected.await? {
             true => Ok(Response::new(pb::SubmitVotesResponse {})),
-            false => Err(Status::unavailable("it has no gateway")),
+            false => Err(Status::unavailable("it has lost its store or all its gateways")),
         }
     }
 

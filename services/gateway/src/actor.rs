@@ -79,7 +79,7 @@ impl Service for GatewayService {
         };
         let mailbox = Mailbox::start(actor, Thread::Shared, &health);
         mailbox.feed(watch_chain(&store, spec.id, &[], &health), GatewayActor::handle_view);
-        mailbox.feed(WatchStream::new(inbound.peers), GatewayActor::handle_connections);
+        mailbox.feed(WatchStream::new(inbound.peers.clone()), GatewayActor::handle_connections);
         tokio::spawn(publish_outbox(store.clone(), network.clone(), health.clone()));
 
         let (proposals, records) = (broadcast::Sender::new(PROPOSAL_BACKLOG), broadcast::Sender::new(RECORD_BACKLOG));
@@ -91,6 +91,7 @@ impl Service for GatewayService {
             mailbox,
             proposals: proposals.clone(),
             records: records.clone(),
+            connected: inbound.peers,
             verdicts,
         };
         for queue in inbound.gossip {

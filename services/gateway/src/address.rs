@@ -111,6 +111,11 @@ impl Scope {
         }
     }
 
+    /// Even a lookup would leave the machine.
+    pub fn may_look_up(self, address: &PeerAddress) -> bool {
+        self != Self::Loopback || address.ip().is_some() || address.to_string().split('/').nth(2) == Some("localhost")
+    }
+
     /// Link-local addresses are never dialled: clouds keep their credentials at one.
     pub fn allows(self, ip: IpAddr) -> bool {
         let ip = ip.to_canonical();
@@ -141,6 +146,11 @@ pub(crate) fn host_of(ip: IpAddr) -> IpAddr {
         IpAddr::V6(ip) if !ip.is_loopback() => IpAddr::V6((u128::from(ip) >> 64 << 64).into()),
         ip => ip,
     }
+}
+
+/// `None` for this machine.
+pub(crate) fn remote_host(ip: IpAddr) -> Option<IpAddr> {
+    Some(host_of(ip)).filter(|host| !host.is_loopback())
 }
 
 fn is_private(ip: IpAddr) -> bool {

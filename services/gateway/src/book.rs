@@ -29,6 +29,7 @@ struct Entry {
 }
 
 /// Where the book is full, an entry makes way only for a better one, or for an equal one once it has failed.
+/// A peer that we could never reach at its own addresses counts as hearsay then.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Standing {
@@ -75,8 +76,13 @@ impl AddressBook {
 
     pub fn handle_reached(&mut self, peer: &PeerKey) {
         if let Some(entry) = self.entries.get_mut(peer) {
-            (entry.standing, entry.failures) = (Standing::Reached, 0);
+            entry.standing = Standing::Reached;
         }
+    }
+
+    /// For a connection that has lasted.
+    pub fn forgive(&mut self, peer: &PeerKey) {
+        self.entries.get_mut(peer).into_iter().for_each(|entry| entry.failures = 0);
     }
 
     /// For a dial that failed, and for a connection that ended.
@@ -134,7 +140,10 @@ impl AddressBook {
         if self.entries.len() < MAX_ENTRIES {
             return true;
         }
-        let worth = |entry: &Entry| (entry.standing, std::cmp::Reverse(entry.failures));
+        let worth = |entry: &Entry| {
+            let is_in_doubt = entry.standing == Standing::Met && entry.failures >= HEARSAY_TRIES;
+            (if is_in_doubt { Standing::Hearsay } else { entry.standing }, std::cmp::Reverse(entry.failures))
+        };
         let worst = self.entries.iter().min_by_key(|(_, entry)| worth(entry));
         let worst = worst.filter(|(_, entry)| worth(entry) < (standing, std::cmp::Reverse(0))).map(|(peer, _)| *peer);
         worst.is_some_and(|peer| self.entries.remove(&peer).is_some())

@@ -1,7 +1,7 @@
 //! The gateway's settings.
 
 use std::net::SocketAddr;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use albatross_runtime::grpc::Remote;
 use albatross_runtime::{AdminSettings, Common, GrpcSettings, LogSettings, ServiceConfig, list_or_commas};
@@ -61,6 +61,10 @@ pub struct PeerSettings {
 impl ServiceConfig for GatewayConfig {
     fn common(&self) -> Common<'_> {
         Common { genesis: &self.genesis, grpc: &self.grpc, admin: &self.admin, log: &self.log }
+    }
+
+    fn data_dir(&self) -> Option<&Path> {
+        Some(&self.data_dir)
     }
 
     fn paths(&mut self) -> Vec<&mut PathBuf> {

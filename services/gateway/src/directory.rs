@@ -44,6 +44,8 @@ pub enum Route {
     Deliver,
     /// To any one of these.
     Forward(Vec<Contact>),
+    /// To any one of these that is our private peer.
+    Inward(Vec<Contact>),
     Drop,
 }
 
@@ -161,10 +163,14 @@ impl Directory {
         };
         match to {
             _ if is_ours && peer.is_some() => Route::Deliver,
+            // A private gateway relays for nobody, so a parcel that has gone in can go no further.
+            _ if !own.hidden.is_empty() => Route::Drop,
             Some(to) if relays_for(to) => {
-                Route::Forward(to.hidden.iter().map(|peer| Contact { peer: *peer, addresses: Vec::new() }).collect())
+                Route::Inward(to.hidden.iter().map(|peer| Contact { peer: *peer, addresses: Vec::new() }).collect())
             }
-            Some(to) if may_leave => Route::Forward(to.entrances().cloned().collect()),
+            Some(to) if may_leave && !peer.is_some_and(|peer| to.includes(&peer)) => {
+                Route::Forward(to.entrances().cloned().collect())
+            }
             _ => Route::Drop,
         }
     }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use albatross_proto::gateway::watch_votes_response::Event;
-use albatross_types::Occasion;
+use albatross_types::{Aggregate, Occasion};
 use tokio::sync::mpsc;
 
 const MAX_REPLICAS: usize = 64;
@@ -39,12 +39,24 @@ impl Dispatch {
         }
     }
 
-    pub fn send(&self, occasion: Occasion, event: Event) {
+    /// Until one has claimed them, all replicas get these votes: the fallback must not depend on a guess.
+    pub fn send_gossip(&self, votes: &Aggregate) {
+        let replicas = self.live();
+        let claimant =
+            replicas.claims.get(&votes.ballot.occasion()).filter(|replica| replicas.queues.contains_key(replica));
+        for (_, queue) in
+            replicas.queues.iter().filter(|(replica, _)| claimant.is_none_or(|claimant| claimant == *replica))
+        {
+            let _ = queue.try_send(Event::Votes(votes.clone().into()));
+        }
+    }
+
+    pub fn send_parcel(&self, occasion: Occasion, parcel: Vec<u8>) {
         let replicas = self.live();
         let claimant = replicas.claims.get(&occasion).and_then(|replica| replicas.queues.get(replica));
         let ranked =
             || replicas.queues.iter().max_by_key(|(replica, _)| occasion.rank(**replica)).map(|(_, queue)| queue);
-        let _ = claimant.or_else(ranked).map(|queue| queue.try_send(event));
+        let _ = claimant.or_else(ranked).map(|queue| queue.try_send(Event::Parcel(parcel)));
     }
 
     fn live(&self) -> MutexGuard<'_, Replicas> {

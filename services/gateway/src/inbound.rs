@@ -1,7 +1,8 @@
 //! Judging what peers send, before it is forwarded, and answering their sync requests.
 
+use std::collections::BTreeSet;
+
 use albatross_messages::{Admission, ProposalVerdict, Verdict};
-use albatross_proto::gateway::watch_votes_response::Event;
 use albatross_proto::gateway::{WatchProposalsResponse, WatchRecordsResponse};
 use albatross_proto::store::store_service_client::StoreServiceClient;
 use albatross_proto::{all, canonical, required, store};
@@ -9,8 +10,9 @@ use albatross_runtime::grpc::explain;
 use albatross_runtime::{Mailbox, now};
 use albatross_types::{Aggregate, Canonical, ClusterRecord, SignedProposal, Transaction};
 use futures::StreamExt;
+use libp2p::PeerId;
 use prometheus::IntCounterVec;
-use tokio::sync::{broadcast, mpsc};
+use tokio::sync::{broadcast, mpsc, watch};
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::transport::Channel;
 use tonic::{Code, Status};
@@ -28,6 +30,7 @@ pub(crate) struct Judge {
     pub mailbox: Mailbox<GatewayActor>,
     pub proposals: broadcast::Sender<WatchProposalsResponse>,
     pub records: broadcast::Sender<WatchRecordsResponse>,
+    pub connected: watch::Receiver<BTreeSet<PeerId>>,
     pub verdicts: IntCounterVec,
 }
 
@@ -39,6 +42,8 @@ impl Judge {
         while let Some(mut gossip) = queue.recv().await {
             let (peer, content) = (gossip.ticket.peer, std::mem::take(&mut gossip.content));
             let verdict = match gossip.topic {
+                // What a banned peer left in the queue must not stand in front of others' blocks.
+                _ if !self.connected.borrow().contains(&peer) => Ok(Verdict::Ignored("its sender has gone".into())),
                 Topic::Blocks => self.block(content).await,
                 Topic::Proposals => self.proposal(content).await,
                 Topic::Votes => self.votes(&content).await,
@@ -109,10 +114,13 @@ impl Judge {
         let votes: Aggregate = canonical("votes", content)?;
         let (check, votes) = self.mailbox.ask(move |actor, now| (actor.relay.screen_votes(&votes, now), votes)).await?;
         let Some(check) = check else { return Ok(Verdict::Known) };
-        let checked = tokio::task::spawn_blocking(move || (check.run(&votes), votes)).await;
+        let checked = match check.is_repeat() {
+            true => Ok((Verdict::Accepted, votes)),
+            false => tokio::task::spawn_blocking(move || (check.run(&votes), votes)).await,
+        };
         let (verdict, votes) = checked.map_err(|_| Status::unavailable("the gateway is stopping"))?;
         if verdict == Verdict::Accepted {
-            self.network.dispatch.send(votes.ballot.occasion(), Event::Votes(votes.clone().into()));
+            self.network.dispatch.send_gossip(&votes);
             self.mailbox.tell(move |actor, now| actor.relay.note_votes(&votes, now)).await;
         }
         Ok(verdict)

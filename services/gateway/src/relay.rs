@@ -86,6 +86,11 @@ impl Relay {
 }
 
 impl VoteCheck {
+    /// There is then nothing to check.
+    pub fn is_repeat(&self) -> bool {
+        self.validators.is_none()
+    }
+
     pub fn run(&self, votes: &Aggregate) -> Verdict {
         let checked = self
             .validators

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::net::SocketAddr;
 use std::sync::Arc;
 
+use albatross_consensus::ChainView;
 use albatross_messages::{Refusal, RefusalKind};
 use albatross_proto::proposer::proposer_service_server::{ProposerServiceServer, SERVICE_NAME};
 use albatross_proto::signer::ReleaseLeaseRequest;
@@ -17,6 +18,7 @@ use tonic::service::Routes;
 use crate::grpc::Endpoint;
 use crate::links::Links;
 use crate::replicas::{GatewayEvent, Gateways};
+use crate::scorecard::Scorecard;
 use crate::{Aggregators, CallError, Done, Duties, ProposerConfig, Task};
 
 pub struct ProposerService;
@@ -32,11 +34,13 @@ pub(crate) struct ProposerActor {
     watched: Option<(Vec<Address>, AbortHandle)>,
     stopping: bool,
     meters: Meters,
+    scorecard: Scorecard,
 }
 
 struct Meters {
     lease: IntGauge,
     round: IntGauge,
+    clock_offset: IntGauge,
     produced: IntCounter,
     votes: IntCounter,
     fallbacks: IntCounter,
@@ -67,6 +71,7 @@ impl Service for ProposerService {
             gateways: BTreeMap::new(),
             watched: None,
             stopping: false,
+            scorecard: Scorecard::start(&metrics, links.store.clone()),
             meters,
         };
         let mailbox = Mailbox::start(actor, Thread::Shared, &health);
@@ -113,11 +118,19 @@ impl Machine for ProposerActor {
         self.health.set("duty", self.duties.obstacle(now));
         self.meters.lease.set(self.duties.lease().is_some().into());
         self.meters.round.set(self.duties.round().map_or(0, |round| round.0.into()));
+        self.meters.clock_offset.set(self.duties.clock_offset_ms());
         agenda.deadline
     }
 }
 
 impl ProposerActor {
+    fn handle_view(&mut self, view: Option<ChainView>, _: Timestamp) {
+        if let (Some(view), Some((validators, _))) = (&view, &self.watched) {
+            self.scorecard.show(view, validators);
+        }
+        self.duties.handle_view(view);
+    }
+
     fn handle_gateway(&mut self, (gateway, event): (SocketAddr, Option<GatewayEvent>), _: Timestamp) {
         match event {
             Some(GatewayEvent::Proposal(signed)) => return self.duties.handle_proposal(*signed),
@@ -143,7 +156,7 @@ impl ProposerActor {
         }
         self.watched.take().inspect(|(_, stale)| stale.abort());
         let views = watch_chain(&self.links.store, self.chain_id, &validators, &self.health);
-        self.watched = Some((validators, mailbox.feed(views, |actor, view, _| actor.duties.handle_view(view))));
+        self.watched = Some((validators, mailbox.feed(views, Self::handle_view)));
     }
 
     /// A service that is away shows in readiness, so only what the operator would not see there is a warning.
@@ -162,6 +175,7 @@ impl ProposerActor {
             }
             Done::Voted(ballot, Ok(votes)) => {
                 self.meters.votes.inc_by(votes.certificate.signers.count().into());
+                self.scorecard.note_votes(votes);
                 tracing::debug!(?ballot, "voted");
             }
             Done::Signalled(order, Ok(_)) => {
@@ -192,6 +206,8 @@ impl Meters {
     fn new(metrics: &Metrics) -> Self {
         Self {
             lease: metrics.gauge("proposer_holds_lease", "1 while this proposer holds the signer's lease"),
+            clock_offset: metrics
+                .gauge("clock_offset_milliseconds", "Our clock when others' latest block came, less its timestamp"),
             round: metrics.gauge("proposer_round", "The Tendermint round, or 0 between macro blocks"),
             produced: metrics.counter("proposer_micro_blocks_total", "Micro blocks produced"),
             votes: metrics.counter("proposer_votes_total", "Skip and Tendermint votes signed"),

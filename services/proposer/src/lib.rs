@@ -10,6 +10,7 @@ mod grpc;
 mod links;
 mod port;
 mod replicas;
+mod scorecard;
 mod task;
 
 pub use actor::ProposerService;

@@ -1,6 +1,6 @@
 //! The signer's settings.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use albatross_runtime::{AdminSettings, Common, GrpcSettings, LogSettings, ServiceConfig, Transport};
 use serde::{Deserialize, Serialize};
@@ -30,6 +30,10 @@ pub struct SignerConfig {
 impl ServiceConfig for SignerConfig {
     fn common(&self) -> Common<'_> {
         Common { genesis: &self.genesis, grpc: &self.grpc, admin: &self.admin, log: &self.log }
+    }
+
+    fn data_dir(&self) -> Option<&Path> {
+        Some(&self.data_dir)
     }
 
     fn paths(&mut self) -> Vec<&mut PathBuf> {

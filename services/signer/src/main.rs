@@ -3,7 +3,7 @@
 use std::io::Write;
 use std::process::ExitCode;
 
-use albatross_runtime::{Fatal, ServiceArgs, run};
+use albatross_runtime::{Fatal, ProbeArgs, ServiceArgs, run};
 use albatross_signer::{AuditCommand, JournalCommand, SignerService};
 use clap::Parser;
 
@@ -19,6 +19,8 @@ enum Command {
     /// Check the audit log
     #[command(subcommand)]
     Audit(AuditCommand),
+    /// Exit with 0 if an admin port says ready or live, and with its reasons if not
+    Probe(ProbeArgs),
 }
 
 fn main() -> ExitCode {
@@ -26,6 +28,7 @@ fn main() -> ExitCode {
     let result = match Command::parse() {
         Command::Run(args) => run::<SignerService>(&args),
         Command::Journal(command) => command.run().and_then(print),
+        Command::Probe(args) => args.run(),
         Command::Audit(command) => command.run().and_then(print),
     };
     result.map_or_else(|error| error.report(), |()| ExitCode::SUCCESS)

@@ -34,6 +34,8 @@ pub(crate) struct StoreActor {
 struct Meters {
     head: IntGauge,
     finalized: IntGauge,
+    head_time: IntGauge,
+    finalized_time: IntGauge,
     mempool: IntGauge,
     blocks: IntCounterVec,
     reverted: IntCounter,
@@ -117,6 +119,8 @@ impl StoreActor {
     fn report(&self, snapshot: &Snapshot, now: Timestamp) {
         self.meters.head.set(snapshot.tree.head().height().0 as i64);
         self.meters.finalized.set(snapshot.tree.root().height().0 as i64);
+        self.meters.head_time.set((snapshot.tree.head().tip().header.timestamp.0 / 1_000) as i64);
+        self.meters.finalized_time.set((snapshot.tree.root().tip().header.timestamp.0 / 1_000) as i64);
         self.health.set("chain", snapshot.stall.map(|stall| stall.explain(&snapshot.spec.params, now)));
     }
 
@@ -142,6 +146,8 @@ impl Meters {
         Self {
             head: metrics.gauge("head_height", "The height of the main chain's last block"),
             finalized: metrics.gauge("finalized_height", "The height of the last macro block"),
+            head_time: metrics.gauge("head_timestamp_seconds", "The timestamp of the main chain's last block"),
+            finalized_time: metrics.gauge("finalized_timestamp_seconds", "The timestamp of the last macro block"),
             mempool: metrics.gauge("mempool_transactions", "Transactions that wait for a block"),
             blocks: metrics.counters("blocks_total", "Blocks accepted, on any branch", "kind", &kinds),
             reverted: metrics.counter("reverted_blocks_total", "Blocks that left the main chain"),

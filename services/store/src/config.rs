@@ -1,6 +1,6 @@
 //! The store's settings.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use albatross_runtime::{AdminSettings, Common, GrpcSettings, LogSettings, ServiceConfig};
 use albatross_types::Version;
@@ -37,6 +37,10 @@ impl StoreConfig {
 impl ServiceConfig for StoreConfig {
     fn common(&self) -> Common<'_> {
         Common { genesis: &self.genesis, grpc: &self.grpc, admin: &self.admin, log: &self.log }
+    }
+
+    fn data_dir(&self) -> Option<&Path> {
+        Some(&self.data_dir)
     }
 
     fn paths(&mut self) -> Vec<&mut PathBuf> {

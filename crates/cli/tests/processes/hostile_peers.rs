@@ -204,6 +204,28 @@ fn floods_of_every_kind_cost_no_block_and_little_memory_and_crowd_out_no_payment
 }
 
 #[test]
+fn a_node_that_is_full_still_tells_a_newcomer_of_other_peers() {
+    let devnet = Devnet::start(&format!("--validators 2 {PATIENT}"));
+    let (chain_id, address) = (devnet.chain_id(), devnet.peer_address(0));
+    let crowd: Vec<_> = (0..130).map(|_| TestPeer::new(chain_id, Manner::Quiet)).collect();
+    std::thread::scope(|scope| {
+        for peers in crowd.chunks(5) {
+            scope.spawn(|| peers.iter().for_each(|peer| assert!(peer.dial(&address))));
+        }
+    });
+    wait_until("those past the limit to be sent on", || {
+        crowd.iter().filter(|peer| peer.seen().endings > 0).count() >= 2
+    });
+
+    let mut newcomer = ExtraNode::configure(&devnet, "newcomer", 0);
+    newcomer.start(&devnet, &["store", "gateway"]);
+    let book = devnet.folder().join("newcomer/gateway/peers.json");
+    wait_until("it to meet the other node", || {
+        std::fs::read_to_string(&book).is_ok_and(|text| text.contains(&devnet.peer_address(1)))
+    });
+}
+
+#[test]
 fn http_answers_413_and_429_with_retry_after_past_its_limits() {
     let (rig, _running) = follower(&Network::default(), "--set api.requests_per_second=5");
     let agent: ureq::Agent = ureq::Agent::config_builder().http_status_as_error(false).proxy(None).build().into();

@@ -6,7 +6,7 @@ trials![
     keys_that_sign_together_give_the_sum_of_their_signatures,
     claims_hold_together_only_if_each_does_even_where_errors_cancel,
     identity_key_is_refused,
-    identity_signature_holds_neither_for_no_keys_nor_for_keys_that_cancel,
+    identity_signature_is_the_sum_of_keys_that_cancel_and_of_nothing_else,
     bytes_that_are_no_point_neither_verify_nor_add,
     secret_must_be_above_zero_and_under_the_group_order,
     derived_key_is_pinned_and_comes_back_from_its_secret,
@@ -62,13 +62,15 @@ fn identity_key_is_refused() {
     assert!(!key.verify(b"vote", &BlsSignature(identity())));
 }
 
-fn identity_signature_holds_neither_for_no_keys_nor_for_keys_that_cancel() {
+fn identity_signature_is_the_sum_of_keys_that_cancel_and_of_nothing_else() {
     const SIGN_FLAG: u8 = 0x20;
     let mut negated = key(1).public();
     negated.0[0] ^= SIGN_FLAG;
     let signature = BlsSignature(identity());
-    assert!(!signature.verify(b"vote", []));
-    assert!(!signature.verify(b"vote", [key(1).public().point().unwrap(), negated.point().unwrap()]));
+    let cancelling = [key(1).public(), negated].map(|key| key.point().unwrap());
+    assert!(!signature.verify(b"vote", []) && !signature.verify(b"vote", points(&[1])));
+    assert!(signature.verify(b"vote", cancelling) && !key(1).sign(b"vote").verify(b"vote", cancelling));
+    assert!(BlsClaim::all_hold(b"vote", &[&BlsClaim::new(&signature, cancelling).unwrap()]));
 }
 
 fn bytes_that_are_no_point_neither_verify_nor_add() {

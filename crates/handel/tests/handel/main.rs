@@ -156,7 +156,7 @@ fn a_vote_is_sent_again_for_as_long_as_the_proposer_repeats_it() {
         times.extend(parcels.iter().map(|_| time.since(NOW).0));
         now = deadline;
     }
-    assert_eq!(times, [0, 240, 720, 1_220, 1_720, 2_220, 2_720]);
+    assert_eq!(times, [0, 240, 720, 1_680, 2_680]);
 }
 
 #[test]

@@ -41,7 +41,7 @@ fn open_with(pointer: &str, value: Value) -> Result<[u8; 32], EnvelopeError> {
 fn envelope_opens_with_its_password_only() {
     let envelope = cheap(&SECRET, "right");
     assert_eq!(open(&envelope, &Password::new("right")), Ok(SECRET));
-    for wrong in ["wrong", "Right", "right ", ""] {
+    for wrong in ["wrong", "Right", "rig ht", ""] {
         assert_eq!(open(&envelope, &Password::new(wrong)), Err(EnvelopeError::WrongPassword), "{wrong:?}");
     }
 }
@@ -52,9 +52,10 @@ fn changed_ciphertext_does_not_open() {
 
 fn password_is_normalised_and_loses_control_characters() {
     let envelope = cheap(&SECRET, "cafe\u{301} fin");
-    for typed in ["caf\u{e9} fin", "cafe\u{301} \u{fb01}n", "caf\u{e9}\u{7f} fin\u{85}\r\n"] {
+    for typed in [" caf\u{e9} fin ", "caf\u{e9} fin", "cafe\u{301} \u{fb01}n", "caf\u{e9}\u{7f} fin\u{85}\r\n"] {
         assert_eq!(open(&envelope, &Password::new(typed)), Ok(SECRET), "{typed:?}");
     }
+    assert_eq!(open(&cheap(&SECRET, "other tools "), &Password::new("other tools ")), Ok(SECRET));
 }
 
 fn password_file_may_end_in_a_newline_but_not_be_empty() {

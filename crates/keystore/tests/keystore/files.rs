@@ -118,10 +118,7 @@ fn encrypted_file_shows_public_keys_but_needs_the_right_password_to_open() {
     assert_eq!(file.keys, secrets().proven_keys());
     assert_eq!(complaint(file.open(None)), "it is encrypted; give a password file or set ALBATROSS_PASSWORD");
     let wrong = file.open(Some(&Password::new("hunter2"))).err().unwrap();
-    assert_eq!(
-        wrong.to_string(),
-        format!("{}: the password is wrong (spaces at its ends count; a final newline does not)", path.display())
-    );
+    assert_eq!(wrong.to_string(), format!("{}: the password is wrong", path.display()));
     assert_eq!(file.open(Some(&Password::new("right"))).unwrap().public(), secrets().public());
 }
 

@@ -79,6 +79,13 @@ impl Credentials {
         }
     }
 
+    /// When the certificate expires, and whether the services that share its CA file would take it now.
+    pub fn standing(&self) -> (Timestamp, bool) {
+        let current = self.current();
+        let chain: Vec<_> = CertificateDer::pem_slice_iter(&current.source[0]).flatten().collect();
+        (current.own.expiry.min(current.ca_expiry), current.trusts(&chain))
+    }
+
     pub(super) fn current(&self) -> Arc<Loaded> {
         self.current.read().unwrap_or_else(PoisonError::into_inner).clone()
     }

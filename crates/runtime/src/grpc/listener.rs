@@ -22,7 +22,7 @@ use crate::{Quota, Share, now};
 const MAX_CONNECTIONS: usize = 512;
 const MAX_HANDSHAKES: usize = 128;
 /// So that no one certificate or host can take all the places.
-const MAX_CONNECTIONS_PER_NAME: usize = 64;
+const MAX_CONNECTIONS_PER_NAME: usize = 160;
 const MAX_HANDSHAKES_PER_HOST: usize = 32;
 const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(2);
 /// After a failed accept, which mostly means that there are no file descriptors left.

@@ -7,6 +7,7 @@ mod listener;
 mod replicas;
 mod server;
 mod subscription;
+mod timing;
 
 use std::time::Duration;
 

@@ -12,8 +12,9 @@ use tonic::{Response, Status};
 use tonic_health::ServingStatus;
 
 use super::listener::connections;
+use super::timing::Timed;
 use super::{CALL_TIMEOUT, Credentials, Gate, KEEPALIVE, WINDOW_BYTES};
-use crate::{Fatal, Health};
+use crate::{Fatal, Health, Metrics};
 
 /// Calls and streams at once on one connection.
 const MAX_STREAMS: u32 = 1_024;
@@ -36,6 +37,7 @@ pub(crate) async fn serve(
     name: &str,
     routes: Routes,
     health: &Health,
+    metrics: &Metrics,
 ) -> Result<(), Fatal> {
     let (reporter, health_service) = tonic_health::server::health_reporter();
     let reflection = || {
@@ -63,7 +65,9 @@ pub(crate) async fn serve(
         }
     };
     let listener = tokio::net::TcpListener::from_std(listener).map_err(Fatal::failed)?;
+    let seconds = metrics.seconds_family("grpc_seconds", "Time from a call to the start of its answer", "method");
     let server = Server::builder()
+        .layer(tower::layer::layer_fn(move |inner| Timed { inner, seconds: seconds.clone() }))
         .timeout(CALL_TIMEOUT)
         .max_concurrent_streams(MAX_STREAMS)
         .http2_keepalive_interval(Some(2 * KEEPALIVE))

@@ -17,9 +17,9 @@ use serde_json::{Value, json};
 use tonic::Code;
 use utoipa::IntoParams;
 
-use super::Api;
 use super::blocks::summary;
 use super::error::{ApiError, ErrorBody};
+use super::{Api, Limits};
 
 /// A comment is sent after this long without an event, which also finds clients that have gone.
 const KEEPALIVE: Duration = Duration::from_secs(15);
@@ -45,11 +45,13 @@ pub(super) struct Start {
 )]
 pub(super) async fn events(
     api: Data<Api>,
+    limits: Data<Limits>,
     request: HttpRequest,
     start: Query<Start>,
 ) -> Result<HttpResponse, ApiError> {
     let place =
         api.event_streams.clone().try_acquire_owned().map_err(|_| ApiError::busy("too many event streams are open"))?;
+    let place = (place, limits.admit_stream(request.peer_addr())?);
     let (cursor, first) = match request.headers().get("last-event-id").filter(|id| !id.is_empty()) {
         Some(id) => {
             let id = id.to_str().ok().and_then(parse_id);

@@ -1,12 +1,14 @@
 //! How many calls a client, and all clients together, may make.
 
+use std::any::Any;
 use std::collections::HashMap;
-use std::net::IpAddr;
+use std::net::{IpAddr, Shutdown, SocketAddr, TcpStream};
+use std::os::fd::AsFd;
 use std::sync::{Mutex, PoisonError};
 use std::time::Instant;
 
 use actix_web::body::{BoxBody, MessageBody};
-use actix_web::dev::{ServiceRequest, ServiceResponse};
+use actix_web::dev::{Extensions, ServiceRequest, ServiceResponse};
 use actix_web::middleware::Next;
 use actix_web::web::Data;
 use albatross_runtime::{Metrics, Quota, Share};
@@ -14,12 +16,15 @@ use prometheus::IntCounter;
 use tokio::sync::{Semaphore, SemaphorePermit};
 
 use super::error::ApiError;
-use crate::address::host_of;
+use crate::address::{host_of, remote_host};
 use crate::bucket::{Bucket, Rate};
 
 /// Half of the store's queue, so that users' calls never keep a block out of it.
 const MAX_CALLS: usize = 128;
-const MAX_CALLS_PER_CLIENT: usize = 32;
+/// What one other host may hold at once. Clients on this machine are held only to the rate.
+const MAX_CALLS_PER_CLIENT: usize = 16;
+const MAX_STREAMS_PER_CLIENT: usize = 16;
+const MAX_CONNECTIONS_PER_CLIENT: usize = 64;
 /// Clients whose allowance is not whole again yet. Further ones share one.
 const MAX_CLIENTS: usize = 16_384;
 
@@ -28,6 +33,8 @@ pub(crate) struct Limits {
     rate: Option<Rate>,
     buckets: Mutex<(HashMap<Option<IpAddr>, Bucket>, Instant)>,
     clients: Quota<IpAddr>,
+    streams: Quota<IpAddr>,
+    connections: Quota<IpAddr>,
     calls: Semaphore,
     refused: IntCounter,
 }
@@ -38,24 +45,50 @@ impl Limits {
             rate: (per_second > 0).then_some(Rate { per_second, burst: 2 * per_second }),
             buckets: Mutex::new((HashMap::new(), Instant::now())),
             clients: Quota::new(MAX_CALLS_PER_CLIENT),
+            streams: Quota::new(MAX_STREAMS_PER_CLIENT),
+            connections: Quota::new(MAX_CONNECTIONS_PER_CLIENT),
             calls: Semaphore::new(MAX_CALLS),
             refused: metrics.counter("gateway_http_refused_total", "HTTP calls that were over a limit on calls"),
         }
     }
 
-    fn admit(&self, client: Option<IpAddr>) -> Result<(Option<Share<IpAddr>>, SemaphorePermit<'_>), ApiError> {
-        let share = self.rate.zip(client.map(host_of)).map(|(rate, client)| {
-            if !self.has_allowance(rate, client) {
-                return Err(ApiError::busy(format!(
-                    "this address is over its limit of {} calls a second",
-                    rate.per_second
-                )));
-            }
-            self.clients
-                .take(client)
-                .ok_or_else(|| ApiError::busy(format!("this address has {MAX_CALLS_PER_CLIENT} calls under way")))
-        });
-        Ok((share.transpose()?, self.calls.try_acquire().map_err(|_| ApiError::busy("too many calls are under way"))?))
+    pub(super) fn admit_stream(&self, client: Option<SocketAddr>) -> Result<Option<Share<IpAddr>>, ApiError> {
+        self.share(&self.streams, client, "event streams")
+    }
+
+    /// A connection that is one too many is closed unread.
+    pub(super) fn admit_connection(&self, connection: &dyn Any, held: &mut Extensions) {
+        let Some(stream) = connection.downcast_ref::<tokio::net::TcpStream>() else { return };
+        match self.share(&self.connections, stream.peer_addr().ok(), "connections") {
+            Ok(share) => drop(held.insert(share)),
+            Err(_) => drop(
+                stream.as_fd().try_clone_to_owned().and_then(|socket| TcpStream::from(socket).shutdown(Shutdown::Both)),
+            ),
+        }
+    }
+
+    fn admit(&self, client: Option<SocketAddr>) -> Result<(Option<Share<IpAddr>>, SemaphorePermit<'_>), ApiError> {
+        if let Some((rate, client)) = self.rate.zip(client)
+            && !self.has_allowance(rate, host_of(client.ip()))
+        {
+            return Err(ApiError::busy(format!(
+                "this address is over its limit of {} calls a second",
+                rate.per_second
+            )));
+        }
+        let share = self.share(&self.clients, client, "calls under way")?;
+        Ok((share, self.calls.try_acquire().map_err(|_| ApiError::busy("too many calls are under way"))?))
+    }
+
+    fn share(
+        &self,
+        quota: &Quota<IpAddr>,
+        client: Option<SocketAddr>,
+        what: &str,
+    ) -> Result<Option<Share<IpAddr>>, ApiError> {
+        let host = self.rate.and(client).and_then(|client| remote_host(client.ip()));
+        host.map(|host| quota.take(host).ok_or_else(|| ApiError::busy(format!("this address has too many {what}"))))
+            .transpose()
     }
 
     fn has_allowance(&self, rate: Rate, client: IpAddr) -> bool {
@@ -75,11 +108,21 @@ pub(super) async fn enforce(
     request: ServiceRequest,
     next: Next<impl MessageBody + 'static>,
 ) -> actix_web::Result<ServiceResponse<BoxBody>> {
-    match limits.admit(request.peer_addr().map(|address| address.ip())) {
+    match limits.admit(request.peer_addr()) {
         Ok(_places) => Ok(next.call(request).await?.map_into_boxed_body()),
         Err(refusal) => {
             limits.refused.inc();
             Ok(request.into_response(refusal.response()))
         }
     }
+}
+
+#[test]
+fn one_host_holds_only_its_share_of_streams_whichever_of_its_addresses_it_uses() {
+    let limits = Limits::new(1_000, &Metrics::default());
+    let open = |client: String| limits.admit_stream(client.parse().ok()).ok();
+    let held: Vec<_> = (1..100).map_while(|host| open(format!("[2001:db8::{host}]:1"))).collect();
+    assert_eq!((held.len(), open("[2001:db8:1::1]:1".into()).is_some()), (MAX_STREAMS_PER_CLIENT, true));
+    drop(held);
+    assert!(open("[2001:db8::1]:1".into()).is_some());
 }

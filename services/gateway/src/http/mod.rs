@@ -89,6 +89,7 @@ impl Api {
 
 pub(crate) fn serve(listener: TcpListener, api: Api, limits: Limits) -> Result<(), Fatal> {
     let (api, limits) = (web::Data::new(api), web::Data::new(limits));
+    let door = limits.clone();
     let app = move || {
         App::new()
             .app_data(api.clone())
@@ -118,7 +119,12 @@ pub(crate) fn serve(listener: TcpListener, api: Api, limits: Limits) -> Result<(
                 ApiError::not_found("there is no such route; see /openapi.json").response()
             }))
     };
-    let server = HttpServer::new(app).workers(1).max_connections(MAX_CONNECTIONS).tcp_nodelay(true).disable_signals();
+    let server = HttpServer::new(app)
+        .on_connect(move |connection, held| door.admit_connection(connection, held))
+        .workers(1)
+        .max_connections(MAX_CONNECTIONS)
+        .tcp_nodelay(true)
+        .disable_signals();
     tokio::spawn(server.listen(listener).map_err(Fatal::failed)?.run());
     Ok(())
 }

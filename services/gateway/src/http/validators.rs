@@ -79,15 +79,14 @@ pub(super) struct Paging {
 
 impl Validator {
     fn new(params: &Params, head: Height, ValidatorInfo { validator, slots, punished_slots }: ValidatorInfo) -> Self {
-        let is_jailed = validator.is_jailed(head.next());
-        let (status, inactive_reason) = match validator.status {
-            _ if is_jailed => ("jailed", Some("jailed")),
-            ValidatorStatus::Active => ("active", None),
-            ValidatorStatus::Retired => ("retired", None),
-            ValidatorStatus::Inactive(Inactivity::Skipped(_)) => ("inactive", Some("skipped")),
-            ValidatorStatus::Inactive(Inactivity::Requested) => ("inactive", Some("requested")),
-            ValidatorStatus::Inactive(Inactivity::Jailed) => ("inactive", Some("jailed")),
-            ValidatorStatus::Inactive(Inactivity::MissedUpgrade) => ("inactive", Some("missed_upgrade")),
+        let (is_jailed, status) = (validator.is_jailed(head.next()), validator.status_name(head.next()));
+        let inactive_reason = match validator.status {
+            _ if is_jailed => Some("jailed"),
+            ValidatorStatus::Active | ValidatorStatus::Retired => None,
+            ValidatorStatus::Inactive(Inactivity::Skipped(_)) => Some("skipped"),
+            ValidatorStatus::Inactive(Inactivity::Requested) => Some("requested"),
+            ValidatorStatus::Inactive(Inactivity::Jailed) => Some("jailed"),
+            ValidatorStatus::Inactive(Inactivity::MissedUpgrade) => Some("missed_upgrade"),
         };
         Self {
             address: validator.address.to_string(),

@@ -22,6 +22,10 @@ const LOOKUP_TIMEOUT: Duration = Duration::from_secs(5);
 /// For a listed address, and for a validator that we have a parcel for.
 const FIRST_REDIAL: Duration = Duration::from_millis(100);
 const LONGEST_REDIAL: Duration = Duration::from_secs(2);
+/// For a listed address, once we have peers enough.
+const IDLE_REDIAL: Duration = Duration::from_secs(30);
+/// A peer that is full or has banned us lets us in first, so a connection counts only once it has lasted.
+const SETTLING_TIME: Duration = Duration::from_secs(5);
 /// The addresses of one name that are tried at once.
 const MAX_TRIED: usize = 8;
 
@@ -31,8 +35,8 @@ pub(super) struct Dialling {
     scope: Scope,
     is_private: bool,
     targets: Vec<Target>,
-    /// Each dial, for as long as it or its connection lasts, with whether it has got through.
-    dials: HashMap<ConnectionId, (Purpose, bool)>,
+    /// Each dial, for as long as it or its connection lasts, with when it got through.
+    dials: HashMap<ConnectionId, (Purpose, Option<Instant>)>,
     /// The peers that have a lookup, a dial or a connection from us.
     taken: BTreeSet<PeerKey>,
     sought: BTreeMap<PeerKey, Instant>,
@@ -74,19 +78,18 @@ impl Dialling {
             }
         }
         self.sought.retain(|_, at| now < *at + LONGEST_REDIAL);
-        let listed = self.dials.values().filter(|dial| matches!(dial, (Purpose::Listed(_), true))).count();
+        let listed = self.dials.values().filter(|dial| matches!(dial, (Purpose::Listed(_), Some(_)))).count();
         while !self.is_private
             && listed + self.taken.len() < WANTED_OUTGOING
             && let Some(peer) = self.book.next_to_dial(|peer| !self.taken.contains(peer) && is_free(peer), now)
         {
-            self.taken.insert(peer);
-            self.lookups.push(look_up(Purpose::Learnt(peer), self.book.addresses(&peer).to_vec()));
+            self.look_up_learnt(peer, self.book.addresses(&peer).to_vec());
         }
     }
 
     /// Dials a peer that a record names. Returns whether a dial is under way.
     pub fn seek(&mut self, Contact { peer, addresses }: &Contact, now: Instant) -> bool {
-        let under_way = self.lookups.len() + self.dials.values().filter(|(_, is_through)| !is_through).count();
+        let under_way = self.lookups.len() + self.dials.values().filter(|(_, since)| since.is_none()).count();
         if self.taken.contains(peer)
             || self.is_private
             || self.sought.contains_key(peer)
@@ -100,8 +103,7 @@ impl Dialling {
             .chain(self.book.addresses(peer).iter().cloned())
             .collect();
         self.sought.insert(*peer, now);
-        self.taken.insert(*peer);
-        self.lookups.push(look_up(Purpose::Learnt(*peer), addresses));
+        self.look_up_learnt(*peer, addresses);
         true
     }
 
@@ -110,26 +112,27 @@ impl Dialling {
         let options =
             found.and_then(|found| self.options(purpose, found).ok_or("it has no address that we dial".into()));
         let options = options.map_err(|reason| self.fail(purpose, &reason, now)).ok()?;
-        self.dials.insert(options.connection_id(), (purpose, false));
+        self.dials.insert(options.connection_id(), (purpose, None));
         Some(options)
     }
 
     /// Returns whether this is a listed peer.
     pub fn handle_established(&mut self, connection: ConnectionId, peer: &PeerKey) -> bool {
-        let Some((purpose, is_through)) = self.dials.get_mut(&connection) else { return false };
-        *is_through = true;
+        let Some((purpose, since)) = self.dials.get_mut(&connection) else { return false };
+        *since = Some(Instant::now());
         self.book.handle_reached(peer);
-        if let Purpose::Listed(index) = purpose {
-            self.targets[*index].pause = FIRST_REDIAL;
-        }
         matches!(purpose, Purpose::Listed(_))
     }
 
     /// For a dial that failed, and for a connection that closed.
     pub fn handle_ended(&mut self, connection: ConnectionId, reason: &str, now: Instant) {
-        if let Some((purpose, _)) = self.dials.remove(&connection) {
-            self.fail(purpose, reason, now);
+        let Some((purpose, since)) = self.dials.remove(&connection) else { return };
+        match purpose {
+            _ if since.is_none_or(|since| now < since + SETTLING_TIME) => {}
+            Purpose::Listed(index) => self.targets[index].pause = FIRST_REDIAL,
+            Purpose::Learnt(peer) => self.book.forgive(&peer),
         }
+        self.fail(purpose, reason, now);
     }
 
     /// Each dial has a port of its own: from the listening one, two peers that dial each other at once would
@@ -160,6 +163,12 @@ impl Dialling {
         }
     }
 
+    fn look_up_learnt(&mut self, peer: PeerKey, mut addresses: Vec<PeerAddress>) {
+        addresses.retain(|address| self.scope.may_look_up(address));
+        self.taken.insert(peer);
+        self.lookups.push(look_up(Purpose::Learnt(peer), addresses));
+    }
+
     fn fail(&mut self, purpose: Purpose, reason: &str, now: Instant) {
         match purpose {
             Purpose::Learnt(peer) => {
@@ -167,11 +176,15 @@ impl Dialling {
                 self.book.handle_failure(&peer, now);
             }
             Purpose::Listed(index) => {
-                let target = &mut self.targets[index];
+                let is_well_connected =
+                    self.dials.values().filter(|(_, since)| since.is_some()).count() >= WANTED_OUTGOING;
+                let (target, longest) =
+                    (&mut self.targets[index], if is_well_connected { IDLE_REDIAL } else { LONGEST_REDIAL });
                 if (LONGEST_REDIAL / 2..LONGEST_REDIAL).contains(&target.pause) {
                     tracing::warn!(address = %target.address, reason, "cannot connect to a peer (is it up, and on this chain?); still trying");
                 }
-                (target.retry_at, target.pause) = (Some(now + target.pause), LONGEST_REDIAL.min(2 * target.pause));
+                (target.retry_at, target.pause) =
+                    (Some(now + target.pause.min(longest)), longest.min(2 * target.pause));
             }
         }
     }

@@ -137,6 +137,7 @@ impl Driver {
         if let Some((_, Some(seen))) = self.connected.get(&key) {
             let addresses = parse(&hello.addresses).map(|address| address.as_seen_from(*seen)).collect();
             self.dialling.book.learn(key, addresses, Standing::Met, Instant::now());
+            self.outbox.wards.extend(hello.addresses.is_empty().then_some(key));
             self.update_reach();
         }
         let others = self.connected.keys().copied().filter(|other| *other != key && !self.discovery.is_private);

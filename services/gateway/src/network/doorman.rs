@@ -15,45 +15,56 @@ use libp2p::{Multiaddr, PeerId};
 
 use super::wire::peer_key;
 use crate::Conduct;
-use crate::address::{host_of, ip_of};
+use crate::address::{ip_of, remote_host};
 use crate::config::PeerSettings;
 
 /// Incoming connections of peers that we do not know.
 const MAX_STRANGERS: usize = 128;
-/// Those and handshakes together, from one host. Loopback has no such limit, since a devnet shares it.
+/// Further ones may stay long enough to be told of other peers, so that a full node still serves as a way in.
+const MAX_GUESTS: usize = 32;
+const GUEST_TIME: Duration = Duration::from_secs(3);
+/// Incoming connections and handshakes from one host. Loopback has no limits by host, since a devnet shares it.
 const MAX_PER_HOST: usize = 16;
 
 pub(super) struct Doorman {
     pub conduct: Conduct<PeerId>,
+    /// Peer keys are free, so each ban also counts as a fault of its host.
+    pub hosts: Conduct<IpAddr>,
     /// The peers of the config, once they have answered.
     pub listed: BTreeSet<PeerKey>,
     /// The peers that validators' records name.
     pub recorded: BTreeSet<PeerKey>,
-    most_strangers: usize,
-    strangers: BTreeSet<ConnectionId>,
-    hosts: Quota<IpAddr>,
+    is_private: bool,
+    /// In order of arrival.
+    incoming: Vec<(ConnectionId, PeerKey, Instant)>,
+    quota: Quota<IpAddr>,
     shares: HashMap<ConnectionId, Share<IpAddr>>,
 }
 
 impl Doorman {
     pub fn new(settings: &PeerSettings) -> Self {
-        let (listed, recorded, strangers, shares) = Default::default();
-        let (conduct, hosts) = (Conduct::new(Duration::from_secs(settings.ban_seconds)), Quota::new(MAX_PER_HOST));
-        Self {
-            conduct,
-            listed,
-            recorded,
-            most_strangers: if settings.private { 0 } else { MAX_STRANGERS },
-            strangers,
-            hosts,
-            shares,
-        }
+        let ((listed, recorded, incoming, shares), ban_time) =
+            (Default::default(), Duration::from_secs(settings.ban_seconds));
+        let (conduct, hosts, quota) = (Conduct::new(ban_time), Conduct::new(ban_time), Quota::new(MAX_PER_HOST));
+        Self { conduct, hosts, listed, recorded, is_private: settings.private, incoming, quota, shares }
     }
 
     /// A private gateway knows only its own list.
-    pub fn knows(&self, peer: &PeerId) -> bool {
-        let peer = peer_key(peer);
-        self.listed.contains(&peer) || (self.most_strangers > 0 && self.recorded.contains(&peer))
+    pub fn knows(&self, peer: &PeerKey) -> bool {
+        self.listed.contains(peer) || (!self.is_private && self.recorded.contains(peer))
+    }
+
+    /// The guests whose time is up. A peer that no record names any more counts as a stranger again.
+    pub fn overstayers(&self, now: Instant) -> Vec<ConnectionId> {
+        self.strangers()
+            .skip(MAX_STRANGERS)
+            .filter(|(.., since)| now >= *since + GUEST_TIME)
+            .map(|(id, ..)| *id)
+            .collect()
+    }
+
+    fn strangers(&self) -> impl Iterator<Item = &(ConnectionId, PeerKey, Instant)> {
+        self.incoming.iter().filter(|(_, peer, _)| !self.knows(peer))
     }
 
     fn unless_barred(&self, peer: &PeerId) -> Result<dummy::ConnectionHandler, ConnectionDenied> {
@@ -74,9 +85,9 @@ impl NetworkBehaviour for Doorman {
         _: &Multiaddr,
         from: &Multiaddr,
     ) -> Result<(), ConnectionDenied> {
-        if let Some(host) = ip_of(from).map(host_of).filter(|host| !host.is_loopback()) {
+        if let Some(host) = ip_of(from).and_then(remote_host) {
             let share =
-                self.hosts.take(host).ok_or_else(|| ConnectionDenied::new("its host has too many connections"))?;
+                self.quota.take(host).ok_or_else(|| ConnectionDenied::new("its host has too many connections"))?;
             self.shares.insert(id, share);
         }
         Ok(())
@@ -87,15 +98,17 @@ impl NetworkBehaviour for Doorman {
         id: ConnectionId,
         peer: PeerId,
         _: &Multiaddr,
-        _: &Multiaddr,
+        from: &Multiaddr,
     ) -> Result<Self::ConnectionHandler, ConnectionDenied> {
-        if self.knows(&peer) {
-            self.shares.remove(&id);
-        } else if self.strangers.len() < self.most_strangers {
-            self.strangers.insert(id);
-        } else {
-            return Err(ConnectionDenied::new("there is no room for another peer"));
+        let (key, now) = (peer_key(&peer), Instant::now());
+        let is_welcome = || {
+            let is_barred = ip_of(from).and_then(remote_host).is_some_and(|host| self.hosts.is_barred(&host, now));
+            !self.is_private && !is_barred && self.strangers().count() < MAX_STRANGERS + MAX_GUESTS
+        };
+        if !self.knows(&key) && !is_welcome() {
+            return Err(ConnectionDenied::new("there is no room for this stranger"));
         }
+        self.incoming.push((id, key, now));
         self.unless_barred(&peer)
     }
 
@@ -116,7 +129,7 @@ impl NetworkBehaviour for Doorman {
             FromSwarm::ListenFailure(failure) => failure.connection_id,
             _ => return,
         };
-        self.strangers.remove(&ended);
+        self.incoming.retain(|(id, ..)| *id != ended);
         self.shares.remove(&ended);
     }
 

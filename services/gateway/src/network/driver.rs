@@ -150,6 +150,7 @@ impl Driver {
                 if num_established == 0 && self.connected.remove(&peer_key(&peer_id)).is_some() {
                     self.peers.send_modify(|peers| _ = peers.remove(&peer_id));
                     tracing::info!(peer = %peer_id, "peer disconnected");
+                    self.outbox.wards.remove(&peer_key(&peer_id));
                     self.unmute(&peer_id);
                     self.update_reach();
                 }

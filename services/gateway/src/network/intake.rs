@@ -12,7 +12,9 @@ use prometheus::{IntCounter, IntCounterVec, IntGauge, IntGaugeVec};
 use tokio::sync::mpsc;
 
 use super::driver::Driver;
+use super::wire::peer_key;
 use super::{Gossip, SyncQuestion, Topic};
+use crate::address::remote_host;
 use crate::{Budgets, Excess, Kind, Ticket};
 
 const GOSSIP_KINDS: [Kind; 4] = [Kind::Chain, Kind::Votes, Kind::Transactions, Kind::Records];
@@ -67,16 +69,19 @@ impl Intake {
 impl Driver {
     pub(super) fn admit(&mut self, peer: PeerId, kind: Kind, bytes: usize) -> Option<Ticket<PeerId>> {
         let (now, protocols) = (Instant::now(), self.swarm.behaviour_mut());
-        let excess = match self.intake.budgets.admit(peer, protocols.doorman.knows(&peer), kind, bytes, now) {
+        let excess = match self.intake.budgets.admit(peer, protocols.doorman.knows(&peer_key(&peer)), kind, bytes, now)
+        {
             Ok(ticket) => return Some(ticket),
             Err(excess) => excess,
         };
         self.intake.dropped.with_label_values(&[kind.name()]).inc();
-        if excess == Excess::Flood && !protocols.doorman.conduct.is_barred(&peer, now) {
+        // A listed peer may be all that we have.
+        let is_listed = protocols.doorman.listed.contains(&peer_key(&peer));
+        if excess == Excess::Flood && !is_listed && !protocols.doorman.conduct.is_barred(&peer, now) {
             tracing::warn!(%peer, kind = kind.name(), "disconnecting a peer for a flood");
             protocols.doorman.conduct.bar(peer, FLOOD_PAUSE, now);
             let _ = self.swarm.disconnect_peer_id(peer);
-        } else if excess == Excess::OverBudget && kind == Kind::Chain && self.swarm.is_connected(&peer) {
+        } else if excess != Excess::Busy && kind == Kind::Chain && self.swarm.is_connected(&peer) {
             self.swarm.behaviour_mut().gossip.blacklist_peer(&peer);
             self.intake.muted.insert(peer, now + MUTE_TIME);
         }
@@ -146,6 +151,9 @@ impl Driver {
         self.intake.faults.inc();
         if conduct.note_fault(peer, now) {
             tracing::warn!(%peer, fault, "banning a peer");
+            if let Some(host) = self.connected.get(&peer_key(&peer)).and_then(|(_, seen)| seen.and_then(remote_host)) {
+                self.swarm.behaviour_mut().doorman.hosts.note_fault(host, now);
+            }
             let _ = self.swarm.disconnect_peer_id(peer);
         } else {
             tracing::info!(%peer, fault, "scoring a peer down");
@@ -162,6 +170,10 @@ impl Driver {
             self.intake.muted.iter().filter(|(_, until)| **until <= now).map(|(peer, _)| *peer).collect();
         heard_again.iter().for_each(|peer| self.unmute(peer));
         self.intake.budgets.tidy(|peer| self.swarm.is_connected(peer), now);
+        self.swarm.behaviour_mut().doorman.hosts.tidy(now);
+        for guest in self.swarm.behaviour().doorman.overstayers(now) {
+            self.swarm.close_connection(guest);
+        }
         self.intake.barred.set(self.swarm.behaviour_mut().doorman.conduct.tidy(now) as i64);
         for kind in GOSSIP_KINDS.into_iter().chain([Kind::Sync]) {
             self.intake.waiting.with_label_values(&[kind.name()]).set(self.intake.budgets.waiting(kind) as i64);

@@ -1,22 +1,30 @@
 //! Carrying the overlay's parcels.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::time::{Duration, Instant};
 
-use albatross_proto::gateway::watch_votes_response::Event;
 use albatross_types::{Canonical, Contact, Parcel, PeerKey};
 use libp2p::PeerId;
 
 use super::driver::Driver;
 use super::wire::peer_key;
+use crate::bucket::{Bucket, Rate};
 use crate::{Kind, Route};
 
 /// While a peer is being dialled, its latest parcels wait, for this long at most.
 const MAX_HELD_PER_PEER: usize = 4;
 const HOLD_TIME: Duration = Duration::from_secs(2);
 
+/// What we relay stays under the receiver's budget for us, and no one sender can use that up.
+const RELAYED_PER_PAIR: Rate = Rate { per_second: 100, burst: 200 };
+const RELAYED_PER_RECEIVER: Rate = Rate { per_second: 800, burst: 1_600 };
+
 #[derive(Default)]
 pub(super) struct Outbox {
+    /// The connected peers that have said that they are private. No record can make us pass parcels in to others.
+    pub wards: BTreeSet<PeerKey>,
+    by_pair: BTreeMap<(u16, u16), Bucket>,
+    by_receiver: BTreeMap<PeerKey, Bucket>,
     held: BTreeMap<PeerKey, (Instant, Vec<Vec<u8>>)>,
     /// Spreads parcels over a cluster's gateways, so that one that is frozen does not get them all.
     turn: usize,
@@ -25,6 +33,16 @@ pub(super) struct Outbox {
 impl Outbox {
     pub fn tidy(&mut self, now: Instant) {
         self.held.retain(|_, (since, _)| now < *since + HOLD_TIME);
+        self.by_pair.retain(|_, bucket| bucket.spent(RELAYED_PER_PAIR, now) > 0.0);
+        self.by_receiver.retain(|_, bucket| bucket.spent(RELAYED_PER_RECEIVER, now) > 0.0);
+    }
+
+    fn may_relay(&mut self, parcel: &Parcel, receivers: &[Contact]) -> bool {
+        let now = Instant::now();
+        self.by_pair.entry((parcel.from, parcel.to)).or_default().take(RELAYED_PER_PAIR, 1, now)
+            && receivers
+                .iter()
+                .all(|to| self.by_receiver.entry(to.peer).or_default().take(RELAYED_PER_RECEIVER, 1, now))
     }
 }
 
@@ -41,8 +59,17 @@ impl Driver {
     pub(super) fn route(&mut self, parcel: &Parcel, peer: Option<PeerKey>) {
         let route = self.directory.borrow().route(parcel, peer, (self.own_key(), &self.reach.borrow()));
         match (route, parcel.occasion()) {
-            (Route::Deliver, Some(occasion)) => self.dispatch.send(occasion, Event::Parcel(parcel.encode())),
-            (Route::Forward(contacts), _) => self.forward(parcel.encode(), &contacts),
+            (Route::Deliver, Some(occasion)) => self.dispatch.send_parcel(occasion, parcel.encode()),
+            (Route::Forward(contacts), _) if peer.is_none() => self.forward(parcel.encode(), &contacts),
+            (Route::Forward(contacts), _) if self.outbox.may_relay(parcel, &contacts) => {
+                self.forward(parcel.encode(), &contacts)
+            }
+            (Route::Inward(mut contacts), _) => {
+                contacts.retain(|contact| self.outbox.wards.contains(&contact.peer) && Some(contact.peer) != peer);
+                if self.outbox.may_relay(parcel, &contacts) {
+                    self.forward(parcel.encode(), &contacts);
+                }
+            }
             _ => {}
         }
     }

@@ -1,5 +1,6 @@
 //! Putting the libp2p swarm together.
 
+use std::io;
 use std::path::Path;
 use std::time::Duration;
 
@@ -20,6 +21,8 @@ use super::wire::{Exchange, HELLO, MAX_GOSSIP_BYTES, PARCEL, SYNC, Topic};
 use crate::config::PeerSettings;
 
 const MAX_CONNECTIONS: u32 = 2_048;
+/// The rest are kept for our own dials.
+const MAX_INCOMING: u32 = 1_536;
 const MAX_HANDSHAKES: u32 = 128;
 /// Each side may dial the other, and a restarted peer dials before its old connections have timed out.
 const MAX_CONNECTIONS_PER_PEER: u32 = 4;
@@ -37,10 +40,27 @@ const PEER_KEY_PREFIX: &str = "albatross-peer-key-1:";
 pub(super) struct Protocols {
     pub doorman: Doorman,
     limits: connection_limits::Behaviour,
-    pub gossip: gossipsub::Behaviour,
+    pub gossip: gossipsub::Behaviour<Screen>,
     pub sync: request_response::Behaviour<Exchange>,
     pub hello: request_response::Behaviour<Exchange>,
     pub parcels: request_response::Behaviour<Exchange>,
+}
+
+/// Gossip caches a message before it looks at its topic, and passes its unused fields on. What no budget
+/// would see is therefore refused here, before either.
+pub(super) struct Screen;
+
+impl gossipsub::DataTransform for Screen {
+    fn inbound_transform(&self, raw: gossipsub::RawMessage) -> io::Result<gossipsub::Message> {
+        match Topic::of(&raw.topic).is_some() && raw.key.is_none() && raw.signature.is_none() {
+            true => Ok(gossipsub::Message { source: None, data: raw.data, sequence_number: None, topic: raw.topic }),
+            false => Err(io::ErrorKind::InvalidData.into()),
+        }
+    }
+
+    fn outbound_transform(&self, _: &gossipsub::TopicHash, data: Vec<u8>) -> io::Result<Vec<u8>> {
+        Ok(data)
+    }
 }
 
 pub(super) fn listen(data_dir: &Path, chain_id: ChainId, settings: &PeerSettings) -> Result<Swarm<Protocols>, Fatal> {
@@ -76,12 +96,14 @@ fn protocols(doorman: Doorman) -> Result<Protocols, Fatal> {
         .build()
         .map_err(Fatal::failed)?;
     let mut gossip =
-        gossipsub::Behaviour::new(gossipsub::MessageAuthenticity::Anonymous, config).map_err(Fatal::failed)?;
+        gossipsub::Behaviour::new_with_transform(gossipsub::MessageAuthenticity::Anonymous, config, Screen)
+            .map_err(Fatal::failed)?;
     for topic in Topic::ALL {
         gossip.subscribe(&topic.ident()).map_err(Fatal::failed)?;
     }
     let limits = ConnectionLimits::default()
         .with_max_established(Some(MAX_CONNECTIONS))
+        .with_max_established_incoming(Some(MAX_INCOMING))
         .with_max_pending_incoming(Some(MAX_HANDSHAKES))
         .with_max_established_per_peer(Some(MAX_CONNECTIONS_PER_PEER));
     let [sync, hello, parcels] = [(SYNC, SYNC_STREAMS), (HELLO, HELLO_STREAMS), (PARCEL, PARCEL_STREAMS)].map(

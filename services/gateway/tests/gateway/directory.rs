@@ -111,9 +111,9 @@ fn a_parcel_travels_only_between_the_peers_that_the_records_name() {
         route(31, Some(21), (1, 2)),
         route(30, Some(31), (1, 2)),
     ];
-    assert_eq!(hidden_to_hidden, [to(&[21]), to(&[31]), to(&[30]), Route::Deliver]);
+    assert_eq!(hidden_to_hidden, [to(&[21]), to(&[31]), Route::Inward(contacts(&[30])), Route::Deliver]);
     assert_eq!([route(21, Some(20), (1, 0)), route(10, Some(21), (1, 0))], [to(&[10, 11]), Route::Deliver]);
-    assert_eq!([route(10, None, (0, 1)), route(21, Some(11), (0, 1))], [to(&[21]), to(&[20])]);
+    assert_eq!([route(10, None, (0, 1)), route(21, Some(11), (0, 1))], [to(&[21]), Route::Inward(contacts(&[20]))]);
 
     let impostors = [
         route(10, Some(99), (1, 0)),

@@ -3,7 +3,7 @@
 use albatross_consensus::tendermint::{Memory, Offer, VoteRequest};
 use albatross_consensus::{ChainView, SkipTimer};
 use albatross_messages::{ProposalVerdict, Sighting};
-use albatross_types::{Aggregate, Height, Params, ProposalClaim, Round, SignedProposal, Timestamp};
+use albatross_types::{Aggregate, Height, Millis, Params, ProposalClaim, Round, SignedProposal, Timestamp};
 
 use super::Shift;
 use super::agenda::Agenda;
@@ -17,6 +17,8 @@ use crate::{Done, Task};
 const MAX_CHECKS: usize = 16;
 /// From this round on votes are always gossiped, since the overlay may be why the earlier ones failed.
 const GOSSIP_ROUND: Round = Round(3);
+/// A skip vote that has long gone unanswered is in one re-send of this many.
+const OLD_SKIP_TURNS: u64 = 4;
 
 pub(super) struct OpenBatch {
     params: Params,
@@ -31,6 +33,7 @@ pub(super) struct OpenBatch {
     pub macro_block: MacroDuty,
     votes: VoteBook,
     resend_at: Timestamp,
+    resends: u64,
     checks: usize,
     /// Tasks that follow at once from something that happened.
     prompt: Vec<Task>,
@@ -55,6 +58,7 @@ impl OpenBatch {
             macro_block: MacroDuty::new(&params, view, memory, now),
             votes,
             resend_at: now,
+            resends: 0,
             checks: 0,
             prompt: Vec::new(),
         }
@@ -145,37 +149,41 @@ impl OpenBatch {
     }
 
     /// Any message may be lost and any service may have restarted, so all that is unanswered goes out again.
+    ///
+    /// Ever less often: if rounds fail because nodes are overloaded, repeats must not be what keeps them so.
     fn resend(&mut self, shift: &Shift, agenda: &mut Agenda) {
-        let driver = &self.macro_block.driver;
+        let (driver, now, patience) = (&self.macro_block.driver, agenda.now, self.params.overlay_patience());
         let (running, round) = (driver.is_running(), driver.round());
-        let unanswered = || self.votes.skips(&shift.view.skipped).chain(self.votes.tendermint());
-        let votes: Vec<_> = unanswered().map(|(votes, _)| votes.clone()).collect();
-        if votes.is_empty() && !running {
+        if !running && self.votes.skips(&shift.view.skipped).chain(self.votes.tendermint()).next().is_none()
+            || !agenda.is_due(self.resend_at)
+        {
             return;
         }
-        if agenda.is_due(self.resend_at) {
-            self.resend_at = agenda.now + self.params.resend_interval();
-            agenda.wake_at(Some(self.resend_at));
-            agenda.tasks.extend((!votes.is_empty()).then_some(Task::SendVotes(votes)));
-            let overdue = self.overdue(shift, agenda.now);
-            agenda.tasks.extend((!overdue.is_empty()).then_some(Task::GossipVotes(overdue)));
-            agenda.tasks.extend(running.then_some(Task::FetchTallies));
-            if let Some(signed) = self.macro_block.proposal.clone().filter(|signed| signed.proposal.round == round) {
-                self.send_proposal(signed);
-                agenda.tasks.append(&mut self.prompt);
-            }
-        }
-    }
+        self.resend_at = now + Millis(self.params.resend_interval().0 * (2 + u64::from(round.0)) / 2);
+        self.resends += 1;
+        agenda.wake_at(Some(self.resend_at));
 
-    /// The votes that the overlay has failed. Tendermint is stuck once no timer runs: only votes can move it then.
-    fn overdue(&self, shift: &Shift, now: Timestamp) -> Vec<Aggregate> {
-        let is_old = |(_, signed_at): &&(Aggregate, Timestamp)| now.since(*signed_at) >= self.params.overlay_patience();
-        let (driver, skips) = (&self.macro_block.driver, self.votes.skips(&shift.view.skipped).filter(is_old));
+        let is_due = |(_, signed_at): &&(Aggregate, Timestamp)| {
+            now.since(*signed_at).0 < 2 * patience.0 || self.resends.is_multiple_of(OLD_SKIP_TURNS)
+        };
+        let is_overdue = |(_, signed_at): &&(Aggregate, Timestamp)| now.since(*signed_at) >= patience;
+        // Tendermint is stuck once no timer runs: only votes can move it then.
         let has_waited =
-            driver.next_deadline().is_none() && self.votes.tendermint().next().is_some_and(|last| is_old(&last));
-        let is_stuck = driver.is_running() && (has_waited || driver.round() >= GOSSIP_ROUND);
-        let votes = skips.chain(self.votes.tendermint().filter(|_| is_stuck)).map(|(votes, _)| votes);
-        votes.chain(driver.opening().iter().filter(|_| is_stuck)).cloned().collect()
+            driver.next_deadline().is_none() && self.votes.tendermint().next().is_some_and(|last| is_overdue(&last));
+        let is_stuck = running && (has_waited || round >= GOSSIP_ROUND);
+        let skips = || self.votes.skips(&shift.view.skipped).filter(is_due);
+        let own: Vec<_> = skips().chain(self.votes.tendermint()).map(|(votes, _)| votes.clone()).collect();
+        let overdue =
+            skips().filter(is_overdue).chain(self.votes.tendermint().filter(|_| is_stuck)).map(|(votes, _)| votes);
+        let overdue: Vec<_> = overdue.chain(driver.opening().iter().filter(|_| is_stuck)).cloned().collect();
+
+        agenda.tasks.extend((!own.is_empty()).then_some(Task::SendVotes(own)));
+        agenda.tasks.extend((!overdue.is_empty()).then_some(Task::GossipVotes(overdue)));
+        agenda.tasks.extend(running.then_some(Task::FetchTallies));
+        if let Some(signed) = self.macro_block.proposal.clone().filter(|signed| signed.proposal.round == round) {
+            self.send_proposal(signed);
+            agenda.tasks.append(&mut self.prompt);
+        }
     }
 
     /// Our own proposal passes the same checks as anyone's.

@@ -12,6 +12,7 @@ pub(super) struct ClockCheck {
     last: Option<(Height, Timestamp, Option<Address>)>,
     old_blocks: usize,
     lag: Millis,
+    pub offset_ms: i64,
 }
 
 impl ClockCheck {
@@ -27,6 +28,7 @@ impl ClockCheck {
             && now.since(arrived) >= Millis(params.block_separation.0 / 2);
         if is_live && !view.head.is_skip() && owner.is_some_and(|owner| !ours(&owner)) {
             self.lag = now.since(view.head.timestamp);
+            self.offset_ms = now.0.wrapping_sub(view.head.timestamp.0) as i64;
             let is_old =
                 self.lag > Millis(params.clock_drift.0 + params.skip_timeout.0) && params.block_separation > Millis(0);
             self.old_blocks = if is_old { self.old_blocks + 1 } else { 0 };

@@ -194,6 +194,11 @@ impl Duties {
         is_cut_off.then(|| "cut off: no peers, and less than a quorum of slots of its own".into())
     }
 
+    /// It includes the delay of the network.
+    pub fn clock_offset_ms(&self) -> i64 {
+        self.clock_check.offset_ms
+    }
+
     pub fn clock_trouble(&self) -> Option<String> {
         self.clock_check.trouble()
     }

@@ -11,9 +11,8 @@ use crate::{CallError, Task};
 
 /// While the signer is away, votes wait. Past this many, the oldest are given up.
 const MAX_UNSIGNED: usize = 64;
-/// Tendermint votes of this many of the latest steps are re-sent. A validator that is further back
-/// follows the votes that opened our round.
-const RESENT_STEPS: usize = 8;
+/// One round's Tendermint votes are re-sent. A validator that is further back follows the votes that opened it.
+const RESENT_STEPS: usize = 2;
 
 #[derive(Default)]
 pub(super) struct VoteBook {

@@ -238,3 +238,14 @@ fn a_jailed_validator_still_votes() {
 
     assert_eq!((bench.view.registered.len(), bench.sign_next_vote().0.ballot), (1, ballot(0, Prevote, None)));
 }
+
+#[test]
+fn repeats_thin_out_as_rounds_fail() {
+    let network = Network::default();
+    let mut bench = Bench::new(&network, &network.grow(&network.start(), 3).1.tip, [0]);
+    bench.poll();
+    tally(&mut bench, ballot(10, Prevote, None), [1, 2]);
+    bench.sign_next_vote();
+    let times = [(); 3].map(|()| (bench.next_gossiped_votes(), bench.now).1);
+    assert_eq!(times[2].since(times[1]), Millis(6 * network.spec.params.resend_interval().0));
+}

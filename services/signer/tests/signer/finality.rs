@@ -35,10 +35,11 @@ fn heights_outside_the_open_batch_are_refused_and_move_nothing() {
 }
 
 #[test]
-fn vote_in_the_last_round_does_not_lock_it_out_of_the_next_batch() {
+fn vote_in_a_far_round_does_not_lock_it_out_of_the_next_batch() {
     let network = Network::default();
     let (mut bench, (blocks, _)) = (Bench::new(&network), network.grow(&network.start(), 4));
-    bench.sign(vote(&network, ballot(u32::MAX, Step::Precommit, None))).unwrap();
+    bench.now = bench.now + Millis(1 << 40);
+    bench.sign(vote(&network, ballot(40_000, Step::Precommit, None))).unwrap();
     bench.show(&blocks[3]).unwrap();
 
     assert_eq!(bench.take_over().memory, Memory::default());

@@ -39,7 +39,9 @@ fn repeated_request_gets_the_same_signature_also_after_a_restart() {
     let (answer, journal) = (bench.sign(request.clone()).unwrap(), bench.journal_bytes());
 
     assert_eq!(bench.sign(request.clone()), Ok(answer.clone()));
+    assert_eq!(bench.journal_bytes(), journal, "a replay records nothing");
     let mut bench = bench.restart();
+    let journal = bench.journal_bytes();
     assert_eq!(bench.sign(request), Ok(answer));
     assert_eq!(bench.journal_bytes(), journal, "a replay records nothing");
 }

@@ -1,0 +1,49 @@
+//! Asking an admin port how its service is, for images that have no HTTP client.
+
+use std::io::{self, Read, Write};
+use std::net::{SocketAddr, TcpStream};
+use std::time::Duration;
+
+use serde::Deserialize;
+
+use crate::Fatal;
+
+/// Longer than liveness waits for the actor.
+const TIMEOUT: Duration = Duration::from_secs(35);
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(2);
+const MAX_BYTES: u64 = 64 << 10;
+
+#[derive(Debug, Clone, clap::Args)]
+pub struct ProbeArgs {
+    /// Such as http://127.0.0.1:17603/readyz
+    url: String,
+}
+
+impl ProbeArgs {
+    pub fn run(&self) -> Result<(), Fatal> {
+        let parts = self.url.strip_prefix("http://").and_then(|rest| rest.split_once('/'));
+        let parts = parts.and_then(|(address, page)| Some((address.parse().ok()?, page)));
+        let Some((address, page @ ("readyz" | "livez"))) = parts else {
+            return Err(Fatal::usage("write http://IP:PORT/readyz or http://IP:PORT/livez"));
+        };
+        match probe(address, page) {
+            Ok(reasons) if reasons.is_empty() => Ok(()),
+            Ok(reasons) => Err(Fatal::failed(reasons.join("; "))),
+            Err(error) => Err(Fatal::failed(format!("no service answers at {address}: {error}"))),
+        }
+    }
+}
+
+/// The reasons that a page gives. There are none if all is well.
+pub fn probe(address: SocketAddr, page: &str) -> io::Result<Vec<String>> {
+    #[derive(Deserialize)]
+    struct Answer {
+        reasons: Vec<String>,
+    }
+    let (mut stream, mut text) = (TcpStream::connect_timeout(&address, CONNECT_TIMEOUT)?, String::new());
+    stream.set_read_timeout(Some(TIMEOUT))?;
+    stream.write_all(format!("GET /{page} HTTP/1.0\r\n\r\n").as_bytes())?;
+    stream.take(MAX_BYTES).read_to_string(&mut text)?;
+    let answer = text.split_once("\r\n\r\n").and_then(|(_, body)| serde_json::from_str::<Answer>(body).ok());
+    answer.map(|answer| answer.reasons).ok_or_else(|| io::Error::other("this is not an admin port"))
+}
