@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use albatross_disk::read_text;
 use config::{Config, Environment, File, FileFormat};
-use serde::de::DeserializeOwned;
+use serde::de::{DeserializeOwned, IntoDeserializer};
 use serde::{Deserialize, Deserializer, Serialize};
 
 use crate::grpc::{Credentials, Remote};
@@ -47,7 +47,7 @@ pub struct Common<'a> {
 #[serde(deny_unknown_fields)]
 pub struct GrpcSettings {
     pub listen: SocketAddr,
-    #[serde(default)]
+    #[serde(default, deserialize_with = "one_of")]
     pub transport: Transport,
     /// Its own certificate, for serving and for dialling.
     pub certificate: Option<PathBuf>,
@@ -176,6 +176,11 @@ where
     };
     let items = items.iter().map(|item| item.trim()).filter(|item| !item.is_empty());
     items.map(|item| item.parse().map_err(|error| serde::de::Error::custom(format!("{item:?}: {error}")))).collect()
+}
+
+/// For `deserialize_with`: a choice in any case. `config` would refuse a wrong one without naming the right ones.
+pub(crate) fn one_of<'de, D: Deserializer<'de>, T: Deserialize<'de>>(deserializer: D) -> Result<T, D::Error> {
+    T::deserialize(String::deserialize(deserializer)?.trim().to_lowercase().into_deserializer())
 }
 
 pub(crate) fn parse_toml<T: DeserializeOwned>(path: &Path, text: &str) -> Result<T, Fatal> {

@@ -10,7 +10,9 @@ use tracing_subscriber::prelude::*;
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct LogSettings {
+    #[serde(deserialize_with = "crate::config::one_of")]
     pub format: LogFormat,
+    #[serde(deserialize_with = "crate::config::one_of")]
     pub level: LogLevel,
 }
 

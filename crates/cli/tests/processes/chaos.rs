@@ -71,6 +71,8 @@ fn the_network_agrees_and_keeps_every_final_transfer_through_random_faults() {
 #[test]
 fn a_full_disk_ends_the_signer_or_the_store_and_each_recovers_once_there_is_room() {
     let devnet = Devnet::start(&format!("--validators 1 {PATIENT}"));
+    // The devnet takes a failure in its first seconds for a failed start.
+    devnet.nodes[0].wait_for_finality(2 * EPOCH);
     for name in ["signer", "store"] {
         let (hash, first) = (devnet.final_transfer(0, 1), devnet.service(0, name)["pid"].take());
         fill_disk(&devnet, 0, name, || devnet.service(0, name)["pid"] != first);

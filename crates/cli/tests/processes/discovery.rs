@@ -94,7 +94,7 @@ fn validators_hide_behind_relays_and_lose_nothing_when_one_dies() {
 
 #[test]
 fn a_validator_with_two_gateways_loses_nothing_when_either_dies() {
-    let mut devnet = Devnet::start("--no-restart --block-time 200ms --blocks-per-batch 8");
+    let mut devnet = Devnet::start("--block-time 200ms --blocks-per-batch 8");
     devnet.process.stop();
     let (port, own) = (devnet.ports.first + 90, text(&devnet.service(3, "gateway")["grpc"]).to_owned());
     for name in ["proposer", "aggregator"] {
@@ -111,7 +111,7 @@ fn a_validator_with_two_gateways_loses_nothing_when_either_dies() {
         ports.collect::<String>()
     );
     let mut second = Running::start(&mut albatross(devnet.folder(), &command), &devnet.folder().join("second.log"));
-    devnet.resume();
+    devnet.resume_with("--no-restart");
     wait_for_overlay(&devnet);
     let (watcher, validator, from) = (devnet.nodes[0].clone(), devnet.validator(3), devnet.nodes[0].finalized());
     let keeps_producing =

@@ -113,7 +113,7 @@ fn a_mistake_is_refused_with_the_file_the_key_and_the_likely_fix() {
         ("peers", "pears", ["`pears`", "did you mean `peers`?"]),
         ("[p2p]", "[p2p]\nban_seconds = \"long\"", ["p2p.ban_seconds", "integer"]),
         ("[p2p]", "[p2p]\nprivate = true", ["private", "needs p2p.peers"]),
-        ("[grpc]", "[grpc]\ntransport = \"TLS1\"", ["TLS1", "tls"]),
+        ("[grpc]", "[grpc]\ntransport = \"TLS1\"", ["grpc.transport", "did you mean `tls`?"]),
     ] {
         fs::write(rig.path("gateway.toml"), clean.replace(old, new)).unwrap();
         parts

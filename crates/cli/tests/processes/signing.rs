@@ -327,5 +327,5 @@ fn a_key_file_that_comes_before_its_password_is_reported_and_then_loaded() {
 
     fs::rename(rig.path("next"), &password).unwrap();
     wait_until("the key to load", || rig.admin("/metrics").1.contains("albatross_signer_keys 5\n"));
-    assert_eq!((rig.admin("/readyz").0, rig.witness(&[]).paused.len()), (200, 1));
+    assert_eq!((rig.admin("/readyz").0, rig.metric("signer", "albatross_signer_paused_validators")), (200, 1.0));
 }

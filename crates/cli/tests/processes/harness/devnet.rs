@@ -37,7 +37,11 @@ impl Devnet {
 
     /// Starts a stopped devnet again, with no flag but its folder.
     pub fn resume(&mut self) {
-        self.process = spawn(self.folder(), "");
+        self.resume_with("");
+    }
+
+    pub fn resume_with(&mut self, flags: &str) {
+        self.process = spawn(self.folder(), flags);
         self.nodes.iter().for_each(Node::wait_until_synced);
     }
 

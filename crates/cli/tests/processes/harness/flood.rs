@@ -63,7 +63,9 @@ impl Flood {
         let request =
             SyncRequest { format: Format, finalized: Height(0), wanted: Some(Wanted { tip: None, known: Vec::new() }) }
                 .encode();
-        let attacks: [(u64, Attack); 7] = [
+        let attacks: [(u64, Attack); 8] = [
+            // Garbage, which gets one key after another banned.
+            (20, gossip(Topic::Transactions, |_| vec![0; 1_000_000])),
             (2, orphans(0, Timestamp(u64::MAX))),
             (100, orphans(6_000, block.header.timestamp)),
             (2, gossip(Topic::Votes, move |_| vote.clone())),
