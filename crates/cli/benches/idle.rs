@@ -29,7 +29,7 @@ fn main() {
 fn measure(devnet: &Devnet, seconds: u64) {
     let pids: Vec<[u64; 5]> =
         (0..4).map(|node| SERVICES.map(|name| number(&devnet.service(node, name)["pid"]))).collect();
-    let cpu = || pids.iter().map(|pids| pids.map(cpu_seconds).iter().sum()).collect::<Vec<f64>>();
+    let cpu = || pids.iter().map(|pids| pids.map(cpu_seconds)).collect::<Vec<_>>();
 
     let (cpu_before, started) = (cpu(), Instant::now());
     let intervals: Vec<Vec<f64>> = std::thread::scope(|scope| {
@@ -39,13 +39,20 @@ fn measure(devnet: &Devnet, seconds: u64) {
     });
     let (cpu_after, elapsed) = (cpu(), started.elapsed().as_secs_f64());
 
+    let usage = |node: usize, service: usize| {
+        (100.0 * (cpu_after[node][service] - cpu_before[node][service]) / elapsed, resident_mb(pids[node][service]))
+    };
     println!("node  CPU % of a core  resident MB  blocks  mean ms  deviation ms");
     for (node, intervals) in intervals.iter().enumerate() {
-        let (cpu, memory) =
-            (100.0 * (cpu_after[node] - cpu_before[node]) / elapsed, pids[node].map(resident_mb).iter().sum::<f64>());
+        let services = (0..SERVICES.len()).map(|service| usage(node, service));
+        let (cpu, memory) = services.fold((0.0, 0.0), |sum, each| (sum.0 + each.0, sum.1 + each.1));
         let (count, mean) = (intervals.len(), intervals.iter().sum::<f64>() / intervals.len() as f64);
         let deviation = (intervals.iter().map(|interval| (interval - mean).powi(2)).sum::<f64>() / count as f64).sqrt();
         println!("{node:<4}  {cpu:>15.2}  {memory:>11.1}  {count:>6}  {mean:>7.1}  {deviation:>12.1}");
+    }
+    for (service, name) in SERVICES.iter().enumerate() {
+        let (cpu, memory) = usage(0, service);
+        println!("node0's {name}: {cpu:.2}%, {memory:.1} MB");
     }
 }
 

@@ -80,9 +80,9 @@ impl JournalCommand {
                 }
                 let custody =
                     Custody { cleared: (!at_genesis).then(BTreeSet::new), floor: Height(above), ..Custody::default() };
-                if Journal::path(&config.data_dir).exists() {
-                    let path = Journal::path(&config.data_dir);
-                    return Err(Fatal::failed(format!(
+                let path = Journal::path(&config.data_dir);
+                if path.exists() {
+                    return Err(Fatal::usage(format!(
                         "{} exists already; keep it, unless the signer says that it is damaged",
                         path.display()
                     )));

@@ -9,10 +9,12 @@ use albatross_runtime::grpc::{Caller, Reply};
 use albatross_runtime::{Mailbox, Metrics};
 use albatross_types::{Block, Cluster, Timestamp};
 use prometheus::{Histogram, IntCounterVec};
+use tokio::sync::oneshot;
 use tonic::{Request, Response, Status};
 
 use crate::actor::SignerActor;
 use crate::audit::Event;
+use crate::grant::Grant;
 use crate::permissions::Rights;
 use crate::{Permission, Signer};
 
@@ -213,11 +215,20 @@ impl SignerService for Endpoint {
         let (kind, (audit, event)) =
             (request.kind(), note(Audit::All, request.kind(), format!("lease {lease}: {request}")));
         let note = (audit, Event { validators: request.validators().to_vec(), ..event });
-        let answer = self
-            .serve(&caller, Tenure::Needs, note, move |signer, rights, now| {
-                rights.check(&request).and_then(|()| signer.sign(lease, request, now))
-            })
-            .await?;
+        let (granted, grant) = oneshot::channel();
+        let recorded = self.serve(&caller, Tenure::Needs, note, move |signer, rights, now| {
+            rights
+                .check(&request)
+                .and_then(|()| signer.grant(lease, request, now))
+                .map(|grant| drop(granted.send(grant)))
+        });
+        // The signature is made meanwhile, but leaves only with the verdict, which comes after the sync.
+        let (verdict, signed) = tokio::join!(recorded, async { grant.await.map(Grant::finish) });
+        let answer = match (verdict?, signed) {
+            (Ok(()), Ok(signed)) => Ok(signed),
+            (Ok(()), Err(_)) => return Err(Status::unavailable("the service is stopping")),
+            (Err(refusal), _) => Err(refusal),
+        };
         answer.as_ref().map_or(&self.refusals, |_| &self.signatures).with_label_values(&[kind]).inc();
         if let Err(refusal) = &answer {
             tracing::warn!(kind, reason = refusal.message, "refused to sign");

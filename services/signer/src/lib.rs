@@ -9,6 +9,7 @@ mod bounds;
 mod commands;
 mod config;
 mod custody;
+mod grant;
 mod grpc;
 mod journal;
 mod key_folder;

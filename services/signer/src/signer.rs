@@ -5,12 +5,11 @@ use std::sync::Arc;
 
 use albatross_consensus::tendermint::{Lock, Memory, VoteRequest};
 use albatross_consensus::{ChainSpec, Finality};
-use albatross_crypto::VotingKey;
 use albatross_keystore::ValidatorSecrets;
 use albatross_messages::RefusalKind::{Fenced, Invalid, OutsideBatch, Paused, UnknownValidator};
 use albatross_messages::{Lease, Refusal, Sighting, SignRequest, Signed, SignerStatus};
 use albatross_types::{
-    Address, Aggregate, Amount, Ballot, BitSet, Block, Certificate, Cluster, ClusterRecord, Header, HeaderKind, Height,
+    Address, Aggregate, Amount, Ballot, BitSet, Block, Cluster, ClusterRecord, Header, HeaderKind, Height,
     Justification, Millis, Operation, Proposal, Seed, Signature, SignedProposal, Step, Timestamp, UnsignedTransaction,
     seed_input,
 };
@@ -18,6 +17,7 @@ use albatross_types::{
 use crate::batch::SignedBatch;
 use crate::bounds::check_bounds;
 use crate::custody::Listener;
+use crate::grant::{Grant, UnsignedVote};
 use crate::{Custody, Record};
 
 /// A new lease carries the votes of this many of the latest ballots of each kind.
@@ -129,13 +129,17 @@ impl Signer {
     }
 
     pub fn sign(&mut self, lease: u64, request: SignRequest, now: Timestamp) -> Result<Signed, Refusal> {
+        self.grant(lease, request, now).map(Grant::finish)
+    }
+
+    pub(crate) fn grant(&mut self, lease: u64, request: SignRequest, now: Timestamp) -> Result<Grant, Refusal> {
         self.renew_lease(lease, now)?;
         let pause = |validator| self.custody.pause_of(validator, self.finalized());
         if let Some(reason) = request.validators().iter().find_map(pause) {
             return Err(Paused.because(reason));
         }
         check_bounds(&self.spec.params, &self.finality, &request, now)?;
-        match request {
+        let signed = match request {
             SignRequest::Seed { validator, height, parent_seed } => {
                 let (_, keys) = self.elected(validator, height)?;
                 let (seed, proof) = keys.signing.prove(&seed_input(&self.spec.id, height, &parent_seed));
@@ -147,7 +151,9 @@ impl Signer {
             SignRequest::Proposal { validator, proposal, parent_seed, opening } => {
                 self.sign_proposal(validator, proposal, &parent_seed, opening).map(Signed::Signature)
             }
-            SignRequest::Vote { validators, vote } => self.sign_vote(&validators, vote).map(Signed::Votes),
+            SignRequest::Vote { validators, vote } => {
+                return self.grant_vote(&validators, vote).map(Box::new).map(Grant::Vote);
+            }
             SignRequest::Cluster(cluster) => self.sign_cluster(cluster).map(|record| Signed::Cluster(Box::new(record))),
             SignRequest::Signal { validator, signing_key, nonce, signal } => {
                 let keys =
@@ -159,7 +165,8 @@ impl Signer {
                 let unsigned = UnsignedTransaction::new(&self.spec.id, signing_key, nonce, Amount::ZERO, operation);
                 Ok(Signed::Transaction(Box::new(unsigned.sign(&self.spec.id, &keys.signing))))
             }
-        }
+        };
+        signed.map(Grant::Signed)
     }
 
     fn sign_micro_header(
@@ -206,7 +213,7 @@ impl Signer {
         Ok(signature)
     }
 
-    fn sign_vote(&mut self, validators: &[Address], vote: VoteRequest) -> Result<Aggregate, Refusal> {
+    fn grant_vote(&mut self, validators: &[Address], vote: VoteRequest) -> Result<UnsignedVote, Refusal> {
         let VoteRequest { ballot, lock, opening } = vote;
         if validators.is_empty() || validators.iter().collect::<BTreeSet<_>>().len() < validators.len() {
             return Err(Invalid.because("name each validator that is to vote, once"));
@@ -265,15 +272,12 @@ impl Signer {
         }
     }
 
-    /// The summed vote of those of `validators` whose keys are loaded, if there are any.
-    fn vote<'a>(&self, validators: impl IntoIterator<Item = &'a Address>, ballot: Ballot) -> Option<Aggregate> {
+    /// The vote of those of `validators` whose keys are loaded, if there are any.
+    fn vote<'a>(&self, validators: impl IntoIterator<Item = &'a Address>, ballot: Ballot) -> Option<UnsignedVote> {
         let (indices, keys): (Vec<_>, Vec<_>) =
             validators.into_iter().filter_map(|validator| self.elected(*validator, ballot.height()).ok()).unzip();
-        let (signers, message) =
-            (BitSet::of(self.finality.validators.width(), indices), ballot.signed_message(&self.spec.id));
-        let signature =
-            (!keys.is_empty()).then(|| VotingKey::sign_together(keys.iter().map(|keys| &keys.voting), &message))?;
-        Some(Aggregate { ballot, certificate: Certificate { signers, signature } })
+        let signers = BitSet::of(self.finality.validators.width(), indices);
+        (!keys.is_empty()).then_some(UnsignedVote { chain_id: self.spec.id, ballot, signers, keys })
     }
 
     /// The validator's position and the keys that it was elected with, if `height` is in the open batch.
@@ -298,7 +302,7 @@ impl Signer {
         };
         let votes = latest(true).chain(latest(false)).filter_map(|(ballot, voters)| self.vote(voters, *ballot));
         Memory {
-            votes: votes.collect(),
+            votes: votes.map(UnsignedVote::sign).collect(),
             proposal: self.batch.latest_proposal().cloned(),
             lock: self.batch.lock.clone(),
             opening: self.batch.opening.1.clone(),

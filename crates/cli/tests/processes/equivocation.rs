@@ -7,13 +7,13 @@ use rustix::process::Signal;
 
 use crate::harness::*;
 
-/// A second cluster with node3's keys and a journal of its own, whose only peer is node1.
-fn twin_of_node3(devnet: &Devnet, journal_flags: &str) -> ExtraNode {
+/// A second cluster with node3's keys and a new journal, whose only peer is node1.
+fn twin_of_node3(devnet: &Devnet) -> ExtraNode {
     let twin = ExtraNode::configure(devnet, "twin", 1);
     let [from, to] = ["net/node3", "twin"].map(|node| devnet.folder().join(node).join("keys/validator.json"));
     std::fs::copy(from, to).unwrap();
     twin.make_private(devnet);
-    twin.create_journal(devnet, journal_flags);
+    twin.create_journal(devnet, "");
     twin
 }
 
@@ -45,7 +45,7 @@ fn halt_at_first_turn_of_node3(devnet: &Devnet) -> u64 {
 #[test]
 fn a_second_cluster_with_a_new_journal_hears_the_first_and_never_signs() {
     let devnet = Devnet::start(PATIENT);
-    let mut twin = twin_of_node3(&devnet, "");
+    let mut twin = twin_of_node3(&devnet);
     twin.start(&devnet, &SERVICES);
     wait_until("the twin to halt", || twin.admin(ExtraNode::SIGNER, "/readyz").contains("in use elsewhere"));
 
@@ -65,9 +65,12 @@ fn a_validator_whose_keys_run_twice_is_jailed_and_the_chain_goes_on() {
     let devnet = Devnet::start("--block-time 200ms --skip-timeout 30s --blocks-per-batch 24 --batches-per-epoch 4");
     let (watcher, offender) = (&devnet.nodes[0], devnet.validator(3));
 
-    let mut twin = twin_of_node3(&devnet, "--at-genesis");
-    twin.start(&devnet, &["store", "gateway", "aggregator", "signer"]);
+    let mut twin = twin_of_node3(&devnet);
+    twin.start(&devnet, &["store", "gateway", "aggregator"]);
     let head = halt_at_first_turn_of_node3(&devnet);
+    // As on a cloned disk. A new journal would lack node3's precommit in the last macro block, and halt the twin.
+    std::fs::copy(text(&devnet.service(3, "signer")["journal"]), devnet.folder().join("twin/signer/journal")).unwrap();
+    twin.start(&devnet, &["signer"]);
     wait_until("the twin to catch up", || twin.node.head() == head);
 
     // Kept apart, since either would stop on seeing the other: the twin's only peer is frozen.

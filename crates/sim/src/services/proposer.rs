@@ -118,7 +118,8 @@ impl Port for SimPort {
     }
 
     async fn show_finalized(&self, block: Block) -> Result<SignerStatus, CallError> {
-        self.signer(move |signer, _| signer.show_finalized(&block).map(|()| signer.status())).await
+        let status = self.call(Service::Signer, move |world, node| world.show_finalized(node, &block));
+        status.await?.map_err(CallError::Refused)
     }
 
     /// Colluders do not let their signers stop them.

@@ -5,8 +5,9 @@ use std::sync::Arc;
 use albatross_consensus::Finality;
 use albatross_crypto::{SigningKey, VotingKey};
 use albatross_keystore::ValidatorSecrets;
+use albatross_messages::{Refusal, SignerStatus};
 use albatross_signer::{Journal, Signer};
-use albatross_types::Timestamp;
+use albatross_types::{Block, Timestamp};
 
 use crate::world::World;
 use crate::{Property, Service};
@@ -19,12 +20,28 @@ impl World {
             Err(_) if disk.platter().fails_next_sync => return self.fail_start(node, Service::Signer),
             Err(error) => return self.require(false, Property::Durability, || error.to_string()),
         };
+        let mut signer = Signer::new(self.spec, Finality::genesis(&self.keys.genesis), &records);
+        signer.set_keys([self.secrets_of(node)]);
+        self.nodes[node].signer = Some((signer, journal));
+    }
+
+    /// A colluder unloads its keys meanwhile, or a precommit that it signed elsewhere would halt them.
+    pub(crate) fn show_finalized(&mut self, node: usize, block: &Block) -> Option<Result<SignerStatus, Refusal>> {
+        let hidden = (!self.is_honest(node)).then(|| self.secrets_of(node));
+        self.with_signer(node, |signer, _| {
+            let Some(keys) = hidden else { return signer.show_finalized(block).map(|()| signer.status()) };
+            signer.set_keys([]);
+            let shown = signer.show_finalized(block);
+            signer.set_keys([keys]);
+            shown.map(|()| signer.status())
+        })
+    }
+
+    fn secrets_of(&self, node: usize) -> Arc<ValidatorSecrets> {
         let identity = &self.keys.identities[self.nodes[node].validator];
         let signing = SigningKey::from_secret(identity.signing.expose_secret()).reproducible();
         let voting = VotingKey::from_secret(identity.voting.expose_secret()).expect("it is a key already");
-        let mut signer = Signer::new(self.spec, Finality::genesis(&self.keys.genesis), &records);
-        signer.set_keys([Arc::new(ValidatorSecrets { address: identity.address, signing, voting })]);
-        self.nodes[node].signer = Some((signer, journal));
+        Arc::new(ValidatorSecrets { address: identity.address, signing, voting })
     }
 
     /// `None` if the signer is down, or goes down before its answer is safe.

@@ -31,7 +31,6 @@ fn the_first_seeds_violate_nothing_and_exercise_every_fault_and_attack() {
         "lost messages",
         "macro blocks decided after round 0",
         "partitions",
-        "prevotes against an earlier lock",
         "private skip certificates",
         "proofs chosen to steer",
         "reverts",
@@ -45,6 +44,16 @@ fn the_first_seeds_violate_nothing_and_exercise_every_fault_and_attack() {
     ];
     let missing: Vec<_> = expected.into_iter().filter(|name| !summary.counts.contains_key(name)).collect();
     assert_eq!(missing, Vec::<&str>::new());
+}
+
+/// Only about one in twenty of the seeds with long discord gets that far, so the search starts at one that does.
+#[test]
+fn a_lock_is_given_up_for_a_later_quorum_and_nothing_is_violated() {
+    let mut reports = (327..2_000).step_by(20).map(|seed| Scenario::from_seed(seed).run());
+    assert!(reports.any(|report| {
+        assert_eq!(report.violation, None);
+        report.counts.contains_key("prevotes against an earlier lock")
+    }));
 }
 
 #[test]

@@ -17,6 +17,7 @@ use super::{Gossip, SyncQuestion, Topic};
 use crate::address::remote_host;
 use crate::{Budgets, Excess, Kind, Ticket};
 
+/// Each has two queues that are worked at once, so that known peers never wait behind strangers.
 const GOSSIP_KINDS: [Kind; 4] = [Kind::Chain, Kind::Votes, Kind::Transactions, Kind::Records];
 /// Gossip looks at each message once, so a block that we drop from one peer is lost from all. A peer that
 /// is over its budget for blocks is therefore not heard at all for this long.
@@ -38,7 +39,8 @@ pub(super) struct Intake {
 
 impl Intake {
     pub fn new(metrics: &Metrics) -> (Self, Vec<mpsc::Receiver<Gossip>>, mpsc::Receiver<SyncQuestion>) {
-        let (queues, gossip) = GOSSIP_KINDS.iter().map(|kind| mpsc::channel(kind.queue_length())).unzip();
+        let (queues, gossip) =
+            GOSSIP_KINDS.iter().flat_map(|kind| [(); 2].map(|()| mpsc::channel(kind.queue_length()))).unzip();
         let (questions, asked) = mpsc::channel(Kind::Sync.queue_length());
         let intake = Self {
             budgets: Budgets::default(),
@@ -109,9 +111,12 @@ impl Driver {
 
     pub(super) fn enqueue(&mut self, peer: PeerId, topic: Topic, content: Vec<u8>, id: Option<MessageId>) -> bool {
         let ticket = self.admit(peer, topic.kind(), content.len());
+        let is_known = self.swarm.behaviour().doorman.knows(&peer_key(&peer));
         // The budgets keep each queue under its length.
         ticket.is_some_and(|ticket| {
-            self.intake.queues[topic.kind() as usize].try_send(Gossip { topic, content, id, ticket }).is_ok()
+            self.intake.queues[2 * topic.kind() as usize + usize::from(is_known)]
+                .try_send(Gossip { topic, content, id, ticket })
+                .is_ok()
         })
     }
 

@@ -1,4 +1,5 @@
-//! The libp2p swarm, on a task of its own behind bounded queues.
+//! The libp2p swarm, behind bounded queues. It has a thread to itself, so that decrypting a flood holds up
+//! nothing that has already come in.
 
 mod dialling;
 mod discovery;
@@ -68,12 +69,19 @@ impl Network {
         directory: Directory,
         metrics: &Metrics,
     ) -> Result<(Self, Inbound), Fatal> {
+        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().map_err(Fatal::failed)?;
+        // It lives as long as the process, and a runtime must not be dropped inside another.
+        let runtime = &*Box::leak(Box::new(runtime));
+        let _inside = runtime.enter();
         let swarm = setup::listen(data_dir, chain_id, settings)?;
         tracing::info!(peer_id = %swarm.local_peer_id(), listen = %settings.listen, "listening for peers");
         let (commands, queue) = mpsc::channel(COMMAND_QUEUE);
         let network = Self { commands, directory: watch::Sender::new(directory), dispatch: Dispatch::default() };
         let (driver, inbound) = Driver::new(swarm, data_dir, settings, &network, metrics);
-        tokio::spawn(driver.run(queue));
+        std::thread::Builder::new()
+            .name("network".into())
+            .spawn(|| runtime.block_on(driver.run(queue)))
+            .map_err(Fatal::failed)?;
         Ok((network, inbound))
     }
 
