@@ -1,7 +1,6 @@
 use albatross_crypto::VotingKey;
 use albatross_testkit::Identity;
 use albatross_types::*;
-use blstrs::{G1Affine, G1Projective};
 
 use crate::samples::{A, B, CHAIN, SKIP, member};
 
@@ -49,10 +48,11 @@ fn identity_keys_cannot_be_registered() {
 
 #[test]
 fn rogue_key_would_forge_an_aggregate_but_has_no_proof_of_possession() {
-    let point = |key: BlsPublicKey| G1Projective::from(G1Affine::from_compressed(&key.0).unwrap());
-    let (victim, secret) = (Identity::new(0), VotingKey::derive(&[9; 32]));
-    let honest = ProvenKeys::new(&A, victim.signing.public(), &victim.voting);
-    let voting_key = BlsPublicKey((point(secret.public()) - point(honest.voting_key)).to_compressed());
+    let key = |byte| VotingKey::from_secret(&[byte; 32]).unwrap();
+    let (victim, secret) = (key(5), key(9));
+    let honest = ProvenKeys::new(&A, Identity::new(0).signing.public(), &victim);
+    // The attacker gets this point by subtracting the victim's from its own, and so never has its secret.
+    let voting_key = key(9 - 5).public();
     let rogue = ProvenKeys { voting_key, ..honest };
 
     let members = [(A, honest), (B, rogue)].map(|(address, keys)| Member { address, keys: keys.keys(), slots: 1 });

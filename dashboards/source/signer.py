@@ -1,0 +1,87 @@
+"""Keys, signatures, refusals and the journal."""
+
+from layout import Dashboard
+from panels import graph, per_minute, quantile, rate
+
+_KEYS = [
+    graph(
+        "Keys",
+        "Sets of keys loaded. Paused validators are halted, exported or listened for.",
+        "none",
+        {
+            "{{cluster}} loaded": "albatross_signer_keys",
+            "{{cluster}} paused": "albatross_signer_paused_validators",
+            "{{cluster}} halted": "albatross_signer_halted_validators",
+        },
+    ),
+    graph(
+        "Final blocks behind the store",
+        "It signs only in the batch after the last final block that it verified.",
+        "none",
+        {
+            "{{cluster}}": "max by (cluster) (albatross_finalized_height) "
+            "- max by (cluster) (albatross_signer_finalized_height)"
+        },
+    ),
+    graph(
+        "Lease holder",
+        "1 for the proposer that the signer serves.",
+        "none",
+        {"{{cluster}} {{instance}}": "albatross_proposer_holds_lease"},
+    ),
+]
+
+_REQUESTS = [
+    graph(
+        "Signatures",
+        "Requests that were signed, by kind.",
+        "reqps",
+        {"{{cluster}} {{kind}}": rate("albatross_signer_signatures_total", "cluster, kind")},
+    ),
+    graph(
+        "Refusals",
+        "A few are normal at a failover or a new batch. The audit log has each reason.",
+        "reqps",
+        {"{{cluster}} {{kind}}": rate("albatross_signer_refusals_total", "cluster, kind")},
+    ),
+    graph(
+        "Refused callers",
+        "Turned away for their certificate or role, a minute. Only proposers should call.",
+        "opm",
+        {"{{cluster}}": per_minute('albatross_grpc_refused_total{service="signer"}', "cluster")},
+    ),
+]
+
+_LATENCY = [
+    graph(
+        "Signing latency",
+        "From a request to its answer, the journal included.",
+        "s",
+        {
+            "{{cluster}} median": quantile(0.5, "albatross_signer_sign_seconds", "cluster"),
+            "{{cluster}} 99%": quantile(0.99, "albatross_signer_sign_seconds", "cluster"),
+        },
+    ),
+    graph(
+        "Journal sync",
+        "The write and sync that an answer waits for.",
+        "s",
+        {
+            "{{cluster}} median": quantile(0.5, "albatross_signer_journal_sync_seconds", "cluster"),
+            "{{cluster}} 99%": quantile(0.99, "albatross_signer_journal_sync_seconds", "cluster"),
+        },
+    ),
+    graph(
+        "Free disk",
+        "For the journal and the audit log. Without room, nothing is signed.",
+        "bytes",
+        {"{{cluster}}": 'albatross_disk_free_bytes{service="signer"}'},
+    ),
+]
+
+DASHBOARD = Dashboard(
+    "signer",
+    "Signer",
+    __doc__,
+    {"Keys": [_KEYS], "Signing": [_REQUESTS, _LATENCY]},
+)

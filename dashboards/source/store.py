@@ -1,0 +1,85 @@
+"""Blocks, the mempool, calls and the disk."""
+
+from layout import Dashboard
+from panels import cores, graph, per_minute, quantile, rate
+
+_CHAIN = [
+    graph(
+        "Blocks accepted",
+        "A minute, on any branch. Far above the pace of the chain, it is syncing.",
+        "opm",
+        {"{{cluster}} {{kind}}": per_minute("albatross_blocks_total", "cluster, kind")},
+    ),
+    graph(
+        "Blocks not yet final",
+        "Held in memory, and replayed at a restart. Up to one batch.",
+        "none",
+        {"{{cluster}}": "albatross_head_height - albatross_finalized_height"},
+    ),
+    graph(
+        "Mempool",
+        "Transactions that wait for a block. It is trimmed at mempool_capacity.",
+        "short",
+        {"{{cluster}}": "albatross_mempool_transactions"},
+    ),
+]
+
+_CALLS = [
+    graph(
+        "Calls",
+        "gRPC calls by method.",
+        "reqps",
+        {
+            "{{cluster}} {{method}}": rate(
+                'albatross_grpc_seconds_count{service="store"}', "cluster, method"
+            )
+        },
+    ),
+    graph(
+        "Latency, 99th percentile",
+        "From a call to the start of its answer. Imports include the sync to disk.",
+        "s",
+        {
+            "{{cluster}} {{method}}": quantile(
+                0.99, "albatross_grpc_seconds", "cluster, method", '{service="store"}'
+            )
+        },
+    ),
+    graph(
+        "Actor queue",
+        "Messages that wait for the chain. Callers wait from 256.",
+        "none",
+        {"{{cluster}}": 'albatross_mailbox_depth{service="store"}'},
+    ),
+]
+
+_RESOURCES = [
+    graph(
+        "CPU",
+        "100% is one core. Checking signatures takes most of it.",
+        "percentunit",
+        {"{{cluster}}": cores('{service="store"}')},
+    ),
+    graph(
+        "Memory",
+        "Resident. The whole current state is held in memory.",
+        "bytes",
+        {"{{cluster}}": 'albatross_resident_bytes{service="store"}'},
+    ),
+    graph(
+        "Disk",
+        "Of the file system that holds the block log and the archive.",
+        "bytes",
+        {
+            "{{cluster}} free": 'albatross_disk_free_bytes{service="store"}',
+            "{{cluster}} size": 'albatross_disk_total_bytes{service="store"}',
+        },
+    ),
+]
+
+DASHBOARD = Dashboard(
+    "store",
+    "Store",
+    __doc__,
+    {"Chain": [_CHAIN], "Load": [_CALLS, _RESOURCES]},
+)
