@@ -223,7 +223,13 @@ impl SignerService for Endpoint {
                 .map(|grant| drop(granted.send(grant)))
         });
         // The signature is made meanwhile, but leaves only with the verdict, which comes after the sync.
-        let (verdict, signed) = tokio::join!(recorded, async { grant.await.map(Grant::finish) });
+        let signing = async {
+            let grant = grant.await;
+            // Linux tends to wake this thread on the actor's core, ahead of the actor, whose sync would then start late.
+            std::thread::yield_now();
+            grant.map(Grant::finish)
+        };
+        let (verdict, signed) = tokio::join!(recorded, signing);
         let answer = match (verdict?, signed) {
             (Ok(()), Ok(signed)) => Ok(signed),
             (Ok(()), Err(_)) => return Err(Status::unavailable("the service is stopping")),
