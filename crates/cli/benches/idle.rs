@@ -7,10 +7,9 @@
 #[path = "../tests/processes/harness/mod.rs"]
 mod harness;
 
-use std::fs;
 use std::time::{Duration, Instant};
 
-use harness::{Devnet, Flood, Node, SERVICES, number, resident_mb};
+use harness::{Devnet, Flood, Node, SERVICES, cpu_seconds, number, resident_mb};
 
 const DEFAULT_SECONDS: u64 = 180;
 
@@ -62,12 +61,4 @@ fn block_intervals_ms(node: &Node, seconds: u64) -> Vec<f64> {
     let heads = node.events("", "").filter(|(_, event)| event["type"] == "head").skip(1);
     let arrivals: Vec<Instant> = heads.map(|_| Instant::now()).take_while(|arrival| *arrival < end).collect();
     arrivals.windows(2).map(|pair| (pair[1] - pair[0]).as_secs_f64() * 1e3).collect()
-}
-
-/// User and system time of all its threads, also those that have ended.
-fn cpu_seconds(pid: u64) -> f64 {
-    let stat = fs::read_to_string(format!("/proc/{pid}/stat")).unwrap();
-    let ticks =
-        stat.rsplit(") ").next().unwrap().split(' ').skip(11).take(2).map(|ticks| ticks.parse::<f64>().unwrap());
-    ticks.sum::<f64>() / rustix::param::clock_ticks_per_second() as f64
 }

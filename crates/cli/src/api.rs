@@ -1,5 +1,6 @@
 //! A client of the gateway's HTTP API.
 
+use std::io::{BufRead, BufReader, Read};
 use std::time::Duration;
 
 use albatross_runtime::Fatal;
@@ -10,6 +11,7 @@ use ureq::{Agent, Body};
 
 const TIMEOUT: Duration = Duration::from_secs(15);
 const MAX_ANSWER_BYTES: u64 = 32 << 20;
+const MAX_STREAM_BYTES: u64 = 1 << 30;
 
 #[derive(Debug, Clone, clap::Args)]
 pub struct ApiArgs {
@@ -52,25 +54,47 @@ impl Api {
     }
 
     pub fn post(&self, path: &str, body: &Value) -> Result<Value, ApiError> {
-        self.read(
-            self.agent.post(format!("{}{path}", self.base)).content_type("application/json").send(body.to_string()),
-        )
+        self.read(self.send(path, &body.to_string()))
+    }
+
+    /// [`Self::post`], for a body that is JSON already and an answer of a known shape.
+    pub fn post_text<T: DeserializeOwned>(&self, path: &str, body: &str) -> Result<T, ApiError> {
+        T::deserialize(self.read(self.send(path, body))?).map_err(|error| self.unreachable(error))
+    }
+
+    /// The data of each server-sent event, until the stream breaks or has brought [`MAX_STREAM_BYTES`].
+    pub fn events(&self) -> Result<impl Iterator<Item = Value> + Send + use<>, ApiError> {
+        let request = self.agent.get(format!("{}/v1/events", self.base)).config();
+        let request = request.timeout_global(None).timeout_connect(Some(TIMEOUT)).timeout_recv_response(Some(TIMEOUT));
+        let response = request.build().call().map_err(|error| self.unreachable(error))?;
+        if !response.status().is_success() {
+            return Err(self.unreachable(format!("it answered {} for its events", response.status())));
+        }
+        let lines = BufReader::new(response.into_body().into_reader().take(MAX_STREAM_BYTES)).lines();
+        Ok(lines.map_while(Result::ok).filter_map(|line| serde_json::from_str(line.strip_prefix("data: ")?).ok()))
+    }
+
+    fn send(&self, path: &str, body: &str) -> Result<Response<Body>, ureq::Error> {
+        self.agent.post(format!("{}{path}", self.base)).content_type("application/json").send(body)
+    }
+
+    fn unreachable(&self, reason: impl ToString) -> ApiError {
+        ApiError::Unreachable { url: self.base.clone(), reason: reason.to_string() }
     }
 
     fn read(&self, response: Result<Response<Body>, ureq::Error>) -> Result<Value, ApiError> {
-        let unreachable = |reason: String| ApiError::Unreachable { url: self.base.clone(), reason };
-        let mut response = response.map_err(|error| unreachable(error.to_string()))?;
+        let mut response = response.map_err(|error| self.unreachable(error))?;
         let status = response.status();
         let bytes = response
             .body_mut()
             .with_config()
             .limit(MAX_ANSWER_BYTES)
             .read_to_vec()
-            .map_err(|error| unreachable(error.to_string()))?;
+            .map_err(|error| self.unreachable(error))?;
         match serde_json::from_slice::<Value>(&bytes) {
             Ok(answer) if status.is_success() && answer.is_object() => Ok(answer),
             Ok(answer) if answer["error"].is_object() => Err(ApiError::from_json(&answer["error"])),
-            _ => Err(unreachable(format!("it answered {status}, and not as an Albatross gateway does"))),
+            _ => Err(self.unreachable(format!("it answered {status}, and not as an Albatross gateway does"))),
         }
     }
 }

@@ -6,6 +6,7 @@ mod devnet;
 mod doctor;
 mod genesis;
 mod keys;
+mod load;
 mod node_layout;
 mod output;
 mod query;
@@ -25,6 +26,8 @@ use clap::{CommandFactory, Parser};
 enum Command {
     /// Run a local network of validators, each as five processes
     Devnet(devnet::Args),
+    /// Send transfers to a devnet at a fixed rate, and count them in its blocks
+    Load(load::Args),
     /// Show where a node stands
     Status(query::Query),
     /// Show a block
@@ -97,6 +100,7 @@ impl Command {
     fn run(self) -> Result<(), Fatal> {
         match self {
             Self::Devnet(args) => args.run(),
+            Self::Load(args) => args.run(),
             Self::Status(query) => query.status(),
             Self::Block(args) => args.run(),
             Self::Account(args) => args.run(),

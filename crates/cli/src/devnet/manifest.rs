@@ -7,9 +7,9 @@ use albatross_keystore::AccountFile;
 use albatross_runtime::Fatal;
 use albatross_signer::Journal;
 use albatross_types::{Address, ChainId, Genesis};
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
-use super::Layout;
+use super::{Layout, MAX_VALIDATORS};
 use crate::node_layout::NodeLayout;
 use crate::services::ServiceKind;
 
@@ -27,7 +27,7 @@ pub struct Manifest {
     pub nodes: Vec<Node>,
 }
 
-#[derive(Clone, Serialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Account {
     pub address: Address,
     pub key_file: PathBuf,
@@ -61,6 +61,34 @@ pub struct Service {
     pub command: Vec<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     journal: Option<PathBuf>,
+}
+
+/// The part that another command reads back. Neither list is empty.
+#[derive(Deserialize)]
+pub struct Outline {
+    pub genesis: PathBuf,
+    pub accounts: Vec<Account>,
+    pub nodes: Vec<NodeOutline>,
+}
+
+#[derive(Deserialize)]
+pub struct NodeOutline {
+    pub api: String,
+}
+
+impl Outline {
+    pub fn read(dir: &Path) -> Result<Self, Fatal> {
+        let path = dir.join(FILE);
+        let text = read_text(&path, MAX_BYTES)
+            .map_err(|error| Fatal::usage(format!("{error}; give the folder of a devnet with --dir")))?;
+        let flaw = match serde_json::from_str::<Self>(&text) {
+            Ok(outline) if outline.accounts.is_empty() => "it lists no account".into(),
+            Ok(outline) if (1..=usize::from(MAX_VALIDATORS)).contains(&outline.nodes.len()) => return Ok(outline),
+            Ok(_) => format!("it must list from 1 to {MAX_VALIDATORS} nodes"),
+            Err(error) => error.to_string(),
+        };
+        Err(Fatal::usage(format!("{}: {flaw}; starting the devnet writes it anew", path.display())))
+    }
 }
 
 impl Manifest {

@@ -13,6 +13,7 @@ use albatross_runtime::{Fatal, load_genesis};
 use albatross_types::Params;
 use layout::Layout;
 use manifest::Manifest;
+pub use manifest::Outline;
 use supervisor::Supervisor;
 
 use crate::genesis::Timing;
@@ -20,12 +21,13 @@ use crate::node_layout::Role;
 use crate::output::progress;
 
 const DEFAULT_VALIDATORS: u16 = 4;
+const MAX_VALIDATORS: u16 = 64;
 const DEFAULT_BASE_PORT: u16 = 17_600;
 
 #[derive(clap::Args)]
 pub struct Args {
     /// How many validators, with equal stake [default: 4]
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=64))]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=i64::from(MAX_VALIDATORS)))]
     validators: Option<u16>,
     /// Where keys, configs, data and logs go. A folder that holds a devnet is resumed
     #[arg(long, default_value = "devnet")]

@@ -13,6 +13,7 @@ mod failover;
 mod faults;
 mod harness;
 mod hostile_peers;
+mod load;
 mod network;
 mod operations;
 mod replicas;

@@ -1,0 +1,76 @@
+//! Noting when each block arrives at a node. What the blocks hold is read afterwards, so as not to add to the load.
+
+use std::collections::BTreeMap;
+use std::sync::mpsc::{self, Receiver};
+use std::time::{Duration, Instant};
+
+use albatross_runtime::Fatal;
+use albatross_types::Hash;
+use serde::Deserialize;
+
+use crate::api::{Api, parse};
+use crate::output::progress;
+
+/// How long the mempools get to empty once all is sent.
+const DRAIN_TIME: Duration = Duration::from_secs(60);
+/// What has not come when blocks have been empty for this long was evicted, or waits behind a refused nonce.
+const QUIET_TIME: Duration = Duration::from_secs(10);
+
+pub struct Watcher {
+    heads: Receiver<(Instant, Head)>,
+}
+
+pub struct Arrival {
+    pub at: Instant,
+    pub is_skip: bool,
+    pub transactions: Vec<Hash>,
+}
+
+#[derive(Deserialize)]
+struct Head {
+    height: u64,
+    hash: Hash,
+    kind: String,
+    transaction_count: u32,
+}
+
+impl Watcher {
+    pub fn start(node: &Api) -> Result<Self, Fatal> {
+        let (events, (sender, heads)) = (node.events()?, mpsc::channel());
+        // The stream opens with the block that the node has already.
+        let mut arrivals = events.filter(|event| event["type"] == "head").skip(1).flat_map(Head::deserialize);
+        std::thread::spawn(move || arrivals.try_for_each(|head| sender.send((Instant::now(), head))));
+        Ok(Self { heads })
+    }
+
+    /// Waits for the mempools to empty, and returns the main chain's blocks since the start.
+    pub fn finish(self, node: &Api, accepted: u64) -> Result<Vec<Arrival>, Fatal> {
+        let (mut chain, mut last_busy) = (BTreeMap::new(), Instant::now());
+        let (deadline, mut included) = (last_busy + DRAIN_TIME, 0);
+        loop {
+            let Ok((at, head)) = self.heads.recv_timeout(deadline.saturating_duration_since(Instant::now())) else {
+                progress("the blocks did not get to empty ones, so transfers may still be waiting");
+                break;
+            };
+            // A block at a height that we had means a revert.
+            let reverted: BTreeMap<_, (_, Head)> = chain.split_off(&head.height);
+            included -= reverted.values().map(|(_, head)| u64::from(head.transaction_count)).sum::<u64>();
+            included += u64::from(head.transaction_count);
+            let is_empty = head.transaction_count == 0;
+            last_busy = if is_empty { last_busy } else { last_busy.max(at) };
+            let is_drained = is_empty && head.kind == "micro" && (included >= accepted || at > last_busy + QUIET_TIME);
+            chain.insert(head.height, (at, head));
+            if is_drained {
+                break;
+            }
+        }
+        let read = |(at, head): (Instant, Head)| {
+            let transactions = match head.transaction_count {
+                0 => Vec::new(),
+                _ => parse("transactions", &node.get(&format!("/v1/blocks/{}", head.hash))?["transactions"])?,
+            };
+            Ok(Arrival { at, is_skip: head.kind == "skip", transactions })
+        };
+        chain.into_values().map(read).collect()
+    }
+}
