@@ -13,7 +13,7 @@ use albatross_crypto::verify_batch;
 use albatross_testkit::Network;
 use harness::{Devnet, SERVICES, cpu_seconds, number, resident_mb};
 
-const DEFAULT_RATES: [u64; 3] = [1_750, 3_500, 10_500];
+const DEFAULT_RATES: [u64; 3] = [1_500, 3_000, 9_000];
 /// Three whole batches fall into this, wherever it starts.
 const DURATION: &str = "40s";
 const FLOOR_BATCH: u64 = 256;

@@ -15,8 +15,7 @@ use tonic::{Request, Response, Status};
 
 use crate::actor::StoreActor;
 use crate::disk::Archivist;
-use crate::history::NoHistory;
-use crate::{History, HistoryError, Snapshot, check_transactions};
+use crate::{History, HistoryError, NoHistory, Snapshot, check_transactions};
 
 /// The most transactions in a submission, and the most validators in a subscription.
 const MAX_LIST: usize = 4_096;

@@ -22,7 +22,7 @@ pub struct HistoryError(pub String);
 
 /// Fails every read. Most questions concern the open batch, and trying them with this first keeps
 /// them from queueing behind the database's writes.
-pub(crate) struct NoHistory;
+pub struct NoHistory;
 
 impl History for NoHistory {
     fn entry(&self, _: Height) -> Result<Arc<Entry>, HistoryError> {

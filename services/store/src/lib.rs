@@ -19,7 +19,7 @@ pub use actor::StoreService;
 pub use chain::{Chain, Options, Output};
 pub use config::StoreConfig;
 pub use disk::{Archive, Storage};
-pub use history::{History, HistoryError};
+pub use history::{History, HistoryError, NoHistory};
 pub use mempool::Mempool;
 pub use signatures::{Checked, check_transactions};
 pub use snapshot::Snapshot;

@@ -110,8 +110,13 @@ impl Snapshot {
             // It comes from a node that is ahead of us. We can tell it nothing until we have caught up.
             return Ok(ChainStep { revert_to: None, blocks: Vec::new() });
         } else {
-            // Its branch is forgotten, but started in the same batch.
-            let on_main_chain = self.at(history, after.height)?.hash == after.hash;
+            // Its branch is forgotten, but started in the same batch. One who keeps up is at the macro block's
+            // parent, and must not wait for the history while the batch is being written to it.
+            let root = &self.tree.root().tip().header;
+            let on_main_chain = match after.height.next() == root.height {
+                true => root.parent_hash == after.hash,
+                false => self.at(history, after.height)?.hash == after.hash,
+            };
             (!on_main_chain).then(|| self.spec.params.last_macro(after.height.previous()))
         };
         let from = ancestor.unwrap_or(after.height).0;

@@ -15,6 +15,9 @@ use crate::output::progress;
 const DRAIN_TIME: Duration = Duration::from_secs(60);
 /// What has not come when blocks have been empty for this long was evicted, or waits behind a refused nonce.
 const QUIET_TIME: Duration = Duration::from_secs(10);
+/// A node that was overloaded may go on writing its archive for a while.
+const READ_ATTEMPTS: u32 = 12;
+const READ_PAUSE: Duration = Duration::from_secs(1);
 
 pub struct Watcher {
     heads: Receiver<(Instant, Head)>,
@@ -67,10 +70,21 @@ impl Watcher {
         let read = |(at, head): (Instant, Head)| {
             let transactions = match head.transaction_count {
                 0 => Vec::new(),
-                _ => parse("transactions", &node.get(&format!("/v1/blocks/{}", head.hash))?["transactions"])?,
+                _ => transactions_of(node, &head.hash)?,
             };
             Ok(Arrival { at, is_skip: head.kind == "skip", transactions })
         };
         chain.into_values().map(read).collect()
+    }
+}
+
+fn transactions_of(node: &Api, block: &Hash) -> Result<Vec<Hash>, Fatal> {
+    let mut attempt = 1;
+    loop {
+        match node.get(&format!("/v1/blocks/{block}")) {
+            Err(error) if error.has_code("unavailable") && attempt < READ_ATTEMPTS => std::thread::sleep(READ_PAUSE),
+            answer => return parse("transactions", &answer?["transactions"]),
+        }
+        attempt += 1;
     }
 }

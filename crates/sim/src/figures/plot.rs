@@ -43,6 +43,13 @@ impl Figure {
                 .fold((0f64, 0f64), |(least, most), value| (least.min(value), most.max(value)));
             1.08 * least..1.08 * most
         };
+        let heights = span(|point| point.1);
+        let ends_halfway_up = self
+            .series
+            .iter()
+            .filter_map(|series| scaled(series).pop())
+            .any(|(_, y)| (0.35..0.65).contains(&((y - heights.start) / (heights.end - heights.start))));
+        let free_spot = if ends_halfway_up { SeriesLabelPosition::UpperLeft } else { SeriesLabelPosition::MiddleRight };
         let mut svg = String::new();
         {
             let area = SVGBackend::with_string(&mut svg, (720, 400)).into_drawing_area();
@@ -66,11 +73,7 @@ impl Figure {
                     .legend(move |(x, y)| PathElement::new([(x, y), (x + 20, y)], colour.stroke_width(2)));
             }
             let mut legend = chart.configure_series_labels();
-            legend
-                .position(SeriesLabelPosition::MiddleRight)
-                .label_font(("sans-serif", 15))
-                .background_style(WHITE.mix(0.85))
-                .draw()?;
+            legend.position(free_spot).label_font(("sans-serif", 15)).background_style(WHITE.mix(0.85)).draw()?;
             area.present()?;
         }
         Ok(svg)

@@ -1,6 +1,7 @@
 //! What queries say as the chain grows and reverts.
 
 use albatross_messages::BlockRef;
+use albatross_store::NoHistory;
 use albatross_testkit::Network;
 use albatross_types::*;
 
@@ -28,6 +29,18 @@ fn follower_gets_every_block_in_bounded_steps() {
     assert_eq!(follow(&store, network.start().tip.id()), (None, ids(&blocks[..16])));
     assert_eq!(follow(&store, id(&blocks[15])), (None, ids(&blocks[16..])));
     assert_eq!(follow(&store, end.tip.id()), (None, vec![]));
+}
+
+#[test]
+fn follower_that_keeps_up_passes_a_macro_block_without_the_history() {
+    let network = Network::default();
+    let (blocks, _) = network.grow(&network.start(), 5);
+    let store = Store::with_blocks(&network, &blocks);
+
+    let step = store.chain.snapshot().follow(&NoHistory, id(&blocks[2])).unwrap();
+    assert_eq!((step.revert_to, step.blocks.iter().map(BlockSummary::id).collect()), (None, ids(&blocks[3..])));
+    let sibling = BlockId { hash: Hash::ZERO, ..id(&blocks[2]) };
+    assert_eq!(follow(&store, sibling), (Some(network.start().tip.id()), ids(&blocks)));
 }
 
 #[test]
