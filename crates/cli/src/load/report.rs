@@ -16,7 +16,7 @@ pub struct Report {
     refused: BTreeMap<String, u64>,
     /// In the main chain, by the time that the mempools were empty.
     included: usize,
-    /// Between the first and the last block that arrived while sending, so the backlog's blocks do not count.
+    /// From the first block to the first one after the sending, so a stall counts and the backlog does not.
     tps: f64,
     blocks: usize,
     skip_blocks: usize,
@@ -54,7 +54,8 @@ impl Report {
         latencies.sort();
         let percentile = |percent: usize| latencies.get(latencies.len() * percent / 100).map(Duration::as_millis);
 
-        let timely = &chain[..chain.partition_point(|block| block.at <= started + duration)];
+        let first_late = chain.iter().position(|block| block.at > started + duration);
+        let timely = first_late.map_or(chain, |last| &chain[..=last]);
         let intervals: Vec<f64> = timely.windows(2).map(|pair| (pair[1].at - pair[0].at).as_secs_f64()).collect();
         let (seconds, count) = (intervals.iter().sum::<f64>(), intervals.len() as f64);
         let variance = intervals.iter().map(|interval| (interval - seconds / count).powi(2)).sum::<f64>() / count;
@@ -89,13 +90,13 @@ fn only_our_transfers_count_and_the_backlog_adds_nothing_to_the_rate() {
     let (started, seconds) = (Instant::now(), Duration::from_secs);
     let hashes = |numbers: std::ops::Range<u8>| numbers.map(|number| albatross_types::Hash([number; 32])).collect();
     let batch = Batch { due: seconds(0), gateway: 0, body: String::new(), hashes: hashes(0..100) };
-    let chain = [(1, 0..10), (2, 10..30), (4, 30..70), (4, 200..250), (9, 70..90)].map(|(at, numbers)| Arrival {
+    let chain = [(1, 0..10), (2, 10..30), (4, 200..250), (7, 30..70), (9, 70..90)].map(|(at, numbers)| Arrival {
         at: started + seconds(at),
         is_skip: false,
         transactions: hashes(numbers),
     });
     let report = Report::new(&[batch], Answers::default(), &chain, started, seconds(5));
-    assert_eq!((report.sent, report.included, report.tps, report.blocks), (100, 90, 20.0, 4));
-    assert_eq!((report.block_ms_mean, report.block_ms_deviation), (Some(1_000.0), Some(816.5)));
-    assert_eq!((report.latency_ms_median, report.latency_ms_p99), (Some(4_000), Some(9_000)));
+    assert_eq!((report.sent, report.included, report.tps, report.blocks), (100, 90, 10.0, 4));
+    assert_eq!((report.block_ms_mean, report.block_ms_deviation), (Some(2_000.0), Some(816.5)));
+    assert_eq!((report.latency_ms_median, report.latency_ms_p99), (Some(7_000), Some(9_000)));
 }

@@ -1,6 +1,6 @@
 //! Noting when each block arrives at a node. What the blocks hold is read afterwards, so as not to add to the load.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 use std::sync::mpsc::{self, Receiver};
 use std::time::{Duration, Instant};
 
@@ -49,7 +49,7 @@ impl Watcher {
     /// Waits for the mempools to empty, and returns the main chain's blocks since the start.
     pub fn finish(self, node: &Api, accepted: u64) -> Result<Vec<Arrival>, Fatal> {
         let (mut chain, mut last_busy) = (BTreeMap::new(), Instant::now());
-        let (deadline, mut included) = (last_busy + DRAIN_TIME, 0);
+        let (deadline, mut included, mut first_seen) = (last_busy + DRAIN_TIME, 0, HashMap::new());
         loop {
             let Ok((at, head)) = self.heads.recv_timeout(deadline.saturating_duration_since(Instant::now())) else {
                 progress("the blocks did not get to empty ones, so transfers may still be waiting");
@@ -62,7 +62,8 @@ impl Watcher {
             let is_empty = head.transaction_count == 0;
             last_busy = if is_empty { last_busy } else { last_busy.max(at) };
             let is_drained = is_empty && head.kind == "micro" && (included >= accepted || at > last_busy + QUIET_TIME);
-            chain.insert(head.height, (at, head));
+            // After a revert the stream may bring a whole batch again.
+            chain.insert(head.height, (*first_seen.entry(head.hash).or_insert(at), head));
             if is_drained {
                 break;
             }
