@@ -79,6 +79,8 @@ pub enum RefusalKind {
     Forbidden,
     /// The validator is halted, exported or still being listened for.
     Paused,
+    /// The round cannot have begun yet, by the signer's clock. The same request may be granted later.
+    Early,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]

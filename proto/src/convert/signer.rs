@@ -12,7 +12,7 @@ use crate::signer::{
     witness_response,
 };
 
-const REFUSAL_KINDS: [(RefusalKind, refusal::Kind); 8] = [
+const REFUSAL_KINDS: [(RefusalKind, refusal::Kind); 9] = [
     (RefusalKind::Fenced, refusal::Kind::Fenced),
     (RefusalKind::UnknownValidator, refusal::Kind::UnknownValidator),
     (RefusalKind::OutsideBatch, refusal::Kind::OutsideBatch),
@@ -21,6 +21,7 @@ const REFUSAL_KINDS: [(RefusalKind, refusal::Kind); 8] = [
     (RefusalKind::Limit, refusal::Kind::Limit),
     (RefusalKind::Forbidden, refusal::Kind::Forbidden),
     (RefusalKind::Paused, refusal::Kind::Paused),
+    (RefusalKind::Early, refusal::Kind::Early),
 ];
 
 impl From<Refusal> for pb::Refusal {

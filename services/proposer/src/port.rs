@@ -21,7 +21,11 @@ impl CallError {
     /// A fenced call may be a late one from an earlier lease, so it says nothing about the duty. A vote
     /// that one paused validator spoils is asked for again without it.
     pub(crate) fn is_worth_a_retry(&self) -> bool {
-        matches!(self, Self::Failed(_) | Self::Refused(Refusal { kind: RefusalKind::Fenced | RefusalKind::Paused, .. }))
+        matches!(
+            self,
+            Self::Failed(_)
+                | Self::Refused(Refusal { kind: RefusalKind::Fenced | RefusalKind::Paused | RefusalKind::Early, .. })
+        )
     }
 }
 

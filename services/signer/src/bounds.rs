@@ -1,7 +1,7 @@
 //! What no honest proposer asks for, and what would lock the next one out if it were journaled.
 
 use albatross_consensus::Finality;
-use albatross_messages::RefusalKind::Invalid;
+use albatross_messages::RefusalKind::{Early, Invalid};
 use albatross_messages::{Refusal, SignRequest};
 use albatross_types::{Canonical, Params, Round, Timestamp};
 
@@ -37,7 +37,7 @@ pub(crate) fn check_bounds(
         && round > EARLY_ROUND
         && !params.could_reach(round, now.since(finality.timestamp))
     {
-        Err(Invalid.because(format!("round {round} cannot have begun yet, by this signer's clock")))
+        Err(Early.because(format!("round {round} cannot have begun yet, by this signer's clock")))
     } else {
         Ok(())
     }

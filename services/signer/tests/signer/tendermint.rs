@@ -1,7 +1,7 @@
 //! One proposal or vote for each step, and the lock that outlives a proposer.
 
 use albatross_consensus::tendermint::{Lock, Memory, VoteRequest};
-use albatross_messages::RefusalKind::{Conflict, Invalid};
+use albatross_messages::RefusalKind::{Conflict, Early, Invalid};
 use albatross_messages::{SignRequest, Signed};
 use albatross_testkit::{Network, short_params};
 use albatross_types::Step::{Precommit, Prevote};
@@ -179,8 +179,8 @@ fn requests_that_would_lock_the_next_proposer_out_are_refused() {
         Invalid
     );
     assert_eq!(bench.refusal(propose(&parent.tip, &Proposal { body, ..network.proposal(&parent, 0, 0) })), Invalid);
-    assert_eq!(bench.refusal(vote(&network, ballot(u32::MAX, Precommit, None))), Invalid);
-    assert_eq!(bench.refusal(vote(&network, ballot(20, Precommit, None))), Invalid);
+    assert_eq!(bench.refusal(vote(&network, ballot(u32::MAX, Precommit, None))), Early);
+    assert_eq!(bench.refusal(vote(&network, ballot(20, Precommit, None))), Early);
     bench.now = bench.now + Millis(300_000);
     bench.sign(vote(&network, ballot(20, Precommit, None))).unwrap();
 }
