@@ -160,6 +160,8 @@ fn a_transaction_is_not_final_before_its_macro_block_and_gains_confirmations() {
 fn the_event_stream_follows_the_chain_and_resumes_after_any_event() {
     let devnet = Devnet::start(&format!("--validators 1 {PATIENT}"));
     let node = &devnet.nodes[0];
+    // A node is synced from genesis on, and a stream cannot start at a block that does not exist yet.
+    node.block(1);
     let events: Vec<_> =
         node.events("?from=1", "").take_while(|(_, event)| number(&event["height"]) <= 2 * BATCH + 1).collect();
 
