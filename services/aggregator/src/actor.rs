@@ -13,7 +13,7 @@ use albatross_proto::gateway::watch_votes_response::Event;
 use albatross_proto::gateway::{PublishVotesRequest, SendParcelsRequest, WatchVotesRequest, WatchVotesResponse};
 use albatross_proto::store::store_service_client::StoreServiceClient;
 use albatross_proto::store::{SubmitEvidenceRequest, SubmitSkipCertificateRequest};
-use albatross_runtime::grpc::{MAX_MESSAGE_BYTES, Remote, Replicas, explain, watch_chain};
+use albatross_runtime::grpc::{Channel, MAX_MESSAGE_BYTES, Remote, Replicas, explain, watch_chain};
 use albatross_runtime::{Context, Fatal, Machine, Mailbox, Metrics, Running, Service, Thread};
 use albatross_types::{Canonical, Timestamp};
 use futures::StreamExt;
@@ -21,7 +21,6 @@ use prometheus::{IntCounter, IntCounterVec, IntGauge};
 use tokio::sync::{Semaphore, broadcast};
 use tonic::Status;
 use tonic::service::Routes;
-use tonic::transport::Channel;
 
 use crate::grpc::Endpoint;
 use crate::{Aggregation, AggregatorConfig, Output};

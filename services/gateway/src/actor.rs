@@ -10,7 +10,7 @@ use albatross_proto::gateway::gateway_service_server::{GatewayServiceServer, SER
 use albatross_proto::store::store_service_client::StoreServiceClient;
 use albatross_proto::store::watch_outbox_response::Announcement;
 use albatross_proto::store::{CreateSyncRequestRequest, ImportSyncRequest, WatchOutboxRequest};
-use albatross_runtime::grpc::{MAX_MESSAGE_BYTES, subscribe, watch_chain};
+use albatross_runtime::grpc::{Channel, MAX_MESSAGE_BYTES, subscribe, watch_chain};
 use albatross_runtime::{Context, Fatal, Health, Machine, Mailbox, Running, Service, Thread, bind};
 use albatross_types::{Canonical, Timestamp};
 use futures::StreamExt;
@@ -20,7 +20,6 @@ use tokio::sync::{broadcast, watch};
 use tokio_stream::wrappers::WatchStream;
 use tonic::Code;
 use tonic::service::Routes;
-use tonic::transport::Channel;
 
 use crate::grpc::Endpoint;
 use crate::inbound::Judge;

@@ -6,7 +6,7 @@ use albatross_messages::{Admission, ProposalVerdict, Verdict};
 use albatross_proto::gateway::{WatchProposalsResponse, WatchRecordsResponse};
 use albatross_proto::store::store_service_client::StoreServiceClient;
 use albatross_proto::{all, canonical, required, store};
-use albatross_runtime::grpc::explain;
+use albatross_runtime::grpc::{Channel, explain};
 use albatross_runtime::{Mailbox, now};
 use albatross_types::{Aggregate, Canonical, ClusterRecord, SignedProposal, Transaction};
 use futures::StreamExt;
@@ -14,7 +14,6 @@ use libp2p::PeerId;
 use prometheus::IntCounterVec;
 use tokio::sync::{broadcast, mpsc, watch};
 use tokio_stream::wrappers::ReceiverStream;
-use tonic::transport::Channel;
 use tonic::{Code, Status};
 
 use crate::actor::GatewayActor;

@@ -7,13 +7,12 @@ use albatross_messages::{
 use albatross_proto::signer::signer_service_client::SignerServiceClient;
 use albatross_proto::store::store_service_client::StoreServiceClient;
 use albatross_proto::{canonical, gateway, optional, required, signer, store};
-use albatross_runtime::grpc::{Reply, explain};
+use albatross_runtime::grpc::{Channel, Reply, explain};
 use albatross_types::{
     Aggregate, Block, Canonical, ClusterRecord, Hash, Header, Height, Proposal, Round, Signature, SignedProposal,
     Transaction,
 };
 use tonic::Status;
-use tonic::transport::Channel;
 
 use crate::replicas::Gateways;
 use crate::{Aggregators, CallError, Port};

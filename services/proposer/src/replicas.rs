@@ -11,12 +11,11 @@ use albatross_proto::gateway::gateway_service_client::GatewayServiceClient;
 use albatross_proto::gateway::{WatchPeersRequest, WatchProposalsRequest, WatchRecordsRequest};
 use albatross_proto::{all, canonical};
 use albatross_runtime::Health;
-use albatross_runtime::grpc::{Dialer, Remote, Remotes, ReplicaFeed, Replicas};
+use albatross_runtime::grpc::{Channel, Dialer, Remote, Remotes, ReplicaFeed, Replicas};
 use albatross_types::{Aggregate, ClusterRecord, Occasion, Reach, SignedProposal};
 use futures::future::join_all;
 use futures::{StreamExt, stream};
 use tonic::Status;
-use tonic::transport::Channel;
 
 /// A replica that is frozen is passed over after this long. Its connection is given up later.
 const REPLICA_TIMEOUT: Duration = Duration::from_secs(1);

@@ -5,10 +5,10 @@ use albatross_messages::ChainStep;
 use albatross_proto::store::FollowChainRequest;
 use albatross_proto::store::store_service_client::StoreServiceClient;
 use albatross_runtime::Metrics;
+use albatross_runtime::grpc::Channel;
 use albatross_types::{Address, Aggregate, BlockId, BlockSummary, Event};
 use prometheus::{IntCounterVec, IntGaugeVec};
 use tokio::sync::watch;
-use tonic::transport::Channel;
 
 const STATUSES: [&str; 5] = ["active", "inactive", "jailed", "retired", "unregistered"];
 

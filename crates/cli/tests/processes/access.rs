@@ -151,6 +151,13 @@ fn certificates_are_replaced_under_load_with_no_missed_block() {
     devnet.final_transfer(0, 1);
     let (from, old_expiry, manifest) = (devnet.nodes[0].finalized(), expiry(&devnet, 1, "gateway"), devnet.manifest());
 
+    let lost_links = || {
+        let log = |(node, name)| fs::read_to_string(devnet.service(node, name)["log"].as_str().unwrap()).unwrap();
+        let logs = (0..4).flat_map(|node| SERVICES.map(|name| (node, name))).map(log);
+        logs.map(|log| log.matches(" is unavailable: ").count()).sum::<usize>()
+    };
+    let lost_before = lost_links();
+
     renew(&devnet, "1day");
     wait_until("the old certificates to be well past their end", || {
         devnet.final_transfer(1, 1);
@@ -160,6 +167,7 @@ fn certificates_are_replaced_under_load_with_no_missed_block() {
     assert!(chain[from as usize..].iter().all(|block| block["kind"] != "skip"));
     assert!(SERVICES.iter().all(|name| expiry(&devnet, 0, name) > old_expiry + 80_000));
     assert_eq!(devnet.manifest(), manifest, "a service was restarted");
+    assert_eq!(lost_links(), lost_before, "a service was cut off from another");
 }
 
 #[test]

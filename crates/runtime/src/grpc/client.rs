@@ -9,17 +9,19 @@ use std::{fmt, io};
 use albatross_proto::aggregator::aggregator_service_client::AggregatorServiceClient;
 use albatross_proto::gateway::gateway_service_client::GatewayServiceClient;
 use albatross_proto::proposer::proposer_service_client::ProposerServiceClient;
+use albatross_proto::prover::prover_service_client::ProverServiceClient;
 use albatross_proto::signer::signer_service_client::SignerServiceClient;
+use albatross_proto::store::proof_service_client::ProofServiceClient;
 use albatross_proto::store::store_service_client::StoreServiceClient;
 use hyper_util::rt::TokioIo;
 use serde::{Deserialize, Serialize};
 use tokio::net::TcpStream;
 use tokio_rustls::TlsConnector;
 use tonic::Status;
-use tonic::transport::{Channel, Endpoint};
+use tonic::transport::Endpoint;
 
 use super::listener::Duplex;
-use super::{CALL_TIMEOUT, Credentials, KEEPALIVE, MAX_MESSAGE_BYTES, WINDOW_BYTES};
+use super::{CALL_TIMEOUT, Channel, Credentials, KEEPALIVE, MAX_MESSAGE_BYTES, WINDOW_BYTES};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(2);
 
@@ -34,7 +36,10 @@ pub struct Dialer(pub Option<Credentials>);
 
 macro_rules! client {
     ($role:ident, $client:ident) => {
-        pub fn $role(&self, remote: &Remote) -> $client<Channel> {
+        client!($role, $client, $role);
+    };
+    ($name:ident, $client:ident, $role:ident) => {
+        pub fn $name(&self, remote: &Remote) -> $client<Channel> {
             $client::new(self.channel(remote, stringify!($role))).max_decoding_message_size(MAX_MESSAGE_BYTES)
         }
     };
@@ -45,7 +50,9 @@ impl Dialer {
     client!(proposer, ProposerServiceClient);
     client!(aggregator, AggregatorServiceClient);
     client!(store, StoreServiceClient);
+    client!(proofs, ProofServiceClient, store);
     client!(gateway, GatewayServiceClient);
+    client!(prover, ProverServiceClient);
 
     /// Connects at the first call and again after each failure, resolving the name each time.
     ///
@@ -53,15 +60,15 @@ impl Dialer {
     pub fn channel(&self, remote: &Remote, role: &'static str) -> Channel {
         let (credentials, address) = (self.0.clone(), remote.0.clone());
         let connector = tower::service_fn(move |_| connect(address.clone(), credentials.clone(), role));
-        Endpoint::from_shared(format!("http://{remote}"))
+        let endpoint = Endpoint::from_shared(format!("http://{remote}"))
             .expect("checked when the address was parsed")
             .connect_timeout(CONNECT_TIMEOUT)
             .timeout(CALL_TIMEOUT)
             .http2_keep_alive_interval(KEEPALIVE)
             .keep_alive_timeout(KEEPALIVE)
             .initial_stream_window_size(WINDOW_BYTES)
-            .initial_connection_window_size(4 * WINDOW_BYTES)
-            .connect_with_connector_lazy(connector)
+            .initial_connection_window_size(4 * WINDOW_BYTES);
+        Channel::new(move || endpoint.connect_with_connector_lazy(connector.clone()))
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::io::Read;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, PoisonError, RwLock};
+use std::sync::{Arc, LazyLock, PoisonError, RwLock};
 use std::time::Duration;
 
 use albatross_types::Timestamp;
@@ -11,12 +11,16 @@ use rustls::pki_types::{CertificateDer, PrivateKeyDer, UnixTime};
 use rustls::server::WebPkiClientVerifier;
 use rustls::server::danger::ClientCertVerifier;
 use rustls::{ClientConfig, RootCertStore, ServerConfig, client};
+use tokio::sync::watch;
 use x509_parser::extensions::GeneralName;
 
 use crate::{Health, Metrics, now};
 
 const RELOAD_INTERVAL: Duration = Duration::from_secs(2);
 const MAX_FILE_BYTES: u64 = 1 << 20;
+
+/// A process is one service, with one certificate.
+static RENEWALS: LazyLock<watch::Sender<()>> = LazyLock::new(watch::Sender::default);
 
 #[derive(Clone)]
 pub struct Credentials {
@@ -55,7 +59,6 @@ impl Credentials {
         self.current().require_role(role, &self.files[0])
     }
 
-    /// Connections that are open keep their certificates, until those expire or their CA is no longer trusted.
     pub(crate) async fn keep_fresh(self, role: &'static str, health: Health, metrics: Metrics) {
         let own_gauge =
             metrics.gauge("tls_certificate_expiry_timestamp_seconds", "When this service's certificate expires");
@@ -95,6 +98,7 @@ impl Credentials {
             let loaded = Loaded::read(&self.files)?;
             loaded.require_role(role, &self.files[0])?;
             *self.current.write().unwrap_or_else(PoisonError::into_inner) = Arc::new(loaded);
+            RENEWALS.send_replace(());
             tracing::info!("reloaded the certificates");
         }
         Ok(())
@@ -177,6 +181,11 @@ impl Subject {
             .saturating_add(999);
         Some(Self { names: names.collect(), expiry: Timestamp(expiry) })
     }
+}
+
+/// Changes each time that the certificates are reloaded.
+pub(super) fn renewals() -> watch::Receiver<()> {
+    RENEWALS.subscribe()
 }
 
 /// At least one.

@@ -1,5 +1,6 @@
 //! The one way to serve and to dial gRPC, with the limits, deadlines and keepalives that tonic leaves off.
 
+mod channel;
 mod client;
 mod credentials;
 mod gate;
@@ -11,6 +12,7 @@ mod timing;
 
 use std::time::Duration;
 
+pub use channel::Channel;
 pub use client::{Dialer, Remote, explain};
 pub use credentials::Credentials;
 pub use gate::{Caller, Gate};

@@ -9,9 +9,9 @@ use albatross_proto::store::store_service_client::StoreServiceClient;
 use albatross_types::{Address, ChainId};
 use futures::{Stream, StreamExt, stream};
 use tonic::Status;
-use tonic::transport::Channel;
 
-use super::{Events, explain};
+use super::credentials::renewals;
+use super::{Channel, Events, explain};
 use crate::Health;
 
 const FIRST_RETRY: Duration = Duration::from_millis(20);
@@ -46,6 +46,9 @@ pub(super) fn unavailable(topic: &str, failure: &str) -> String {
 }
 
 /// `report` is told each failure, and `None` each time that the stream is open again.
+///
+/// With a new certificate it opens a new stream before it drops the old one, which would be cut when the old
+/// certificate expires.
 pub(super) fn reopen<T, S, F>(
     open: impl Fn() -> F + Send + 'static,
     report: impl Fn(Option<String>) + Send + 'static,
@@ -55,27 +58,34 @@ where
     S: Stream<Item = Result<T, Status>> + Send + 'static,
     F: Future<Output = Result<S, Status>> + Send,
 {
-    let start = (open, report, None::<Events<T>>, Duration::ZERO);
-    let feed = stream::unfold(start, move |(open, report, mut events, mut pause)| async move {
+    let start = (open, report, renewals(), None::<Events<T>>, Duration::ZERO);
+    let feed = stream::unfold(start, move |(open, report, mut renewals, mut events, mut pause)| async move {
         let failure = loop {
-            let Some(open_events) = &mut events else {
+            if let Some(open_events) = &mut events {
+                let next = tokio::select! {
+                    biased;
+                    next = open_events.next() => Some(next),
+                    _ = renewals.changed() => None,
+                };
+                match next {
+                    Some(Some(Ok(event))) => return Some((Some(event), (open, report, renewals, events, FIRST_RETRY))),
+                    Some(Some(Err(status))) => break explain(&status),
+                    Some(None) => break "it closed the stream".into(),
+                    None => {}
+                }
+            } else {
                 tokio::time::sleep(pause).await;
                 pause = (2 * pause).clamp(FIRST_RETRY, LONGEST_RETRY);
-                match open().await {
-                    Ok(opened) => events = Some(opened.boxed()),
-                    Err(status) => break explain(&status),
-                }
-                report(None);
-                continue;
-            };
-            match open_events.next().await {
-                Some(Ok(event)) => return Some((Some(event), (open, report, events, FIRST_RETRY))),
-                Some(Err(status)) => break explain(&status),
-                None => break "it closed the stream".into(),
             }
+            renewals.mark_unchanged();
+            match open().await {
+                Ok(opened) => events = Some(opened.boxed()),
+                Err(status) => break explain(&status),
+            }
+            report(None);
         };
         report(Some(failure));
-        Some((None, (open, report, None, pause)))
+        Some((None, (open, report, renewals, None, pause)))
     });
     feed.boxed()
 }

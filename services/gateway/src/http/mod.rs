@@ -16,11 +16,11 @@ use actix_web::middleware::from_fn;
 use actix_web::{App, FromRequest, Handler, HttpResponse, HttpServer, Resource, Responder, web};
 use albatross_consensus::{ChainSpec, ChainView};
 use albatross_proto::store::store_service_client::StoreServiceClient;
+use albatross_runtime::grpc::Channel;
 use albatross_runtime::{Fatal, Health};
 use error::ApiError;
 pub(crate) use limits::Limits;
 use tokio::sync::{Semaphore, watch};
-use tonic::transport::Channel;
 use utoipa::OpenApi;
 
 const MAX_CONNECTIONS: usize = 1_024;

@@ -6,14 +6,13 @@ use albatross_keystore::{KeyFile, ValidatorSecrets};
 use albatross_messages::{Lease, Refusal, RefusalKind, Sighting, SignRequest, Signed, SignerStatus};
 use albatross_proto::signer as pb;
 use albatross_proto::signer::signer_service_client::SignerServiceClient;
-use albatross_runtime::grpc::{Credentials, Dialer, Remote};
+use albatross_runtime::grpc::{Channel, Credentials, Dialer, Remote};
 use albatross_signer::Journal;
 use albatross_testkit::{Identity, Network};
 use albatross_types::{Block, Canonical};
 use serde_json::Value;
 use tempfile::TempDir;
 use tokio::runtime::Runtime;
-use tonic::transport::Channel;
 
 use super::{Node, Outcome, Ports, Running, SERVICES, albatross, http, run, sum_of, wait_for, wait_until};
 
