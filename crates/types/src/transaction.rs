@@ -147,6 +147,39 @@ impl UnsignedTransaction {
         }
     }
 
+    /// The payer, then every address that the operation names or creates, without repeats.
+    pub fn addresses(&self) -> Vec<Address> {
+        let payer = self.payer().address();
+        let new_contract = || Some(Address::of_contract(&payer, self.nonce));
+        let named = match self.operation {
+            Operation::Transfer { to, .. } => [Some(to), None],
+            Operation::CreateValidator { reward_address, .. } => [Some(reward_address), None],
+            Operation::UpdateValidator { reward_address, .. } => [reward_address, None],
+            Operation::Signal { validator, .. }
+            | Operation::CreateStaker { validator, .. }
+            | Operation::ChangeDelegation { validator } => [Some(validator), None],
+            Operation::CreateHtlc { recipient, .. } => [Some(recipient), new_contract()],
+            Operation::CreateVesting { owner, .. } => [Some(owner), new_contract()],
+            Operation::ClaimHtlc { contract, .. }
+            | Operation::RefundHtlc { contract }
+            | Operation::WithdrawVested { contract, .. } => [Some(contract), None],
+            Operation::ReleaseHtlc { contract, to } => [Some(contract), Some(to)],
+            Operation::RetireValidator
+            | Operation::DeleteValidator
+            | Operation::AddStake { .. }
+            | Operation::DeactivateStake { .. }
+            | Operation::WithdrawStake { .. }
+            | Operation::DeleteStaker => [None, None],
+        };
+        let mut addresses = vec![payer];
+        for address in named.into_iter().flatten() {
+            if !addresses.contains(&address) {
+                addresses.push(address);
+            }
+        }
+        addresses
+    }
+
     fn message(&self, chain_id: &ChainId) -> Vec<u8> {
         Domain::Transaction.message(&(chain_id, self))
     }
