@@ -3,12 +3,14 @@
 //! Signatures on one message are checked against the sum of their keys. That is sound only for keys
 //! whose proof of possession was checked first, which genesis and the registry both do.
 
+use std::sync::OnceLock;
+
 use bls_signatures::{PrivateKey, Serialize};
 use blstrs::{G1Projective, G2Projective, Scalar};
 use zeroize::Zeroizing;
 
 use crate::bytes::hex_bytes;
-use crate::stand_in;
+use crate::{ProofKey, stand_in};
 
 /// In the first byte of a compressed point.
 const INFINITY_FLAG: u8 = 0x40;
@@ -32,6 +34,7 @@ pub struct InvalidSecret;
 pub struct VotingKey {
     big_endian: Zeroizing<[u8; 32]>,
     public: BlsPublicKey,
+    proof_key: OnceLock<ProofKey>,
 }
 
 impl VotingKey {
@@ -52,7 +55,7 @@ impl VotingKey {
     pub fn from_secret(secret: &[u8; 32]) -> Result<Self, InvalidSecret> {
         let key = scalar(secret).filter(|_| *secret != [0; 32]).ok_or(InvalidSecret)?;
         let public = BlsPublicKey(key.public_key().as_affine().to_compressed());
-        Ok(Self { big_endian: Zeroizing::new(*secret), public })
+        Ok(Self { big_endian: Zeroizing::new(*secret), public, proof_key: OnceLock::new() })
     }
 
     pub fn expose_secret(&self) -> &[u8; 32] {
@@ -61,6 +64,11 @@ impl VotingKey {
 
     pub fn public(&self) -> BlsPublicKey {
         self.public
+    }
+
+    /// Derived by a hash, so that it needs no file or backup of its own and changes with this key.
+    pub fn proof_key(&self) -> &ProofKey {
+        self.proof_key.get_or_init(|| ProofKey::derive(&self.big_endian))
     }
 
     pub fn sign(&self, message: &[u8]) -> BlsSignature {

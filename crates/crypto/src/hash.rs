@@ -27,6 +27,7 @@ pub fn sha256(bytes: &[u8]) -> Hash {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Domain {
     Address,
+    Attestation,
     Body,
     Cluster,
     ClusterId,
@@ -41,6 +42,9 @@ pub enum Domain {
     Offence,
     Overlay,
     Possession,
+    ProofChallenge,
+    ProofKey,
+    ProofNonce,
     Proposal,
     Seed,
     Shuffle,
@@ -57,6 +61,7 @@ impl Domain {
     pub const fn tag(self) -> &'static str {
         match self {
             Self::Address => "albatross/v1/address",
+            Self::Attestation => "albatross/v1/attestation",
             Self::Body => "albatross/v1/body",
             Self::Cluster => "albatross/v1/cluster",
             Self::ClusterId => "albatross/v1/cluster-id",
@@ -71,6 +76,9 @@ impl Domain {
             Self::Offence => "albatross/v1/offence",
             Self::Overlay => "albatross/v1/overlay",
             Self::Possession => "albatross/v1/possession",
+            Self::ProofChallenge => "albatross/v1/proof-challenge",
+            Self::ProofKey => "albatross/v1/proof-key",
+            Self::ProofNonce => "albatross/v1/proof-nonce",
             Self::Proposal => "albatross/v1/proposal",
             Self::Seed => "albatross/v1/seed",
             Self::Shuffle => "albatross/v1/shuffle",

@@ -1,4 +1,4 @@
-//! Hashes, sr25519 signatures, the VRF and BLS votes.
+//! Hashes, sr25519 signatures, the VRF, BLS votes and proof keys.
 //!
 //! Keys and signatures travel as plain bytes and become curve points only when they are checked, so
 //! decoding a block is cheap and a bad point is simply a failed check. Secret keys print nothing
@@ -8,6 +8,7 @@ mod bls;
 mod bls_claim;
 mod bytes;
 mod hash;
+mod schnorr;
 mod sr25519;
 mod stand_in;
 mod vrf;
@@ -16,6 +17,7 @@ pub use bls::{BlsPoint, BlsPublicKey, BlsSignature, InvalidSecret, VotingKey};
 pub use bls_claim::{BlsClaim, BlsSum};
 pub use bytes::{HexError, parse_hex};
 pub use hash::{Domain, Hash, sha256};
+pub use schnorr::{Challenge, ProofKey, ProofPublicKey, ProofSignature};
 pub use sr25519::{PublicKey, Signature, SignedMessage, SigningKey, verify_batch};
 #[cfg(feature = "stand-in")]
 pub use stand_in::with_stand_in_signatures;

@@ -5,7 +5,7 @@
 
 use std::cell::Cell;
 
-use crate::{BlsPublicKey, BlsSignature, Hash, PublicKey};
+use crate::{BlsPublicKey, BlsSignature, Hash, ProofPublicKey, ProofSignature, PublicKey};
 
 thread_local!(static ACTIVE: Cell<bool> = const { Cell::new(false) });
 
@@ -29,6 +29,10 @@ pub(crate) fn is_active() -> bool {
 /// Serves as a signature, a VRF proof and a seed.
 pub(crate) fn tag<const N: usize>(key: &PublicKey, message: &[u8]) -> [u8; N] {
     padded(&Hash::untagged(&[&key.0, message].concat()).0)
+}
+
+pub(crate) fn attestation(key: &ProofPublicKey, message: &[u8]) -> ProofSignature {
+    ProofSignature(tag(&PublicKey(key.0), message))
 }
 
 /// A vote is the product of a number for the key and one for the message, so sums of votes match sums of keys.

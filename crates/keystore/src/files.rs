@@ -160,7 +160,8 @@ impl ValidatorSecrets {
     }
 
     pub fn public(&self) -> ValidatorKeys {
-        ValidatorKeys { format: Format, signing: self.signing.public(), voting: self.voting.public() }
+        let (voting, proof) = (self.voting.public(), self.voting.proof_key().public());
+        ValidatorKeys { format: Format, signing: self.signing.public(), voting, proof }
     }
 
     pub fn proven_keys(&self) -> ProvenKeys {

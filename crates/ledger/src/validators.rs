@@ -1,7 +1,7 @@
 //! What a validator's owner key can do.
 
 use albatross_types::{
-    Address, Amount, Failure, Height, ProvenKeys, Validator, ValidatorKeys, ValidatorStatus, Version,
+    Address, Amount, Failure, Height, ProofPublicKey, ProvenKeys, Validator, ValidatorKeys, ValidatorStatus, Version,
 };
 
 use crate::State;
@@ -66,9 +66,10 @@ impl Executor<'_> {
     }
 
     fn claim_keys(&mut self, owner: Address, proven: &ProvenKeys) -> Result<ValidatorKeys, Failure> {
-        let owners: [Option<Address>; 2] = [
+        let owners: [Option<Address>; 3] = [
             self.state.get(Table::KeyOwners, &proven.signing_key),
             self.state.get(Table::KeyOwners, &proven.voting_key),
+            self.state.get(Table::KeyOwners, &proof_key_entry(proven.proof_key)),
         ];
         if let Some(other) = owners.into_iter().flatten().find(|other| *other != owner) {
             return Err(Failure::KeyTaken(other));
@@ -111,5 +112,11 @@ impl State {
     pub(crate) fn reserve_keys(&mut self, owner: Address, keys: &ValidatorKeys) {
         self.put(Table::KeyOwners, &keys.signing, &owner);
         self.put(Table::KeyOwners, &keys.voting, &owner);
+        self.put(Table::KeyOwners, &proof_key_entry(keys.proof), &owner);
     }
+}
+
+/// A proof key is as long as a signing key, which anyone may register without holding it. A byte tells them apart.
+fn proof_key_entry(key: ProofPublicKey) -> (u8, ProofPublicKey) {
+    (0, key)
 }

@@ -49,7 +49,7 @@ pub enum GenesisError {
     NoValidator,
     #[error("{0} is listed twice")]
     Repeated(Address),
-    #[error("validator {0} shares a signing or voting key with another")]
+    #[error("validator {0} shares a signing, voting or proof key with another")]
     SharedKey(Address),
     #[error("validator {0} has an invalid key, or a proof of possession that was not made for its address")]
     InvalidKeys(Address),
@@ -86,12 +86,16 @@ impl Genesis {
         if self.validators.is_empty() {
             return Err(GenesisError::NoValidator);
         }
-        let (mut addresses, mut signing_keys, mut voting_keys) = (BTreeSet::new(), BTreeSet::new(), BTreeSet::new());
+        let mut addresses = BTreeSet::new();
+        let (mut signing_keys, mut voting_keys, mut proof_keys) = (BTreeSet::new(), BTreeSet::new(), BTreeSet::new());
         let deposit = self.params.validator_deposit;
         for &GenesisValidator { address, stake, keys, .. } in &self.validators {
             if !addresses.insert(address) {
                 return Err(GenesisError::Repeated(address));
-            } else if !signing_keys.insert(keys.signing_key) || !voting_keys.insert(keys.voting_key) {
+            } else if !signing_keys.insert(keys.signing_key)
+                || !voting_keys.insert(keys.voting_key)
+                || !proof_keys.insert(keys.proof_key)
+            {
                 return Err(GenesisError::SharedKey(address));
             } else if keys.verify(&address).is_none() {
                 return Err(GenesisError::InvalidKeys(address));

@@ -4,6 +4,7 @@
 
 mod account;
 mod address;
+mod attestation;
 mod bitset;
 mod block;
 mod cluster;
@@ -27,7 +28,10 @@ pub use account::{
     Account, Contract, HashAlgorithm, Htlc, Inactivity, Schedule, Staker, Supply, Validator, ValidatorStatus, Vesting,
 };
 pub use address::{Address, AddressError};
-pub use albatross_crypto::{BlsPublicKey, BlsSignature, Hash, PublicKey, Seed, Signature, VrfProof};
+pub use albatross_crypto::{
+    BlsPublicKey, BlsSignature, Hash, ProofPublicKey, ProofSignature, PublicKey, Seed, Signature, VrfProof,
+};
+pub use attestation::Attestations;
 pub use bitset::BitSet;
 pub use block::{Block, Body, Justification};
 pub use cluster::{Cluster, ClusterRecord, Contact, PeerKey, Reach};
@@ -35,7 +39,7 @@ pub use codec::{Canonical, DecodeError, Format};
 pub use evidence::{Evidence, Offence, ProposalClaim, SignedHeader};
 pub use genesis::{Genesis, GenesisAccount, GenesisError, GenesisValidator};
 pub use header::{BlockId, BlockKind, Header, HeaderKind, MacroFields, seed_input};
-pub use merkle::MountainRange;
+pub use merkle::{MerkleProof, MountainRange, Subtree};
 pub use overlay::{Hello, Introductions, Parcel};
 pub use params::{Params, ParamsError};
 pub use proposal::{Polka, Proposal, SignedProposal};

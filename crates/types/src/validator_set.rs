@@ -9,7 +9,7 @@ use borsh::{BorshDeserialize, BorshSerialize};
 use serde::{Deserialize, Serialize};
 
 use crate::codec::invalid;
-use crate::{Address, Ballot, BitSet, Certificate, ChainId, Format, Slot};
+use crate::{Address, Ballot, BitSet, Certificate, ChainId, Format, ProofPublicKey, ProofSignature, Slot};
 
 /// The members in order of address. Each holds a run of consecutive slots.
 #[derive(Debug, Clone)]
@@ -33,15 +33,18 @@ pub struct ValidatorKeys {
     pub format: Format<1>,
     pub signing: PublicKey,
     pub voting: BlsPublicKey,
+    pub proof: ProofPublicKey,
 }
 
-/// Keys as they are registered: with proof that the validator holds the voting key.
+/// Keys as they are registered: with proof that the validator holds the voting key and the proof key.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, BorshSerialize, BorshDeserialize, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct ProvenKeys {
     pub signing_key: PublicKey,
     pub voting_key: BlsPublicKey,
     pub proof_of_possession: BlsSignature,
+    pub proof_key: ProofPublicKey,
+    pub proof_key_possession: ProofSignature,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
@@ -82,6 +85,11 @@ impl ValidatorSet {
 
     pub fn slots(&self) -> u16 {
         self.slot_ends.last().copied().unwrap_or(0)
+    }
+
+    /// What the recursive proof knows of each member: its proof key and its slots.
+    pub fn seats(&self) -> Vec<(ProofPublicKey, u16)> {
+        self.members.iter().map(|member| (member.keys.proof, member.slots)).collect()
     }
 
     /// A member and its position in signer sets.
@@ -165,22 +173,26 @@ impl ProvenKeys {
     pub fn new(validator: &Address, signing_key: PublicKey, voting: &VotingKey) -> Self {
         let voting_key = voting.public();
         let proof_of_possession = voting.sign(&possession_message(validator, &voting_key));
-        Self { signing_key, voting_key, proof_of_possession }
+        let proof_key = voting.proof_key().public();
+        let proof_key_possession = voting.proof_key().sign(&possession_message(validator, &proof_key));
+        Self { signing_key, voting_key, proof_of_possession, proof_key, proof_key_possession }
     }
 
-    /// The keys, if neither is the identity and the proof was made for `validator`.
+    /// The keys, if none is the identity and both proofs were made for `validator`.
     pub fn verify(&self, validator: &Address) -> Option<ValidatorKeys> {
-        let message = possession_message(validator, &self.voting_key);
-        (self.signing_key.is_valid() && self.voting_key.verify(&message, &self.proof_of_possession))
-            .then(|| self.keys())
+        let Self { signing_key, voting_key, proof_of_possession, proof_key, proof_key_possession } = self;
+        let is_valid = signing_key.is_valid()
+            && proof_key.verify(&possession_message(validator, proof_key), proof_key_possession)
+            && voting_key.verify(&possession_message(validator, voting_key), proof_of_possession);
+        is_valid.then(|| self.keys())
     }
 
     pub fn keys(&self) -> ValidatorKeys {
-        ValidatorKeys { format: Format, signing: self.signing_key, voting: self.voting_key }
+        ValidatorKeys { format: Format, signing: self.signing_key, voting: self.voting_key, proof: self.proof_key }
     }
 }
 
 /// The one signed message without a chain id: the proofs in genesis are part of what that id hashes.
-fn possession_message(validator: &Address, key: &BlsPublicKey) -> Vec<u8> {
+fn possession_message(validator: &Address, key: &impl BorshSerialize) -> Vec<u8> {
     Domain::Possession.message(&(validator, key))
 }

@@ -7,7 +7,12 @@ use crate::seed;
 pub fn candidates(stakes: &[u64]) -> Vec<Candidate> {
     let candidate = |(stake, number): (&u64, u8)| Candidate {
         address: Address([number; 20]),
-        keys: ValidatorKeys { format: Format, signing: PublicKey([number; 32]), voting: BlsPublicKey([number; 48]) },
+        keys: ValidatorKeys {
+            format: Format,
+            signing: PublicKey([number; 32]),
+            voting: BlsPublicKey([number; 48]),
+            proof: ProofPublicKey([number; 32]),
+        },
         stake: Amount(*stake),
         signalled_version: Version::FIRST,
     };

@@ -83,8 +83,12 @@ fn assert_pinned<T: Canonical + std::fmt::Debug + PartialEq>(value: &T, layout: 
 }
 
 const HEADER: &str = "01 0200 0700000000000000 11*32 0800000000000000 22*32 33*32 44*32 01";
-const KEYS: ValidatorKeys =
-    ValidatorKeys { format: Format, signing: PublicKey([0x61; 32]), voting: BlsPublicKey([0x62; 48]) };
+const KEYS: ValidatorKeys = ValidatorKeys {
+    format: Format,
+    signing: PublicKey([0x61; 32]),
+    voting: BlsPublicKey([0x62; 48]),
+    proof: ProofPublicKey([0x63; 32]),
+};
 
 fn header() -> Header {
     Header {
@@ -119,7 +123,7 @@ fn tip_is_pinned() {
         history,
     };
     let layout = format!(
-        "77*32 {HEADER} 01000000 a1*20 01 61*32 62*48 0800 01 01000000 b2*20 01 61*32 62*48 0800
+        "77*32 {HEADER} 01000000 a1*20 01 61*32 62*48 63*32 0800 01 01000000 b2*20 01 61*32 62*48 63*32 0800
          78*32 0800 08 01000000 0300 0100000000000000 01000000 79*32"
     );
     assert_pinned(&tip, &layout);
@@ -130,7 +134,7 @@ fn finality_is_pinned() {
     let block = BlockId { height: Height(4), hash: Hash([0x77; 32]) };
     assert_pinned(
         &Finality { block, timestamp: Timestamp(7), election_hash: Hash([0x78; 32]), validators: only(0xa1) },
-        "0400000000000000 77*32 0700000000000000 78*32 01000000 a1*20 01 61*32 62*48 0800",
+        "0400000000000000 77*32 0700000000000000 78*32 01000000 a1*20 01 61*32 62*48 63*32 0800",
     );
 }
 
@@ -147,6 +151,6 @@ fn lock_is_pinned() {
 fn candidate_is_pinned() {
     assert_pinned(
         &Candidate { address: Address([0xa1; 20]), keys: KEYS, stake: Amount(9), signalled_version: Version(2) },
-        "a1*20 01 61*32 62*48 0900000000000000 0200",
+        "a1*20 01 61*32 62*48 63*32 0900000000000000 0200",
     );
 }

@@ -10,8 +10,9 @@ trials![
     hex_of_the_wrong_length_or_digits_is_refused,
 ];
 
-const DOMAINS: [(Domain, &str); 25] = [
+const DOMAINS: [(Domain, &str); 29] = [
     (Domain::Address, "address"),
+    (Domain::Attestation, "attestation"),
     (Domain::Body, "body"),
     (Domain::Cluster, "cluster"),
     (Domain::ClusterId, "cluster-id"),
@@ -26,6 +27,9 @@ const DOMAINS: [(Domain, &str); 25] = [
     (Domain::MicroHeader, "micro-header"),
     (Domain::Offence, "offence"),
     (Domain::Possession, "possession"),
+    (Domain::ProofChallenge, "proof-challenge"),
+    (Domain::ProofKey, "proof-key"),
+    (Domain::ProofNonce, "proof-nonce"),
     (Domain::Proposal, "proposal"),
     (Domain::Seed, "seed"),
     (Domain::Shuffle, "shuffle"),

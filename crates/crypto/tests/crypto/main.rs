@@ -12,6 +12,7 @@ macro_rules! trials {
 
 mod bls;
 mod hash;
+mod schnorr;
 mod sr25519;
 mod vectors;
 mod vrf;
@@ -21,7 +22,7 @@ use libtest_mimic::{Arguments, Trial};
 fn main() -> std::process::ExitCode {
     let missing = !vectors::folder().is_dir();
     let vectors = vectors::trials().into_iter().map(|trial| trial.with_ignored_flag(missing)).collect();
-    let trials = [bls::trials(), hash::trials(), sr25519::trials(), vectors, vrf::trials()];
+    let trials = [bls::trials(), hash::trials(), schnorr::trials(), sr25519::trials(), vectors, vrf::trials()];
     libtest_mimic::run(&Arguments::from_args(), trials.into_iter().flatten().collect()).exit_code()
 }
 

@@ -81,6 +81,8 @@ fn plain_files_have_the_pinned_fields() {
             "signing_key": public_key,
             "voting_key": secrets.voting.public(),
             "proof_of_possession": secrets.proven_keys().proof_of_possession,
+            "proof_key": secrets.voting.proof_key().public(),
+            "proof_key_possession": secrets.proven_keys().proof_key_possession,
         },
         "signing_secret": plain,
         "voting_secret": { "plain": hex::encode(secrets.voting.expose_secret()) },

@@ -9,7 +9,7 @@ use crate::chain::*;
 fn genesis_state_root_is_pinned() {
     let chain = Chain::new();
     assert_eq!(chain.head.tip.header.state_root, chain.state().root());
-    assert_eq!(chain.state().root().to_string(), "c90fd7d02e2b61989a4799736e54d00acb7c21d02e49e769665c0775b981f531");
+    assert_eq!(chain.state().root().to_string(), "fc155c5144b198491972c14520eb1bfdaa21c0828591aa362fa8c7d5bad5c6d1");
 }
 
 #[test]
@@ -48,5 +48,5 @@ fn state_root_with_every_table_in_use_is_pinned() {
 
     let in_use = (0..=u8::MAX).filter(|table| chain.state().trie().entries_under(*table).next().is_some());
     assert_eq!(Vec::from_iter(in_use), Vec::from_iter(0..10));
-    assert_eq!(chain.state().root().to_string(), "cead09b8dd17a546723f6169a81f05b7788583dba52c6d9017dcefe1e4ca4adb");
+    assert_eq!(chain.state().root().to_string(), "166561b6a6015383e2429111205df75509613526cdf10e45c280fda80f189415");
 }

@@ -46,6 +46,9 @@ fn keys_without_a_proof_of_possession_for_this_validator_are_refused() {
             *keys_for(5, 5),
             ProvenKeys { proof_of_possession: keys_for(number, 6).proof_of_possession, ..good },
             ProvenKeys { signing_key: PublicKey::ZERO, ..good },
+            ProvenKeys { proof_key_possession: keys_for(5, 5).proof_key_possession, ..good },
+            ProvenKeys { proof_key: keys_for(number, 6).proof_key, ..good },
+            ProvenKeys { proof_key: ProofPublicKey::ZERO, proof_key_possession: ProofSignature::ZERO, ..good },
             ProvenKeys {
                 voting_key: BlsPublicKey(infinity[0]),
                 proof_of_possession: BlsSignature(infinity.concat().try_into().unwrap()),
@@ -72,6 +75,21 @@ fn two_validators_cannot_share_a_signing_or_voting_key() {
         };
         assert_eq!(chain.run(&owner(4), create_with(keys(4))), Err(Failure::KeyTaken(address(1))));
         assert_eq!(chain.run(&owner(0), change_keys(keys(0))), Err(Failure::KeyTaken(address(1))));
+    }
+}
+
+#[test]
+fn two_validators_cannot_share_a_proof_key() {
+    let mut chain = Chain::new();
+    chain.run(&owner(2), change_keys(keys_for(2, 6))).unwrap();
+    // One from genesis, and one from a transaction.
+    for (held, holder) in [(1, 1), (6, 2)] {
+        let keys = |number| {
+            let ProvenKeys { proof_key, proof_key_possession, .. } = *keys_for(number, held);
+            Box::new(ProvenKeys { proof_key, proof_key_possession, ..*keys_for(number, 5) })
+        };
+        assert_eq!(chain.run(&owner(4), create_with(keys(4))), Err(Failure::KeyTaken(address(holder))));
+        assert_eq!(chain.run(&owner(0), change_keys(keys(0))), Err(Failure::KeyTaken(address(holder))));
     }
 }
 

@@ -12,7 +12,7 @@ pub const MACRO: &str = "02 55*96 01000000 66*32 67*32 1000 0201";
 pub const UNSIGNED_TRANSFER: &str =
     "01 c1*4 61*32 0400000000000000 0500000000000000 01 0600000000000000 00 a1*20 0900000000000000";
 pub const DOUBLE_PROPOSAL: &str = "01 a1*20 0700000000000000 03000000 77*32 00 51*64 77*32 01 02000000 51*64";
-pub const VALIDATORS: &str = "02000000 a1*20 01 61*32 62*48 0600 b2*20 01 61*32 62*48 0a00";
+pub const VALIDATORS: &str = "02000000 a1*20 01 61*32 62*48 64*32 0600 b2*20 01 61*32 62*48 64*32 0a00";
 const CERTIFICATE: &str = "0a00 0502 52*96";
 const EMPTY_BODY: &str = "00000000 00000000 00";
 const PREVOTE: &str = "01 0700000000000000 03000000 00";
@@ -34,6 +34,25 @@ fn every_transaction_fits_the_size_limit() {
     for (operation, _) in operations() {
         assert!(transaction(operation).encoded_len() <= Transaction::MAX_BYTES);
     }
+}
+
+#[test]
+fn proposal_and_attestations_of_the_largest_set_fit_their_limits() {
+    let address = |number: u16| Address(std::array::from_fn(|index| number.to_be_bytes()[index % 2]));
+    let validators = ValidatorSet::new((0..4_096).map(|number| member(address(number), 1)).collect()).unwrap();
+    let [_, mut repeated] = proposals();
+    repeated.proposal.body.validators = Some(validators.into());
+    // Gossip takes proposals of a mebibyte. The margin is for the wider bit sets.
+    assert!(repeated.encoded_len() + 2 * 512 <= 1 << 20);
+    let signatures = vec![(0, ProofSignature::ZERO); 4_096];
+    assert!(Attestations { format: Format, epoch: Epoch(1), signatures }.encoded_len() <= Attestations::MAX_BYTES);
+}
+
+#[test]
+fn attestations_are_pinned() {
+    let signatures = vec![(0x0102, ProofSignature([0x65; 48]))];
+    let attestations = Attestations { format: Format, epoch: Epoch(7), signatures };
+    assert_pinned(&attestations, "01 0700000000000000 01000000 0201 65*48");
 }
 
 #[test]

@@ -52,6 +52,16 @@ fn validators_cannot_share_a_signing_or_voting_key() {
 }
 
 #[test]
+fn validators_cannot_share_a_proof_key() {
+    let second = Identity::new(1);
+    let ProvenKeys { proof_key, proof_key_possession, .. } =
+        ProvenKeys::new(&second.address, second.signing.public(), &Identity::new(0).voting);
+    let keys = ProvenKeys { proof_key, proof_key_possession, ..second.proven_keys() };
+    assert!(keys.verify(&second.address).is_some());
+    assert_eq!(verdict(|genesis| genesis.validators[1].keys = keys), Err(GenesisError::SharedKey(second.address)));
+}
+
+#[test]
 fn keys_proved_for_another_address_are_refused() {
     let verdict = verdict(|genesis| genesis.validators[1].keys = Identity::new(9).proven_keys());
     assert_eq!(verdict, Err(GenesisError::InvalidKeys(Identity::new(1).address)));

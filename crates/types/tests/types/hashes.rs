@@ -67,7 +67,7 @@ fn hashes_are_pinned() {
         [
             "8d40db3173e0fc11c229b01d89d8208ac3500edeb11c504a5c254d6285388775",
             "c27c0abcbc36a68957dd2c5d4760c1fd91536f66ee4f52b0b029bac91d0678ea",
-            "9c4e805f3a64d80ca9876fce9eeca6871308299e3e0cd7668c9cb0560c8b182a"
+            "cf09b0aac69d7c061afadddcab94d07872e1be9638be2de226a57cb018e0c93e"
         ]
     );
     assert_eq!(transfer().hash().to_string(), "2f14b37d20e6ab18b51380113c047de6fb74693465ad8b86bb1629bdb5d598d6");
@@ -139,6 +139,13 @@ fn proof_of_possession_signs_the_address_and_the_voting_key() {
     let voting = VotingKey::derive(&[1; 32]);
     let expected = voting.sign(&message("possession", &format!("a1*20 {}", voting.public())));
     assert_eq!(ProvenKeys::new(&A, KEYS.signing_key, &voting).proof_of_possession, expected);
+}
+
+#[test]
+fn proof_key_signs_the_address_and_itself() {
+    let voting = VotingKey::derive(&[1; 32]);
+    let expected = voting.proof_key().sign(&message("possession", &format!("a1*20 {}", voting.proof_key().public())));
+    assert_eq!(ProvenKeys::new(&A, KEYS.signing_key, &voting).proof_key_possession, expected);
 }
 
 #[test]
@@ -222,8 +229,8 @@ fn chain_id_is_the_hash_of_the_whole_genesis() {
     let layout = "01 0201 00*6 22*32
         0100 02000000 03000000 04 00*7 05 00*7 06 00*7 07 00*7 08 00*7 09000000 0a 0b000000
         0c 00*7 0d 00*7 0e 00*7 0f 00*7
-        01000000 a1*20 b2*20 10 00*7 61*32 62*48 63*96
+        01000000 a1*20 b2*20 10 00*7 61*32 62*48 63*96 64*32 65*48
         01000000 b2*20 11 00*7";
     assert_eq!(genesis.chain_id(), hash("genesis", layout));
-    assert_eq!(genesis.chain_id().to_string(), "c392a7cc97870400e37b57b4765fde41abd2c6d0167e3299ed55df50c44f2a6d");
+    assert_eq!(genesis.chain_id().to_string(), "0f8209472a7f52037fbb7360b3f12b0dbfb8d87337ccaebfdc4d879f84d196cc");
 }

@@ -40,7 +40,7 @@ fn validator_is_pinned_in_every_status() {
             last_signals: [Batch(7), Batch(8), Batch(9)],
         };
         let layout = format!(
-            "a1*20 01 61*32 62*48 b2*20 0100000000000000 0200000000000000 {status_layout} 0300000000000000
+            "a1*20 01 61*32 62*48 64*32 b2*20 0100000000000000 0200000000000000 {status_layout} 0300000000000000
              01 0400000000000000 0500 0600000000000000 0700000000000000 0800000000000000 0900000000000000"
         );
         assert_pinned(&validator, &layout);

@@ -12,6 +12,8 @@ pub const KEYS: ProvenKeys = ProvenKeys {
     signing_key: PublicKey([0x61; 32]),
     voting_key: BlsPublicKey([0x62; 48]),
     proof_of_possession: BlsSignature([0x63; 96]),
+    proof_key: ProofPublicKey([0x64; 32]),
+    proof_key_possession: ProofSignature([0x65; 48]),
 };
 pub const SCHEDULE: Schedule = Schedule { start_ms: Timestamp(1), step_ms: 2, step_amount: Amount(3) };
 pub const SKIP: Ballot = Ballot::Skip { height: Height(7), parent_seed: Seed([0x22; 32]), slot: Slot(0x0102) };
@@ -77,8 +79,11 @@ pub fn operations() -> Vec<(Operation, &'static str)> {
         (signal(albatross_types::Signal::Deactivate), "01 a1*20 00"),
         (signal(albatross_types::Signal::Reactivate), "01 a1*20 01"),
         (signal(albatross_types::Signal::Version(Version(2))), "01 a1*20 02 0200"),
-        (CreateValidator { keys: keys(), reward_address: B }, "02 61*32 62*48 63*96 b2*20"),
-        (UpdateValidator { keys: Some(keys()), reward_address: Some(B) }, "03 01 61*32 62*48 63*96 01 b2*20"),
+        (CreateValidator { keys: keys(), reward_address: B }, "02 61*32 62*48 63*96 64*32 65*48 b2*20"),
+        (
+            UpdateValidator { keys: Some(keys()), reward_address: Some(B) },
+            "03 01 61*32 62*48 63*96 64*32 65*48 01 b2*20",
+        ),
         (UpdateValidator { keys: None, reward_address: None }, "03 00 00"),
         (RetireValidator, "04"),
         (DeleteValidator, "05"),

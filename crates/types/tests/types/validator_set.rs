@@ -37,6 +37,22 @@ fn proof_of_possession_holds_for_its_address_and_key_only() {
 }
 
 #[test]
+fn proof_key_needs_its_own_proof_of_possession() {
+    let (identity, other) = (Identity::new(0), Identity::new(1));
+    let (keys, others) = (identity.proven_keys(), other.proven_keys());
+    let for_another_address = ProvenKeys::new(&other.address, keys.signing_key, &identity.voting);
+    for (proof_key, proof_key_possession) in [
+        (others.proof_key, others.proof_key_possession),
+        (others.proof_key, keys.proof_key_possession),
+        (keys.proof_key, for_another_address.proof_key_possession),
+        (keys.proof_key, ProofSignature::ZERO),
+        (ProofPublicKey::ZERO, ProofSignature::ZERO),
+    ] {
+        assert_eq!(ProvenKeys { proof_key, proof_key_possession, ..keys }.verify(&identity.address), None);
+    }
+}
+
+#[test]
 fn identity_keys_cannot_be_registered() {
     let identity = Identity::new(0);
     let keys = identity.proven_keys();

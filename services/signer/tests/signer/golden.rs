@@ -54,7 +54,8 @@ fn certificate() -> Certificate {
 
 #[test]
 fn finalized_record_keeps_its_bytes() {
-    let keys = ValidatorKeys { format: Format, signing: PublicKey([0xa4; 32]), voting: BlsPublicKey([0xa5; 48]) };
+    let (signing, voting, proof) = (PublicKey([0xa4; 32]), BlsPublicKey([0xa5; 48]), ProofPublicKey([0xa6; 32]));
+    let keys = ValidatorKeys { format: Format, signing, voting, proof };
     let validators = ValidatorSet::new(vec![Member { address: Address([0xa3; 20]), keys, slots: 512 }]).unwrap();
     let finality = Finality {
         block: BlockId { height: Height(8), hash: Hash([0xa1; 32]) },
@@ -64,7 +65,7 @@ fn finalized_record_keeps_its_bytes() {
     };
     assert_layout(
         Record::Finalized(finality),
-        "00 0800000000000000 a1*32 0700000000000000 a2*32 01000000 a3*20 01 a4*32 a5*48 0002",
+        "00 0800000000000000 a1*32 0700000000000000 a2*32 01000000 a3*20 01 a4*32 a5*48 a6*32 0002",
     );
 }
 
@@ -139,4 +140,9 @@ fn custody_records_keep_their_bytes() {
     let layout = format!("06 01000000 a1*20 02 01 0400000000000000 07000000 00 00 {CERTIFICATE}");
     assert_layout(Record::Sighted { validators: validators.clone(), sighting }, &layout);
     assert_layout(Record::Cluster { validators, id: Hash([0xa2; 32]) }, "07 01000000 a1*20 a2*32");
+}
+
+#[test]
+fn elections_record_keeps_its_bytes() {
+    assert_layout(Record::Elections([(Epoch(3), Hash([0xa1; 32]))].into()), "08 01000000 0300000000000000 a1*32");
 }

@@ -1,0 +1,5 @@
+#![allow(clippy::unwrap_used)]
+
+mod chain;
+mod proof;
+mod statement;
