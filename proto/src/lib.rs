@@ -9,6 +9,7 @@ pub use generated::albatross::aggregator::v1 as aggregator;
 pub use generated::albatross::common::v1 as common;
 pub use generated::albatross::gateway::v1 as gateway;
 pub use generated::albatross::proposer::v1 as proposer;
+pub use generated::albatross::prover::v1 as prover;
 pub use generated::albatross::signer::v1 as signer;
 pub use generated::albatross::store::v1 as store;
 

@@ -14,5 +14,5 @@ pub use query::{
     ValidatorInfo,
 };
 pub use sighting::Sighting;
-pub use signer::{Lease, Refusal, RefusalKind, SignRequest, Signed, SignerStatus};
+pub use signer::{AttestRequest, Attested, Lease, Refusal, RefusalKind, SignRequest, Signed, SignerStatus};
 pub use store::{Admission, Announcement, BuildRequest, ProposalVerdict, Rejection, SyncProgress, Turn, Verdict};

@@ -4,8 +4,8 @@ use std::fmt;
 
 use albatross_consensus::tendermint::{Memory, VoteRequest};
 use albatross_types::{
-    Address, Aggregate, ChainId, Cluster, ClusterRecord, Header, Height, Proposal, PublicKey, Seed, Signal, Signature,
-    Transaction, ValidatorKeys, VrfProof,
+    Address, Aggregate, Block, ChainId, Cluster, ClusterRecord, Header, Height, ProofPublicKey, ProofSignature,
+    Proposal, PublicKey, Seed, Signal, Signature, Transaction, ValidatorKeys, VrfProof,
 };
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -52,6 +52,18 @@ pub enum Signed {
     Transaction(Box<Transaction>),
     Cluster(Box<ClusterRecord>),
 }
+
+/// Asks for attestations to an election block.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct AttestRequest {
+    pub block: Block,
+    /// Each with the proof key that it held its slots with, which may be an old one by now.
+    pub attesters: Vec<(Address, ProofPublicKey)>,
+}
+
+/// The signatures of those who attested, in the order of the request.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Attested(pub Vec<(Address, ProofSignature)>);
 
 /// The signer's "no". It is an answer, not a fault: the next request is served as usual.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
@@ -102,8 +114,14 @@ pub struct Lease {
     pub memory: Memory,
 }
 
+impl AttestRequest {
+    pub const KIND: &str = "attestation";
+    pub const MAX_ATTESTERS: usize = 4_096;
+}
+
 impl SignRequest {
-    pub const KINDS: [&str; 6] = ["seed", "micro_header", "proposal", "vote", "signal", "cluster"];
+    /// Every kind of signature, as permissions and metrics name it.
+    pub const KINDS: [&str; 7] = ["seed", "micro_header", "proposal", "vote", "signal", "cluster", AttestRequest::KIND];
 
     pub fn validators(&self) -> &[Address] {
         match self {

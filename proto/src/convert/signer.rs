@@ -1,15 +1,15 @@
 //! The signer's requests and answers.
 
 use albatross_consensus::tendermint::{Memory, VoteRequest};
-use albatross_messages::{Lease, Refusal, RefusalKind, SignRequest, Signed, SignerStatus};
+use albatross_messages::{AttestRequest, Attested, Lease, Refusal, RefusalKind, SignRequest, Signed, SignerStatus};
 use albatross_types::{Canonical, Format, Height, ValidatorKeys};
 use tonic::Status;
 
-use super::{address, all, canonical, optional, present, required, wire};
+use super::{address, all, canonical, invalid, optional, present, required, wire};
 use crate::signer::sign_request::{self, Request};
 use crate::signer::{
-    self as pb, acquire_lease_response, refusal, renew_lease_response, show_finalized_response, sign_response,
-    witness_response,
+    self as pb, acquire_lease_response, attest_response, refusal, renew_lease_response, show_finalized_response,
+    sign_response, witness_response,
 };
 
 const REFUSAL_KINDS: [(RefusalKind, refusal::Kind); 9] = [
@@ -45,6 +45,7 @@ impl From<SignerStatus> for pb::Status {
             validator: validator.to_string(),
             signing_key: keys.signing.encode(),
             voting_key: keys.voting.encode(),
+            proof_key: keys.proof.encode(),
         });
         let paused = status
             .paused
@@ -66,7 +67,8 @@ impl TryFrom<pb::Status> for SignerStatus {
         let keys = status.keys.iter().map(|keys| {
             let (signing, voting) =
                 (canonical("signing_key", &keys.signing_key)?, canonical("voting_key", &keys.voting_key)?);
-            Ok((address("validator", &keys.validator)?, ValidatorKeys { format: Format, signing, voting }))
+            let proof = canonical("proof_key", &keys.proof_key)?;
+            Ok((address("validator", &keys.validator)?, ValidatorKeys { format: Format, signing, voting, proof }))
         });
         let keys = keys.collect::<Result<_, Status>>()?;
         let paused =
@@ -135,6 +137,7 @@ macro_rules! refusable {
 }
 
 refusable!(AcquireLeaseResponse, acquire_lease_response::Lease, Lease);
+refusable!(AttestResponse, attest_response::Attested, Attested);
 refusable!(WitnessResponse, witness_response::Status, SignerStatus);
 refusable!(RenewLeaseResponse, renew_lease_response::Status, SignerStatus);
 refusable!(ShowFinalizedResponse, show_finalized_response::Status, SignerStatus);
@@ -247,5 +250,52 @@ impl TryFrom<pb::SignResponse> for Result<Signed, Refusal> {
             Wire::Transaction(transaction) => Ok(Signed::Transaction(canonical("transaction", &transaction)?)),
             Wire::Refusal(refusal) => Err(refusal.into()),
         })
+    }
+}
+
+impl From<AttestRequest> for pb::AttestRequest {
+    fn from(AttestRequest { block, attesters }: AttestRequest) -> Self {
+        let attesters = attesters.iter().map(|(validator, key)| pb::attest_request::Attester {
+            validator: validator.to_string(),
+            proof_key: key.encode(),
+        });
+        Self { block: block.encode(), attesters: attesters.collect() }
+    }
+}
+
+impl TryFrom<pb::AttestRequest> for AttestRequest {
+    type Error = Status;
+
+    fn try_from(pb::AttestRequest { block, attesters }: pb::AttestRequest) -> Result<Self, Status> {
+        let (count, limit) = (attesters.len(), Self::MAX_ATTESTERS);
+        if count > limit {
+            return Err(invalid("attesters", format!("{count} are over the limit of {limit}")));
+        }
+        let attesters = attesters.iter().map(|attester| {
+            Ok((address("validator", &attester.validator)?, canonical("proof_key", &attester.proof_key)?))
+        });
+        Ok(Self { block: canonical("block", &block)?, attesters: attesters.collect::<Result<_, Status>>()? })
+    }
+}
+
+impl From<Attested> for pb::Attested {
+    fn from(Attested(signatures): Attested) -> Self {
+        let entries = signatures.iter().map(|(validator, signature)| pb::attested::Entry {
+            validator: validator.to_string(),
+            signature: signature.encode(),
+        });
+        Self { entries: entries.collect() }
+    }
+}
+
+impl TryFrom<pb::Attested> for Attested {
+    type Error = Status;
+
+    fn try_from(attested: pb::Attested) -> Result<Self, Status> {
+        let entries = attested.entries.iter();
+        entries
+            .map(|entry| Ok((address("validator", &entry.validator)?, canonical("signature", &entry.signature)?)))
+            .collect::<Result<_, Status>>()
+            .map(Self)
     }
 }

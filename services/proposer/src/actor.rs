@@ -15,6 +15,7 @@ use prometheus::{IntCounter, IntGauge};
 use tokio::task::AbortHandle;
 use tonic::service::Routes;
 
+use crate::attester::Attester;
 use crate::grpc::Endpoint;
 use crate::links::Links;
 use crate::replicas::{GatewayEvent, Gateways};
@@ -35,6 +36,7 @@ pub(crate) struct ProposerActor {
     stopping: bool,
     meters: Meters,
     scorecard: Scorecard,
+    attester: Attester,
 }
 
 struct Meters {
@@ -72,6 +74,7 @@ impl Service for ProposerService {
             watched: None,
             stopping: false,
             scorecard: Scorecard::start(&metrics, links.store.clone()),
+            attester: Attester::start(spec.params, links.signer.clone(), dialer.proofs(&config.store)),
             meters,
         };
         let mailbox = Mailbox::start(actor, Thread::Shared, &health);
@@ -113,6 +116,7 @@ impl Machine for ProposerActor {
             });
         }
         self.watch_our_validators(mailbox);
+        self.attester.show(self.duties.standing());
         self.health.set("signer", self.duties.signer_trouble());
         self.health.set("clock", self.duties.clock_trouble());
         self.health.set("duty", self.duties.obstacle(now));

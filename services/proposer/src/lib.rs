@@ -4,6 +4,7 @@
 //! ends in a [`Done`] that goes back to the duties. Neither knows of a clock or a socket.
 
 mod actor;
+mod attester;
 mod config;
 mod duties;
 mod grpc;

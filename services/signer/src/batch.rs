@@ -35,12 +35,12 @@ pub(crate) struct SignedBatch {
 
 impl SignedBatch {
     pub fn apply(&mut self, record: &Record) {
-        if !matches!(record, Record::Lease(_) | Record::Custody(_)) {
+        if !matches!(record, Record::Lease(_) | Record::Custody(_) | Record::Elections(_)) {
             self.bytes += record.encoded_len().max(LEAST_RECORD_BYTES);
         }
         match record {
             Record::Finalized(_) => *self = Self::default(),
-            Record::Lease(_) | Record::Custody(_) => {}
+            Record::Lease(_) | Record::Custody(_) | Record::Elections(_) => {}
             Record::MicroHeader { validator, height, seed, header_hash, signature } => {
                 self.micro_headers.entry((*validator, *height, *seed)).or_insert((*header_hash, *signature));
                 self.known.insert((*validator, *header_hash));

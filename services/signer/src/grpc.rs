@@ -2,14 +2,15 @@
 
 use std::sync::Arc;
 
-use albatross_messages::{Refusal, RefusalKind, Sighting, SignRequest};
+use albatross_messages::{AttestRequest, Refusal, RefusalKind, Sighting, SignRequest};
 use albatross_proto::signer::signer_service_server::SignerService;
 use albatross_proto::{canonical, required, signer as pb};
 use albatross_runtime::grpc::{Caller, Reply};
 use albatross_runtime::{Mailbox, Metrics};
 use albatross_types::{Block, Cluster, Timestamp};
 use prometheus::{Histogram, IntCounterVec};
-use tokio::sync::oneshot;
+use tokio::sync::{Semaphore, oneshot};
+use tokio::task::spawn_blocking;
 use tonic::{Request, Response, Status};
 
 use crate::actor::SignerActor;
@@ -24,6 +25,8 @@ pub(crate) struct Endpoint {
     signatures: IntCounterVec,
     refusals: IntCounterVec,
     seconds: Histogram,
+    /// One attestation at a time, so that they never take more than one core from votes.
+    attesting: Arc<Semaphore>,
 }
 
 /// How a call stands to the lease. Lease numbers can be guessed, so one serves only the client that took it.
@@ -62,6 +65,7 @@ impl Endpoint {
                 &SignRequest::KINDS,
             ),
             seconds: metrics.seconds("signer_sign_seconds", "Time from a request to its answer, the journal included"),
+            attesting: Arc::new(Semaphore::new(1)),
         }
     }
 
@@ -107,6 +111,15 @@ impl Endpoint {
         }
         parsed
     }
+
+    fn counted<T>(&self, kind: &str, answer: Result<T, Refusal>) -> Result<T, Refusal> {
+        answer.as_ref().map_or(&self.refusals, |_| &self.signatures).with_label_values(&[kind]).inc();
+        answer.inspect_err(|refusal| tracing::warn!(kind, reason = refusal.message, "refused to sign"))
+    }
+}
+
+fn stopping<E>(_: E) -> Status {
+    Status::unavailable("the service is stopping")
 }
 
 fn note(audit: Audit, operation: &str, request: impl ToString) -> (Audit, Event) {
@@ -232,13 +245,35 @@ impl SignerService for Endpoint {
         let (verdict, signed) = tokio::join!(recorded, signing);
         let answer = match (verdict?, signed) {
             (Ok(()), Ok(signed)) => Ok(signed),
-            (Ok(()), Err(_)) => return Err(Status::unavailable("the service is stopping")),
+            (Ok(()), Err(error)) => return Err(stopping(error)),
             (Err(refusal), _) => Err(refusal),
         };
-        answer.as_ref().map_or(&self.refusals, |_| &self.signatures).with_label_values(&[kind]).inc();
-        if let Err(refusal) = &answer {
-            tracing::warn!(kind, reason = refusal.message, "refused to sign");
-        }
-        Ok(Response::new(answer.into()))
+        Ok(Response::new(self.counted(kind, answer).into()))
+    }
+
+    async fn attest(&self, request: Request<pb::AttestRequest>) -> Reply<pb::AttestResponse> {
+        let (caller, kind) = (Caller::of(&request)?.clone(), AttestRequest::KIND);
+        let request: AttestRequest = self.read(&caller, kind, request.into_inner().try_into()).await?;
+        let header = &request.block.header;
+        let (audit, event) =
+            note(Audit::Refusals, kind, format!("election block {} at height {}", header.hash(), header.height));
+        let event = Event { validators: request.attesters.iter().map(|(validator, _)| *validator).collect(), ..event };
+        let turn = self.attesting.clone().acquire_owned().await.map_err(stopping)?;
+        let grant = self.serve(&caller, Tenure::None, (audit, event.clone()), move |signer, rights, _| {
+            signer.grant_attestation(rights.narrow(request)?)
+        });
+        let answer = match grant.await? {
+            Ok(unsigned) => {
+                let (signed, _) = spawn_blocking(move || (unsigned.sign(), turn)).await.map_err(stopping)?;
+                // The audit log names those who signed, before their signatures leave.
+                let validators = match &signed {
+                    Ok(attested) => attested.0.iter().map(|(validator, _)| *validator).collect(),
+                    Err(_) => event.validators,
+                };
+                self.serve(&caller, Tenure::None, (Audit::All, Event { validators, ..event }), |_, _, _| signed).await?
+            }
+            Err(refusal) => Err(refusal),
+        };
+        Ok(Response::new(self.counted(kind, answer).into()))
     }
 }

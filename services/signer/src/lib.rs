@@ -3,6 +3,7 @@
 //! [`Signer`] decides, [`Journal`] remembers, and the actor releases no answer before the journal has it.
 
 mod actor;
+mod attestation;
 pub mod audit;
 mod batch;
 mod bounds;

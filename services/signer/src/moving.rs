@@ -49,8 +49,10 @@ impl OfflineJournal {
         self.journal.write(&mut self.signer)?;
 
         let signed = self.open_batch.iter().filter_map(|record| record.of_only(validators));
-        let records =
-            [Record::Finalized(self.signer.finality.clone()), Record::Custody(theirs)].into_iter().chain(signed);
+        let records = [Record::Finalized(self.signer.finality.clone()), Record::Custody(theirs)]
+            .into_iter()
+            .chain(self.signer.elections.to_record())
+            .chain(signed);
         let mut records: Vec<Vec<u8>> = records.map(|record| record.encode()).collect();
         // An empty last record, so that a file that was cut between two records is not taken for whole.
         records.push(Vec::new());
@@ -68,7 +70,7 @@ impl OfflineJournal {
         let records = records.split_last().filter(|(last, _)| last.is_empty()).map(|(_, records)| records);
         let records: Option<Vec<Record>> =
             records.and_then(|records| records.iter().map(|bytes| Record::decode(bytes).ok()).collect());
-        let Some([Record::Finalized(finality), Record::Custody(theirs), signed @ ..]) = records.as_deref() else {
+        let Some([Record::Finalized(finality), Record::Custody(theirs), rest @ ..]) = records.as_deref() else {
             return Err(DiskError::content(file, "this export is not whole; export again"));
         };
         let mut ours = self.signer.custody.clone();
@@ -86,8 +88,9 @@ impl OfflineJournal {
         if finality.block.height > self.signer.finalized() {
             self.signer.record(Record::Finalized(finality.clone()));
         }
-        if finality.block.height == self.signer.finalized() {
-            signed.iter().for_each(|record| self.signer.record(record.clone()));
+        let is_same_batch = finality.block.height == self.signer.finalized();
+        for record in rest.iter().filter(|record| is_same_batch || matches!(record, Record::Elections(_))) {
+            self.signer.record(record.clone());
         }
         // Last, so that an import that is cut off can be run again.
         self.signer.change_custody(|custody| *custody = ours);

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use albatross_messages::{Refusal, RefusalKind, SignRequest, SignerStatus};
+use albatross_messages::{AttestRequest, Refusal, RefusalKind, SignRequest, SignerStatus};
 use albatross_runtime::grpc::Caller;
 use albatross_types::Address;
 use serde::{Deserialize, Serialize};
@@ -71,10 +71,18 @@ impl Rights {
     pub fn check(&self, request: &SignRequest) -> Result<(), Refusal> {
         let kind = request.kind();
         match request.validators().iter().find(|validator| !self.allows(kind, validator)) {
-            Some(validator) => {
-                Err(RefusalKind::Forbidden.because(format!("this client has no permission for {kind} of {validator}")))
-            }
+            Some(validator) => Err(forbidden(kind, validator)),
             None => Ok(()),
+        }
+    }
+
+    /// Attestations stand alone, so those that are not permitted are left out, unless that is all of them.
+    pub fn narrow(&self, mut request: AttestRequest) -> Result<AttestRequest, Refusal> {
+        let (kind, first) = (AttestRequest::KIND, request.attesters.first().copied());
+        request.attesters.retain(|(validator, _)| self.allows(kind, validator));
+        match first.filter(|_| request.attesters.is_empty()) {
+            Some((validator, _)) => Err(forbidden(kind, &validator)),
+            None => Ok(request),
         }
     }
 
@@ -100,5 +108,32 @@ impl Rights {
         self.0
             .iter()
             .any(|rule| rule.operations.iter().any(|name| name == ANY || name == kind) && rule.covers(validator))
+    }
+}
+
+fn forbidden(kind: &str, validator: &Address) -> Refusal {
+    RefusalKind::Forbidden.because(format!("this client has no permission for {kind} of {validator}"))
+}
+
+#[cfg(test)]
+mod tests {
+    use albatross_testkit::Network;
+
+    use super::*;
+
+    #[test]
+    fn attestations_without_permission_are_left_out() {
+        let network = Network::default();
+        let keys = |at: usize| (network.identities[at].address, network.identities[at].voting.proof_key().public());
+        let rule = |at: usize, operation: &str| Permission {
+            client: "proposer".into(),
+            validators: vec![keys(at).0.to_string()],
+            operations: vec![operation.into()],
+        };
+        let (rights, block) = (Rights(vec![rule(0, "attestation"), rule(1, "vote")]), network.next(&network.start()));
+        let narrow = |attesters| rights.narrow(AttestRequest { block: block.clone(), attesters });
+
+        assert_eq!(narrow(vec![keys(2), keys(1), keys(0)]).map(|request| request.attesters), Ok(vec![keys(0)]));
+        assert_eq!(narrow(vec![keys(1), keys(2)]).map_err(|refusal| refusal.kind), Err(RefusalKind::Forbidden));
     }
 }

@@ -1,11 +1,11 @@
 //! What the journal holds. The signer's whole state follows from these records, in order.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use albatross_consensus::Finality;
 use albatross_consensus::tendermint::Lock;
 use albatross_messages::Sighting;
-use albatross_types::{Address, Aggregate, Ballot, Hash, Height, Seed, Signature, SignedProposal};
+use albatross_types::{Address, Aggregate, Ballot, Epoch, Hash, Height, Seed, Signature, SignedProposal};
 use borsh::{BorshDeserialize, BorshSerialize};
 
 use crate::Custody;
@@ -45,6 +45,8 @@ pub enum Record {
         validators: Vec<Address>,
         id: Hash,
     },
+    /// Verified election blocks, for a pruned journal or an export, which lack the records that named them.
+    Elections(BTreeMap<Epoch, Hash>),
 }
 
 impl Record {
@@ -57,7 +59,7 @@ impl Record {
                 validators.retain(|validator| chosen.contains(validator));
                 !validators.is_empty()
             }
-            Self::Finalized(_) | Self::Lease(_) | Self::Custody(_) => false,
+            Self::Finalized(_) | Self::Lease(_) | Self::Custody(_) | Self::Elections(_) => false,
         };
         is_theirs.then_some(record)
     }

@@ -14,6 +14,7 @@ use albatross_types::{
     seed_input,
 };
 
+use crate::attestation::VerifiedElections;
 use crate::batch::SignedBatch;
 use crate::bounds::check_bounds;
 use crate::custody::Listener;
@@ -30,6 +31,7 @@ pub struct Signer {
     pub(crate) spec: ChainSpec,
     pub(crate) keys: BTreeMap<Address, Vec<Arc<ValidatorSecrets>>>,
     pub(crate) finality: Finality,
+    pub(crate) elections: VerifiedElections,
     pub(crate) batch: SignedBatch,
     pub(crate) custody: Custody,
     pub(crate) listener: Listener,
@@ -43,9 +45,19 @@ impl Signer {
     /// Takes up where `journal` ends. No lease outlives a restart: the journal may be an old copy, and a
     /// proposer that went on as before would never show it what it has forgotten.
     pub fn new(spec: ChainSpec, genesis: Finality, journal: &[Record]) -> Self {
-        let (keys, batch, custody, listener, unwritten) = Default::default();
-        let mut signer =
-            Self { spec, keys, finality: genesis, batch, custody, listener, lease: 0, lease_renewed: None, unwritten };
+        let (keys, elections, batch, custody, listener, unwritten) = Default::default();
+        let mut signer = Self {
+            spec,
+            keys,
+            finality: genesis,
+            elections,
+            batch,
+            custody,
+            listener,
+            lease: 0,
+            lease_renewed: None,
+            unwritten,
+        };
         journal.iter().for_each(|record| signer.apply(record));
         signer
     }
@@ -65,8 +77,11 @@ impl Signer {
     }
 
     /// What a pruned journal must keep of the batches that are over.
-    pub fn essentials(&self) -> [Record; 2] {
+    pub fn essentials(&self) -> Vec<Record> {
         [Record::Lease(self.lease), Record::Custody(self.custody.clone())]
+            .into_iter()
+            .chain(self.elections.to_record())
+            .collect()
     }
 
     pub fn finalized(&self) -> Height {
@@ -317,7 +332,14 @@ impl Signer {
     fn apply(&mut self, record: &Record) {
         self.batch.apply(record);
         match record {
-            Record::Finalized(finality) => self.finality = finality.clone(),
+            Record::Finalized(finality) => {
+                let open_epoch = self.spec.params.epoch_of(finality.block.height.next());
+                self.elections.insert(open_epoch.previous(), finality.election_hash);
+                self.finality = finality.clone();
+            }
+            Record::Elections(elections) => {
+                elections.iter().for_each(|(epoch, hash)| self.elections.insert(*epoch, *hash))
+            }
             Record::Lease(lease) => self.lease = *lease,
             Record::Custody(custody) => self.custody = custody.clone(),
             _ => {}

@@ -2,6 +2,7 @@
 
 use std::net::TcpListener;
 
+use albatross_proto::store::{proof_service_server, store_service_server};
 use futures::StreamExt;
 use futures::stream::BoxStream;
 use tokio::sync::broadcast;
@@ -28,6 +29,11 @@ pub fn broadcast_events<T: Clone + Send + 'static>(sender: &broadcast::Sender<T>
     Ok(Response::new(events.boxed()))
 }
 
+/// The gRPC services of the process whose main one is `name`. Only the store has a second.
+fn served_as(name: &str) -> impl Iterator<Item = &str> {
+    [name].into_iter().chain((name == store_service_server::SERVICE_NAME).then_some(proof_service_server::SERVICE_NAME))
+}
+
 /// Health and reflection answer any certificate of the CA.
 ///
 /// Runs until it is dropped. A graceful shutdown would wait for ever on the open streams.
@@ -41,11 +47,11 @@ pub(crate) async fn serve(
 ) -> Result<(), Fatal> {
     let (reporter, health_service) = tonic_health::server::health_reporter();
     let reflection = || {
-        tonic_reflection::server::Builder::configure()
+        let builder = tonic_reflection::server::Builder::configure()
             .register_encoded_file_descriptor_set(albatross_proto::DESCRIPTORS)
             .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
-            .with_service_name(name)
-            .with_service_name("grpc.health.v1.Health")
+            .with_service_name("grpc.health.v1.Health");
+        served_as(name).fold(builder, |builder, name| builder.with_service_name(name))
     };
     let routes = routes
         .add_service(health_service)
@@ -56,7 +62,7 @@ pub(crate) async fn serve(
     let mirror_readiness = async {
         loop {
             let ready = changes.borrow_and_update().is_empty();
-            for service in ["", name] {
+            for service in served_as(name).chain([""]) {
                 reporter
                     .set_service_status(service, if ready { ServingStatus::Serving } else { ServingStatus::NotServing })
                     .await;

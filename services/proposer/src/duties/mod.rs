@@ -211,6 +211,11 @@ impl Duties {
         self.signer.held().map(|held| held.lease)
     }
 
+    /// The lease, with the signer's latest status under it.
+    pub(crate) fn standing(&self) -> Option<(u64, &albatross_messages::SignerStatus)> {
+        self.signer.held().map(|held| (held.lease, &held.status))
+    }
+
     /// The validators whose keys the signer holds, elected or not.
     pub fn validators(&self) -> Vec<Address> {
         let mut validators: Vec<_> =

@@ -2,6 +2,7 @@
 
 #![allow(clippy::unwrap_used)]
 
+mod attestations;
 mod bench;
 mod custody;
 mod finality;
