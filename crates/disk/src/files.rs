@@ -30,6 +30,11 @@ pub fn create_new(path: &Path, bytes: &[u8], access: Access) -> Result<(), DiskE
     }
 }
 
+/// Moves a synced file durably, in place of any that is there.
+pub fn rename(from: &Path, to: &Path) -> Result<(), DiskError> {
+    fs::rename(from, to).and_then(|()| sync_parent(to)).map_err(DiskError::at(to))
+}
+
 fn write_draft(path: &Path, bytes: &[u8], access: Access) -> io::Result<PathBuf> {
     create_folder(parent(path))?;
     let mut draft = path.as_os_str().to_owned();

@@ -8,7 +8,7 @@ mod records;
 mod text;
 
 pub use error::DiskError;
-pub use files::{Access, FolderLock, create_new, replace};
+pub use files::{Access, FolderLock, create_new, rename, replace};
 pub use frame::{Scan, Tail, frame, scan};
 pub use medium::Medium;
 pub use records::{Label, RecordFile};

@@ -36,6 +36,16 @@ impl State {
         Self { trie }
     }
 
+    /// Where the trie has an [`Account`], for asking a node for its proof.
+    pub fn account_key(address: &Address) -> Key {
+        key(Table::Accounts, address)
+    }
+
+    /// Where it has a [`Validator`].
+    pub fn validator_key(address: &Address) -> Key {
+        key(Table::Validators, address)
+    }
+
     pub fn trie(&self) -> &Trie {
         &self.trie
     }

@@ -179,7 +179,7 @@ where
 }
 
 /// For `deserialize_with`: a choice in any case. `config` would refuse a wrong one without naming the right ones.
-pub(crate) fn one_of<'de, D: Deserializer<'de>, T: Deserialize<'de>>(deserializer: D) -> Result<T, D::Error> {
+pub fn one_of<'de, D: Deserializer<'de>, T: Deserialize<'de>>(deserializer: D) -> Result<T, D::Error> {
     T::deserialize(String::deserialize(deserializer)?.trim().to_lowercase().into_deserializer())
 }
 

@@ -17,7 +17,7 @@ mod vitals;
 
 pub use actor::{Machine, Mailbox, Thread};
 pub use clock::now;
-pub use config::{AdminSettings, Common, ConfigArgs, GrpcSettings, ServiceConfig, Transport, list_or_commas};
+pub use config::{AdminSettings, Common, ConfigArgs, GrpcSettings, ServiceConfig, Transport, list_or_commas, one_of};
 pub use fatal::{Fatal, crash};
 pub use genesis::load_genesis;
 pub use health::Health;

@@ -4,11 +4,13 @@
 //! drop. The root depends on the entries alone, never on the order of changes. Hashes are computed
 //! when the root is asked for, once for each changed node.
 
+mod chunk;
 mod node;
 mod page;
 mod proof;
 mod trie;
 
+pub use chunk::{Chunk, ChunkError, Part, Span};
 pub use page::{Page, PageChanges, PageError};
 pub use proof::{Proof, ProofError};
 pub use trie::Trie;

@@ -41,6 +41,13 @@ pub enum PageError {
 impl Trie {
     /// Takes time in the number of changed pages, not in the size of the trie.
     pub fn pages_since(&self, old: &Trie) -> PageChanges {
+        let mut added = Vec::new();
+        let removed = self.visit_pages_since(old, |hash, page| added.push((hash, page)));
+        PageChanges { added, removed }
+    }
+
+    /// [`Self::pages_since`], holding one new page at a time. Returns the pages to remove.
+    pub fn visit_pages_since(&self, old: &Trie, mut add: impl FnMut(Hash, Page)) -> Vec<Hash> {
         const NEW: usize = 0;
         const OLD: usize = 1;
         // Largest first: a page that both tries have is then queued by both before it is looked at.
@@ -50,7 +57,7 @@ impl Trie {
                 queue.entry((root.leaves(), root.hash())).or_default()[trie] = Some(root);
             }
         }
-        let mut changes = PageChanges::default();
+        let mut removed = Vec::new();
         while let Some(((_, hash), found)) = queue.pop_last() {
             let (trie, node) = match found {
                 [Some(node), None] => (NEW, node),
@@ -62,15 +69,15 @@ impl Trie {
                 queue.entry((subpage.leaves(), subpage.hash())).or_default()[trie] = Some(subpage);
             }
             if trie == OLD {
-                changes.removed.push(hash);
+                removed.push(hash);
             } else if subpages.is_empty() {
                 let entries = node.entries().map(|(key, value)| (*key, value.to_vec()));
-                changes.added.push((hash, Page::Entries(entries.collect())));
+                add(hash, Page::Entries(entries.collect()));
             } else {
-                changes.added.push((hash, Page::Index(subpages.iter().map(|page| page.hash()).collect())));
+                add(hash, Page::Index(subpages.iter().map(|page| page.hash()).collect()));
             }
         }
-        changes
+        removed
     }
 
     /// Reads a whole trie back, and checks it against `root`.

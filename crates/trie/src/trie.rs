@@ -48,6 +48,11 @@ impl Trie {
         }
     }
 
+    /// In order of key.
+    pub fn entries(&self) -> impl Iterator<Item = (&Key, &[u8])> {
+        self.root.as_deref().into_iter().flat_map(Node::entries)
+    }
+
     /// The entries whose key starts with `first_byte`, in order of key, without visiting any other.
     pub fn entries_under(&self, first_byte: u8) -> impl Iterator<Item = (&Key, &[u8])> {
         let mut prefix = [0; 32];

@@ -1,5 +1,8 @@
 //! Block headers, and the bytes that a slot owner signs.
 
+use std::fmt;
+use std::str::FromStr;
+
 use albatross_crypto::{Domain, Hash, Seed, VrfProof};
 use borsh::{BorshDeserialize, BorshSerialize};
 use serde::{Deserialize, Serialize};
@@ -50,7 +53,7 @@ pub enum BlockKind {
     Election,
 }
 
-/// Names one block.
+/// Names one block. People write it `HEIGHT:HASH`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
 pub struct BlockId {
     pub height: Height,
@@ -92,6 +95,35 @@ impl Header {
             HeaderKind::Macro(_) if params.is_election(self.height) => BlockKind::Election,
             HeaderKind::Macro(_) => BlockKind::Checkpoint,
         }
+    }
+}
+
+impl fmt::Display for BlockId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}:{}", self.height, self.hash)
+    }
+}
+
+impl FromStr for BlockId {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let complaint = || "write a block as HEIGHT:HASH, with a hash of 64 hex digits".to_owned();
+        let (height, hash) = text.split_once(':').ok_or_else(complaint)?;
+        let id = height.trim().parse().ok().zip(hash.parse().ok());
+        id.map(|(height, hash)| Self { height: Height(height), hash }).ok_or_else(complaint)
+    }
+}
+
+impl Serialize for BlockId {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_str(self)
+    }
+}
+
+impl<'de> Deserialize<'de> for BlockId {
+    fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        <String as Deserialize>::deserialize(deserializer)?.parse().map_err(serde::de::Error::custom)
     }
 }
 

@@ -7,9 +7,13 @@ use albatross_consensus::{ChainSpec, ChainView};
 use albatross_disk::FolderLock;
 use albatross_messages::SyncProgress;
 use albatross_proto::gateway::gateway_service_server::{GatewayServiceServer, SERVICE_NAME};
+use albatross_proto::store::proof_service_client::ProofServiceClient;
 use albatross_proto::store::store_service_client::StoreServiceClient;
 use albatross_proto::store::watch_outbox_response::Announcement;
-use albatross_proto::store::{CreateSyncRequestRequest, ImportSyncRequest, WatchOutboxRequest};
+use albatross_proto::store::{
+    CreateSyncRequestRequest, ImportSyncRequest, WatchAttestationsRequest, WatchNodeRequest, WatchNodeResponse,
+    WatchOutboxRequest,
+};
 use albatross_runtime::grpc::{Channel, MAX_MESSAGE_BYTES, subscribe, watch_chain};
 use albatross_runtime::{Context, Fatal, Health, Machine, Mailbox, Running, Service, Thread, bind};
 use albatross_types::{Canonical, Timestamp};
@@ -21,6 +25,7 @@ use tokio_stream::wrappers::WatchStream;
 use tonic::Code;
 use tonic::service::Routes;
 
+use crate::fetching::Fetcher;
 use crate::grpc::Endpoint;
 use crate::inbound::Judge;
 use crate::network::{Network, Topic};
@@ -80,6 +85,10 @@ impl Service for GatewayService {
         mailbox.feed(watch_chain(&store, spec.id, &[], &health), GatewayActor::handle_view);
         mailbox.feed(WatchStream::new(inbound.peers.clone()), GatewayActor::handle_connections);
         tokio::spawn(publish_outbox(store.clone(), network.clone(), health.clone()));
+        let (proofs, node) = (dialer.proofs(&config.store), watch_node(&store, &health));
+        tokio::spawn(publish_attestations(proofs.clone(), network.clone(), health.clone()));
+        let connected = inbound.peers.clone();
+        tokio::spawn(Fetcher { store: store.clone(), network: network.clone(), connected, node: node.clone() }.run());
 
         let (proposals, records) = (broadcast::Sender::new(PROPOSAL_BACKLOG), broadcast::Sender::new(RECORD_BACKLOG));
         let verdicts =
@@ -87,6 +96,7 @@ impl Service for GatewayService {
         let judge = Judge {
             network: network.clone(),
             store,
+            proofs: proofs.clone(),
             mailbox,
             proposals: proposals.clone(),
             records: records.clone(),
@@ -99,7 +109,8 @@ impl Service for GatewayService {
         tokio::spawn(judge.answer_all(inbound.questions));
 
         // A connection of its own, so that users' calls never queue in front of blocks.
-        let api = http::Api::new(spec, dialer.store(&config.store), views, peer_counts.clone(), health);
+        let api =
+            http::Api::new(spec, (dialer.store(&config.store), proofs), (views, node), peer_counts.clone(), health);
         http::serve(api_port, api, http::Limits::new(config.api.requests_per_second as u32, &metrics))?;
         let endpoint = Endpoint { network, peers: peer_counts, reach: inbound.reach, proposals, records };
         let server = GatewayServiceServer::new(endpoint).max_decoding_message_size(MAX_MESSAGE_BYTES);
@@ -185,4 +196,25 @@ async fn publish_outbox(store: StoreServiceClient<Channel>, network: Network, he
             None => {}
         }
     }
+}
+
+async fn publish_attestations(proofs: ProofServiceClient<Channel>, network: Network, health: Health) {
+    let mut own = subscribe("store's attestations", &health, &proofs, |mut proofs| async move {
+        Ok(proofs.watch_attestations(WatchAttestationsRequest {}).await?.into_inner())
+    });
+    while let Some(event) = own.next().await {
+        if let Some(event) = event {
+            network.publish(Topic::Attestations, &event.attestations).await;
+        }
+    }
+}
+
+/// `None` while the store is away.
+fn watch_node(store: &StoreServiceClient<Channel>, health: &Health) -> watch::Receiver<Option<WatchNodeResponse>> {
+    let (latest, node) = watch::channel(None);
+    let updates = subscribe("store's progress", health, store, |mut store| async move {
+        Ok(store.watch_node(WatchNodeRequest {}).await?.into_inner())
+    });
+    tokio::spawn(updates.map(move |update| drop(latest.send_replace(update))).collect::<()>());
+    node
 }

@@ -96,7 +96,7 @@ impl Kind {
         LIMITS[self as usize].in_all.0
     }
 
-    fn cost(self, bytes: usize) -> u32 {
+    pub(crate) fn cost(self, bytes: usize) -> u32 {
         1 + (bytes / LIMITS[self as usize].token_bytes) as u32
     }
 }

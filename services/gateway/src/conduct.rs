@@ -6,7 +6,8 @@ use std::time::{Duration, Instant};
 use crate::bucket::{Bucket, Rate};
 
 /// A point wears off each second, so a fault is forgotten after five minutes. The third in that time is a ban.
-const SCORE: Rate = Rate { per_second: 1, burst: 2 * FAULT_POINTS };
+const SCORE: Rate = Rate { per_second: 1, burst: (FAULTS_TO_BAN - 1) * FAULT_POINTS };
+pub(crate) const FAULTS_TO_BAN: u32 = 3;
 const FAULT_POINTS: u32 = 300;
 /// Past this many peers, the ones whose marks end first are forgotten.
 const MAX_MARKED: usize = 16_384;

@@ -19,6 +19,7 @@ mod conduct;
 mod config;
 mod directory;
 mod dispatch;
+mod fetching;
 mod grpc;
 mod http;
 mod inbound;

@@ -122,6 +122,10 @@ impl Meters {
             let counted = counted.get_or_insert(finalized);
             while counted.height < finalized.height {
                 let answer = store.follow_chain(FollowChainRequest { after: Some((*counted).into()) }).await;
+                // A full node has jumped past these blocks.
+                if answer.as_ref().is_err_and(|status| status.code() == tonic::Code::OutOfRange) {
+                    *counted = finalized;
+                }
                 let step = answer.and_then(|answer| ChainStep::try_from(answer.into_inner()));
                 let Some(step) = step.ok().filter(|step| !step.blocks.is_empty()) else { break };
                 for block in step.blocks.iter().take_while(|block| block.header.height <= finalized.height) {

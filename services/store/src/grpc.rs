@@ -2,42 +2,49 @@
 
 use std::sync::Arc;
 
+use albatross_light::Question;
 use albatross_messages::{BlockRef, BuildRequest};
 use albatross_proto::store::store_service_server::StoreService;
 use albatross_proto::{ViewEncoder, address, canonical, optional, required, store as pb};
 use albatross_runtime::Mailbox;
 use albatross_runtime::grpc::{Events, Reply, broadcast_events};
 use albatross_types::{Aggregate, BlockId, Canonical, Epoch, Hash, Height, Round, SignedProposal, SyncRequest};
-use futures::StreamExt;
-use tokio::sync::{Semaphore, broadcast, watch};
+use futures::{StreamExt, stream};
+use tokio::sync::{broadcast, watch};
 use tokio_stream::wrappers::WatchStream;
 use tonic::{Request, Response, Status};
 
 use crate::actor::StoreActor;
 use crate::disk::Archivist;
-use crate::{History, HistoryError, NoHistory, Snapshot, check_transactions};
+use crate::exchange::Exchange;
+use crate::intake::Intake;
+use crate::snapshot::included_status;
+use crate::{Archive, History, HistoryError, Mode, NoHistory, Progress, Snapshot};
 
 /// The most transactions in a submission, and the most validators in a subscription.
 const MAX_LIST: usize = 4_096;
+const MAX_PAGE: u32 = 100;
 
 pub(crate) struct Endpoint {
-    mailbox: Mailbox<StoreActor>,
-    archivist: Archivist,
-    snapshots: watch::Receiver<Arc<Snapshot>>,
-    outbox: broadcast::Sender<pb::WatchOutboxResponse>,
-    /// One batch of signatures for each core.
-    checkers: Arc<Semaphore>,
+    pub mailbox: Mailbox<StoreActor>,
+    pub archivist: Archivist,
+    pub exchange: Arc<Exchange>,
+    pub intake: Intake,
+    pub snapshots: watch::Receiver<Arc<Snapshot>>,
+    pub mode: Mode,
+    /// How far it has caught up, and its oldest block.
+    pub standing: (watch::Receiver<Option<Progress>>, watch::Receiver<Height>),
+    pub links: watch::Receiver<pb::WatchLinksResponse>,
+    pub outbox: broadcast::Sender<pb::WatchOutboxResponse>,
 }
 
 impl Endpoint {
-    pub fn new(
-        mailbox: Mailbox<StoreActor>,
-        archivist: Archivist,
-        snapshots: watch::Receiver<Arc<Snapshot>>,
-        outbox: broadcast::Sender<pb::WatchOutboxResponse>,
-    ) -> Self {
-        let cores = std::thread::available_parallelism().map_or(1, usize::from);
-        Self { mailbox, archivist, snapshots, outbox, checkers: Arc::new(Semaphore::new(cores)) }
+    /// A full node cannot tell what it has pruned from what never was, and says so.
+    fn not_found(&self, what: &str) -> Status {
+        match *self.standing.1.borrow() {
+            Height(0) => Status::not_found(what),
+            oldest => Status::not_found(format!("{what}; {}", HistoryError::Pruned { oldest })),
+        }
     }
 
     fn snapshot(&self) -> Arc<Snapshot> {
@@ -60,6 +67,7 @@ impl Endpoint {
 #[tonic::async_trait]
 impl StoreService for Endpoint {
     type WatchChainStream = Events<pb::WatchChainResponse>;
+    type WatchNodeStream = Events<pb::WatchNodeResponse>;
     type WatchOutboxStream = Events<pb::WatchOutboxResponse>;
 
     async fn watch_chain(&self, request: Request<pb::WatchChainRequest>) -> Reply<Self::WatchChainStream> {
@@ -73,6 +81,25 @@ impl StoreService for Endpoint {
 
     async fn watch_outbox(&self, _: Request<pb::WatchOutboxRequest>) -> Reply<Self::WatchOutboxStream> {
         broadcast_events(&self.outbox)
+    }
+
+    async fn watch_node(&self, _: Request<pb::WatchNodeRequest>) -> Reply<Self::WatchNodeStream> {
+        let ((progress, oldest), mode) =
+            (self.standing.clone(), if self.mode == Mode::Full { "full" } else { "history" });
+        let links = self.links.clone();
+        let changes = stream::select_all([
+            WatchStream::new(progress.clone()).map(drop).boxed(),
+            WatchStream::from_changes(oldest.clone()).map(drop).boxed(),
+            WatchStream::from_changes(links.clone()).map(drop).boxed(),
+        ]);
+        let updates = changes.map(move |()| {
+            let progress = progress.borrow().clone().map(|Progress { phase, done, total, seconds_left, note }| {
+                pb::watch_node_response::Progress { phase: phase.into(), done, total, seconds_left, note }
+            });
+            let (oldest_height, proved_epoch) = (oldest.borrow().0, links.borrow().proved_epoch);
+            Ok(pb::WatchNodeResponse { mode: mode.into(), oldest_height, progress, proved_epoch })
+        });
+        Ok(Response::new(updates.boxed()))
     }
 
     async fn import_block(&self, request: Request<pb::ImportBlockRequest>) -> Reply<pb::ImportBlockResponse> {
@@ -108,15 +135,7 @@ impl StoreService for Endpoint {
         request: Request<pb::SubmitTransactionsRequest>,
     ) -> Reply<pb::SubmitTransactionsResponse> {
         let pb::SubmitTransactionsRequest { transactions, announce } = request.into_inner();
-        let (transactions, chain_id) = (bounded("transactions", transactions)?, self.snapshot().spec.id);
-        let checker = self.checkers.clone().acquire_owned().await;
-        let checked = tokio::task::spawn_blocking(move || {
-            let _checker = checker;
-            check_transactions(&chain_id, &transactions)
-        });
-        let checked = checked.await.map_err(|_| Status::unavailable("the store is stopping"))?;
-        let admissions =
-            self.mailbox.ask(move |actor, now| actor.chain.submit_transactions(checked, announce, now)).await?;
+        let admissions = self.intake.submit(bounded("transactions", transactions)?, announce).await?;
         Ok(Response::new(pb::SubmitTransactionsResponse {
             admissions: admissions.into_iter().map(Into::into).collect(),
         }))
@@ -179,10 +198,33 @@ impl StoreService for Endpoint {
         Ok(Response::new(self.mailbox.ask(move |actor, now| actor.chain.import_sync(answer, now)).await?.into()))
     }
 
+    async fn answer_question(&self, request: Request<pb::AnswerQuestionRequest>) -> Reply<pb::AnswerQuestionResponse> {
+        let answer = self.exchange.clone().answer(self.snapshot(), question(&request.get_ref().question)?).await?;
+        Ok(Response::new(pb::AnswerQuestionResponse { answer }))
+    }
+
+    async fn next_question(&self, request: Request<pb::NextQuestionRequest>) -> Reply<pb::NextQuestionResponse> {
+        let next = self.exchange.clone().next_question(self.snapshot(), canonical("peer", &request.get_ref().peer)?);
+        Ok(Response::new(pb::NextQuestionResponse { question: next.await?.map(|question| question.to_message()) }))
+    }
+
+    async fn deliver_answer(&self, request: Request<pb::DeliverAnswerRequest>) -> Reply<pb::DeliverAnswerResponse> {
+        let request = request.into_inner();
+        let (peer, question) = (canonical("peer", &request.peer)?, question(&request.question)?);
+        let faults = self.exchange.clone().deliver(self.snapshot(), peer, question, request.answer).await?.into_iter();
+        let faults =
+            faults.map(|(peer, fault)| pb::deliver_answer_response::Fault { peer: peer.encode(), reason: fault.0 });
+        Ok(Response::new(pb::DeliverAnswerResponse { faults: faults.collect() }))
+    }
+
     async fn get_block(&self, request: Request<pb::GetBlockRequest>) -> Reply<pb::GetBlockResponse> {
         let block: BlockRef = required("block", request.into_inner().block)?;
         let entry = self.query(move |snapshot, history| snapshot.block(history, block)).await?;
-        let entry = entry.ok_or_else(|| Status::not_found("there is no such block on the main chain"))?;
+        let missing = "there is no such block on the main chain";
+        let entry = entry.ok_or_else(|| match block {
+            BlockRef::Hash(_) => self.not_found(missing),
+            _ => Status::not_found(missing),
+        })?;
         Ok(Response::new(pb::GetBlockResponse { summary: entry.summary().encode() }))
     }
 
@@ -216,7 +258,26 @@ impl StoreService for Endpoint {
             Some(status) => Some(status),
             None => self.query(move |snapshot, history| snapshot.final_transaction(history, &hash)).await?,
         };
-        Ok(Response::new(status.ok_or_else(|| Status::not_found("this node knows no such transaction"))?.into()))
+        Ok(Response::new(status.ok_or_else(|| self.not_found("this node knows no such transaction"))?.into()))
+    }
+
+    async fn list_transactions(
+        &self,
+        request: Request<pb::ListTransactionsRequest>,
+    ) -> Reply<pb::ListTransactionsResponse> {
+        let (request, snapshot) = (request.into_inner(), self.snapshot());
+        let (address, limit) = (address("address", &request.address)?, request.limit.clamp(1, MAX_PAGE) as usize);
+        let end = (snapshot.finalized(), 0);
+        let before = request.before.map_or(end, |place| end.min((Height(place.height), place.position)));
+        let list = move |archive: &Archive| {
+            let mut transactions = Vec::new();
+            let next = archive.transactions_of(&address, before, limit, |entry, position| {
+                transactions.extend(included_status(&snapshot.tree, entry, position).map(Into::into));
+            })?;
+            let next = next.map(|(height, position)| pb::Place { height: height.0, position });
+            Ok(pb::ListTransactionsResponse { transactions, next })
+        };
+        Ok(Response::new(self.archivist.read(list).await?.map_err(unreadable)?))
     }
 
     async fn get_epoch_report(&self, request: Request<pb::GetEpochReportRequest>) -> Reply<pb::GetEpochReportResponse> {
@@ -235,8 +296,15 @@ fn bounded<T>(field: &str, list: Vec<T>) -> Result<Vec<T>, Status> {
     Ok(list)
 }
 
-/// The details name files, so they go to the log and not to the caller.
-fn unreadable(error: HistoryError) -> Status {
+fn question(message: &[u8]) -> Result<Question, Status> {
+    Question::from_message(message).map_err(|error| Status::invalid_argument(error.to_string()))
+}
+
+pub(crate) fn unreadable(error: HistoryError) -> Status {
+    if let HistoryError::Pruned { .. } = error {
+        return Status::out_of_range(error.to_string());
+    }
+    // The details name files, so they go to the log and not to the caller.
     tracing::error!(error = error.to_string(), "a read failed");
     Status::data_loss("the store cannot read its history; see its log")
 }

@@ -24,6 +24,8 @@ pub struct Snapshot {
     pub stall: Option<Stall>,
     /// A block that is known to be final and may be on no peer's main chain yet.
     pub(crate) missing_parent: Option<Hash>,
+    /// A download from several peers is under way, so sync requests ask for no blocks.
+    pub(crate) is_downloading: bool,
 }
 
 impl Snapshot {
@@ -123,15 +125,20 @@ impl Snapshot {
         let heights = (from + 1..=head.0.min(from + STEP_BLOCKS)).map(Height);
         Ok(ChainStep {
             revert_to: ancestor.map(|height| self.at(history, height)).transpose()?.map(|entry| entry.id()),
-            blocks: heights.map(|height| Ok(self.at(history, height)?.summary())).collect::<Result<_, _>>()?,
+            blocks: heights
+                .map(|height| self.at(history, height).map(|entry| entry.summary()))
+                .collect::<Result<_, _>>()?,
         })
     }
 
     /// The highest macro block that can be verified with the validators of the batch after `after`.
     pub fn finality_proof(&self, history: &dyn History, after: Height) -> Result<Option<Block>, HistoryError> {
         let params = &self.spec.params;
-        let height = self.finalized().min(params.end_of(params.epoch_of(after.next())));
-        (height > after).then(|| Ok(self.at(history, height)?.block.clone())).transpose()
+        let epoch = params.epoch_of(after.next());
+        match params.end_of(epoch) < self.finalized() {
+            true => history.election(params, epoch),
+            false => Ok((self.finalized() > after).then(|| self.tree.root().entry.block.clone())),
+        }
     }
 
     pub fn sync_request(&self, fetch: bool, tip: Option<Hash>) -> SyncRequest {
@@ -139,7 +146,8 @@ impl Snapshot {
         SyncRequest {
             format: Format,
             finalized: self.finalized(),
-            wanted: fetch.then(|| Wanted { tip: self.missing_parent.or(tip), known: known() }),
+            wanted: (fetch && !self.is_downloading)
+                .then(|| Wanted { tip: self.missing_parent.or(tip), known: known() }),
         }
     }
 
@@ -150,10 +158,13 @@ impl Snapshot {
             let tip = wanted.tip.filter(|tip| self.tree.get(tip).is_some()).unwrap_or(self.tree.head().hash());
             let final_blocks =
                 (request.finalized.0 + 1..=self.finalized().0).map(|height| self.at(history, Height(height)));
-            let open_blocks = self.tree.branch(&tip).into_iter().map(|node| Ok(node.entry.clone()));
+            let open_blocks = self.tree.branch(&tip).into_iter().map(|node| Ok::<_, HistoryError>(node.entry.clone()));
             let (mut bytes, first_batch_end) = (0, self.spec.params.next_macro(request.finalized));
             for entry in final_blocks.chain(open_blocks) {
-                let entry = entry?;
+                let entry = match entry {
+                    Err(HistoryError::Pruned { .. }) => break,
+                    entry => entry?,
+                };
                 let height = entry.block.header.height;
                 // An honest asker knows blocks of one batch only, which also bounds what we read in vain.
                 if height < first_batch_end && known.contains(&entry.hash) {
@@ -171,12 +182,12 @@ impl Snapshot {
         Ok(SyncAnswer { format: Format, finalized: self.finalized(), head: self.tree.head().hash(), blocks, proof })
     }
 
-    fn finalized(&self) -> Height {
+    pub(crate) fn finalized(&self) -> Height {
         self.tree.root().height()
     }
 
     /// The main chain's block at a height that is not above the head.
-    fn at(&self, history: &dyn History, height: Height) -> Result<Arc<Entry>, HistoryError> {
+    pub(crate) fn at(&self, history: &dyn History, height: Height) -> Result<Arc<Entry>, HistoryError> {
         let mut downwards =
             std::iter::successors(Some(self.tree.head()), |node| self.tree.get(&node.tip().header.parent_hash));
         match downwards.find(|node| node.height() == height) {

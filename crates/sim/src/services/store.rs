@@ -140,7 +140,10 @@ impl FinalBlocks {
 
 impl History for FinalBlocks {
     fn entry(&self, height: Height) -> Result<Arc<Entry>, HistoryError> {
-        self.0.get(height.0 as usize).cloned().ok_or_else(|| HistoryError(format!("block {height} is not final")))
+        self.0
+            .get(height.0 as usize)
+            .cloned()
+            .ok_or_else(|| HistoryError::Unreadable(format!("block {height} is not final")))
     }
 
     fn height_of(&self, block: &Hash) -> Result<Option<Height>, HistoryError> {

@@ -1,5 +1,6 @@
 #![allow(clippy::unwrap_used)]
 
+mod chunks;
 mod entries;
 mod golden;
 mod pages;

@@ -2,8 +2,10 @@
 
 use actix_web::web::{Data, Json};
 use albatross_messages::Economy;
-use albatross_proto::store::GetEconomyRequest;
+use albatross_proto::canonical;
+use albatross_proto::store::{GetEconomyRequest, GetProofRequest};
 use albatross_types::{Amount, BlockId, Params};
+use albatross_zk::ChainProof;
 use serde::Serialize;
 use utoipa::ToSchema;
 
@@ -24,6 +26,35 @@ pub(super) struct Status {
     /// Why it is not synced.
     reasons: Vec<String>,
     peers: u32,
+    /// `history` or `full`.
+    mode: String,
+    /// A full node has pruned the blocks between genesis and this one.
+    oldest_height: u64,
+    /// The last epoch that this node's recursive proof covers.
+    proved_epoch: Option<u64>,
+    /// Null unless the node is catching up.
+    progress: Option<Progress>,
+}
+
+#[derive(Serialize, ToSchema)]
+struct Progress {
+    /// `elections`, `state` or `blocks`. They count epochs, shares of the accounts, and heights.
+    phase: String,
+    done: u64,
+    total: u64,
+    /// Until the end of this phase, once that can be estimated.
+    seconds_left: Option<u64>,
+    /// What holds it up.
+    note: Option<String>,
+}
+
+#[derive(Serialize, ToSchema)]
+pub(super) struct Proof {
+    epoch: u64,
+    /// The hash of the election block that ends that epoch.
+    election: String,
+    /// In hex.
+    proof: String,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -78,6 +109,7 @@ impl From<[Amount; 2]> for Support {
 #[utoipa::path(get, path = "/v1/status", responses((status = 200, body = Status), (status = "default", body = ErrorBody)))]
 pub(super) async fn status(api: Data<Api>) -> Answer<Status> {
     let (view, reasons) = (api.view()?, api.health.reasons());
+    let node = api.node.borrow().clone().ok_or_else(ApiError::unavailable)?;
     Ok(Json(Status {
         chain_id: api.spec.id.to_string(),
         head: BlockId { height: view.head.height, hash: view.head_hash }.into(),
@@ -87,6 +119,16 @@ pub(super) async fn status(api: Data<Api>) -> Answer<Status> {
         synced: reasons.is_empty(),
         reasons,
         peers: *api.peers.borrow(),
+        mode: node.mode,
+        oldest_height: node.oldest_height,
+        proved_epoch: Some(node.proved_epoch).filter(|epoch| *epoch > 0),
+        progress: node.progress.map(|it| Progress {
+            phase: it.phase,
+            done: it.done,
+            total: it.total,
+            seconds_left: it.seconds_left,
+            note: it.note,
+        }),
     }))
 }
 
@@ -118,10 +160,14 @@ pub(super) async fn upgrade(api: Data<Api>) -> Answer<Upgrade> {
     }))
 }
 
-/// The newest recursive proof of the election chain. This release neither makes nor keeps any.
-#[utoipa::path(get, path = "/v1/proof", responses((status = 404, body = ErrorBody)))]
-pub(super) async fn proof() -> Answer<()> {
-    Err(ApiError::not_found("this node has no recursive proof; follow the election blocks"))
+/// The newest recursive proof of the election chain.
+#[utoipa::path(get, path = "/v1/proof", responses((status = 200, body = Proof), (status = "default", body = ErrorBody)))]
+pub(super) async fn proof(api: Data<Api>) -> Answer<Proof> {
+    let bytes = api.proofs.clone().get_proof(GetProofRequest {}).await?.into_inner().proof;
+    let bytes =
+        bytes.ok_or_else(|| ApiError::not_found("this node has no recursive proof; follow the election blocks"))?;
+    let proof: ChainProof = canonical("proof", &bytes)?;
+    Ok(Json(Proof { epoch: proof.epoch, election: proof.election.to_string(), proof: hex::encode(bytes) }))
 }
 
 async fn economy(api: &Api) -> Result<Economy, ApiError> {

@@ -88,6 +88,7 @@ impl From<Status> for ApiError {
     fn from(status: Status) -> Self {
         match status.code() {
             Code::NotFound => Self::not_found(status.message()),
+            Code::OutOfRange => Self::new(StatusCode::GONE, "pruned", status.message()),
             Code::ResourceExhausted => Self::busy(status.message()),
             Code::DataLoss | Code::InvalidArgument => {
                 Self::new(StatusCode::INTERNAL_SERVER_ERROR, "internal", status.message())

@@ -37,7 +37,8 @@ pub(super) struct Start {
 ///
 /// Each event's data is JSON with its `type` and its block's `height` and `hash`. A block gives `head`,
 /// then any `penalty`, `jail`, `reward` and `upgrade`, then `finality` if it is a macro block. `revert`
-/// names the block that the chain has gone back to: all events above it are void.
+/// names the block that the chain has gone back to: all events above it are void. `pruned` ends the stream of
+/// a full node that no longer has the next block.
 #[utoipa::path(
     get, path = "/v1/events",
     params(Start, ("Last-Event-ID" = Option<String>, Header, description = "Resume after the event with this id")),
@@ -69,10 +70,17 @@ pub(super) async fn events(
             (block.id(), render_block(&api.spec.params, &block, 0))
         }
     };
-    let rest = stream::unfold((api, cursor, place), |(api, mut cursor, place)| async move {
-        let text =
-            tokio::time::timeout(KEEPALIVE, next_events(&api, &mut cursor)).await.unwrap_or_else(|_| ":\n\n".into());
-        Some((text, (api, cursor, place)))
+    let rest = stream::unfold(Some((api, cursor, place)), |open| async move {
+        let (api, mut cursor, place) = open?;
+        match tokio::time::timeout(KEEPALIVE, next_events(&api, &mut cursor))
+            .await
+            .unwrap_or_else(|_| Ok(":\n\n".into()))
+        {
+            Ok(text) => Some((text, Some((api, cursor, place)))),
+            Err(message) => {
+                Some((render(cursor, u32::MAX as usize, json!({ "type": "pruned", "message": message })), None))
+            }
+        }
     });
     let body = stream::iter([format!(":\n\n{first}")]).chain(rest).map(|text| Ok::<_, Infallible>(Bytes::from(text)));
     Ok(HttpResponse::Ok()
@@ -81,13 +89,16 @@ pub(super) async fn events(
         .streaming(body))
 }
 
-/// Waits until the chain has moved from `cursor`, and moves it along.
-async fn next_events(api: &Api, cursor: &mut BlockId) -> String {
+/// Waits until the chain has moved from `cursor`, and moves it along. Fails if the next block is pruned.
+async fn next_events(api: &Api, cursor: &mut BlockId) -> Result<String, String> {
     let mut views = api.view.clone();
     loop {
         let has_moved = views.borrow_and_update().as_ref().is_some_and(|view| view.head_hash != cursor.hash);
         if has_moved {
             let answer = api.store().follow_chain(FollowChainRequest { after: Some((*cursor).into()) }).await;
+            if let Some(pruned) = answer.as_ref().err().filter(|status| status.code() == Code::OutOfRange) {
+                return Err(pruned.message().into());
+            }
             let Ok(ChainStep { revert_to, blocks }) = answer.and_then(|answer| answer.into_inner().try_into()) else {
                 tokio::time::sleep(RETRY_PAUSE).await;
                 continue;
@@ -95,10 +106,10 @@ async fn next_events(api: &Api, cursor: &mut BlockId) -> String {
             if let Some(reached) = blocks.last().map(BlockSummary::id).or(revert_to) {
                 *cursor = reached;
                 let revert = revert_to.map(|block| render(block, u32::MAX as usize, json!({ "type": "revert" })));
-                return revert
+                return Ok(revert
                     .into_iter()
                     .chain(blocks.iter().map(|block| render_block(&api.spec.params, block, 0)))
-                    .collect();
+                    .collect());
             }
         }
         if views.changed().await.is_err() {

@@ -5,16 +5,21 @@ mod blocks;
 mod chain;
 mod error;
 mod events;
+mod fetch;
 mod limits;
 mod transactions;
 mod validators;
 
 use std::net::TcpListener;
 use std::sync::Arc;
+use std::time::Duration;
 
+use actix_web::http::{Method, StatusCode};
 use actix_web::middleware::from_fn;
 use actix_web::{App, FromRequest, Handler, HttpResponse, HttpServer, Resource, Responder, web};
 use albatross_consensus::{ChainSpec, ChainView};
+use albatross_proto::store::WatchNodeResponse;
+use albatross_proto::store::proof_service_client::ProofServiceClient;
 use albatross_proto::store::store_service_client::StoreServiceClient;
 use albatross_runtime::grpc::Channel;
 use albatross_runtime::{Fatal, Health};
@@ -31,12 +36,18 @@ const MAX_SUBMISSIONS: usize = 64;
 pub(crate) struct Api {
     spec: ChainSpec,
     store: StoreServiceClient<Channel>,
-    view: watch::Receiver<Option<Arc<ChainView>>>,
+    proofs: ProofServiceClient<Channel>,
+    view: Latest<Arc<ChainView>>,
+    node: Latest<WatchNodeResponse>,
     peers: watch::Receiver<u32>,
     health: Health,
+    fetches: fetch::Room,
     event_streams: Arc<Semaphore>,
     submissions: Semaphore,
 }
+
+/// What the store said last, unless it is away.
+type Latest<T> = watch::Receiver<Option<T>>;
 
 type Answer<T> = Result<web::Json<T>, ApiError>;
 
@@ -55,12 +66,14 @@ type Answer<T> = Result<web::Json<T>, ApiError>;
         chain::proof,
         blocks::block,
         accounts::account,
+        transactions::of_address,
         validators::list,
         validators::validator,
         validators::epoch,
         transactions::submit,
         transactions::transaction,
-        events::events
+        events::events,
+        fetch::fetch
     )
 )]
 struct Document;
@@ -68,14 +81,25 @@ struct Document;
 impl Api {
     pub fn new(
         spec: ChainSpec,
-        store: StoreServiceClient<Channel>,
-        view: watch::Receiver<Option<Arc<ChainView>>>,
+        (store, proofs): (StoreServiceClient<Channel>, ProofServiceClient<Channel>),
+        (view, node): (Latest<Arc<ChainView>>, Latest<WatchNodeResponse>),
         peers: watch::Receiver<u32>,
         health: Health,
     ) -> Self {
         let (event_streams, submissions) =
             (Arc::new(Semaphore::new(MAX_EVENT_STREAMS)), Semaphore::new(MAX_SUBMISSIONS));
-        Self { spec, store, view, peers, health, event_streams, submissions }
+        Self {
+            spec,
+            store,
+            proofs,
+            view,
+            node,
+            peers,
+            health,
+            fetches: fetch::Room::default(),
+            event_streams,
+            submissions,
+        }
     }
 
     fn store(&self) -> StoreServiceClient<Channel> {
@@ -109,12 +133,18 @@ pub(crate) fn serve(listener: TcpListener, api: Api, limits: Limits) -> Result<(
             .service(get("/v1/proof", chain::proof))
             .service(get("/v1/blocks/{block}", blocks::block))
             .service(get("/v1/accounts/{address}", accounts::account))
+            .service(get("/v1/accounts/{address}/transactions", transactions::of_address))
             .service(get("/v1/validators", validators::list))
             .service(get("/v1/validators/{address}", validators::validator))
             .service(get("/v1/validators/{address}/epochs/{epoch}", validators::epoch))
             .service(only("POST", web::resource("/v1/transactions").post(transactions::submit)))
             .service(get("/v1/transactions/{hash}", transactions::transaction))
             .service(get("/v1/events", events::events))
+            .service(
+                only("POST", web::resource("/v1/fetch").post(fetch::fetch))
+                    .route(web::method(Method::OPTIONS).to(HttpResponse::NoContent))
+                    .wrap(fetch::for_any_origin()),
+            )
             .default_service(web::to(|| async {
                 ApiError::not_found("there is no such route; see /openapi.json").response()
             }))
@@ -127,6 +157,14 @@ pub(crate) fn serve(listener: TcpListener, api: Api, limits: Limits) -> Result<(
         .disable_signals();
     tokio::spawn(server.listen(listener).map_err(Fatal::failed)?.run());
     Ok(())
+}
+
+async fn read_body(body: web::Payload, limit: usize, timeout: Duration) -> Result<web::Bytes, ApiError> {
+    tokio::time::timeout(timeout, body.to_bytes_limited(limit))
+        .await
+        .map_err(|_| ApiError::new(StatusCode::REQUEST_TIMEOUT, "timeout", "the body did not arrive in time"))?
+        .map_err(|_| ApiError::too_large(format!("the body is over the size limit of {limit} bytes")))?
+        .map_err(|error| ApiError::bad_request("malformed", error))
 }
 
 fn get<Args: FromRequest + 'static>(path: &str, handler: impl Handler<Args, Output: Responder + 'static>) -> Resource {

@@ -2,21 +2,21 @@
 
 use std::time::Duration;
 
-use actix_web::http::StatusCode;
-use actix_web::web::{Data, Json, Path, Payload};
+use actix_web::web::{Data, Json, Path, Payload, Query};
 use albatross_crypto::parse_hex;
 use albatross_messages::{Admission, Inclusion, TransactionStatus};
 use albatross_proto::all;
-use albatross_proto::store::{GetTransactionRequest, SubmitTransactionsRequest};
+use albatross_proto::store::{GetTransactionRequest, ListTransactionsRequest, Place, SubmitTransactionsRequest};
 use albatross_types::{Address, Canonical, Hash, Operation};
 use serde::{Deserialize, Serialize};
-use utoipa::ToSchema;
+use utoipa::{IntoParams, ToSchema};
 
-use super::error::{ApiError, ErrorBody, Problem};
+use super::error::{ApiError, ErrorBody, Problem, parse_address};
 use super::{Answer, Api};
 
 const MAX_BODY_BYTES: usize = 2 << 20;
 const MAX_TRANSACTIONS: usize = 4_096;
+const MAX_PAGE: u32 = 100;
 const BODY_TIMEOUT: Duration = Duration::from_secs(10);
 const ASSUMPTION: &str = "1 - 3^-confirmations, if under a third of the slots are malicious and blocks reach the \
                           validators within the skip timeout; only a macro block makes a transaction final";
@@ -72,6 +72,25 @@ pub(super) struct Transaction {
     raw: String,
 }
 
+#[derive(Deserialize, IntoParams)]
+#[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
+pub(super) struct Paging {
+    /// The `next` of the page before.
+    before: Option<String>,
+    /// From 1 to 100, which is the default. A page also ends after 16 blocks.
+    limit: Option<u32>,
+}
+
+#[derive(Serialize, ToSchema)]
+pub(super) struct Page {
+    transactions: Vec<Transaction>,
+    /// Null on the last page.
+    next: Option<String>,
+    /// Any under this height were pruned.
+    oldest_height: u64,
+}
+
 #[derive(Serialize, ToSchema)]
 struct Receipt {
     /// A failed operation changes nothing but still pays its fee.
@@ -113,7 +132,34 @@ pub(super) async fn submit(api: Data<Api>, body: Payload) -> Answer<Submitted> {
 pub(super) async fn transaction(api: Data<Api>, hash: Path<String>) -> Answer<Transaction> {
     let hash: Hash = hash.parse().map_err(|error| ApiError::bad_request("bad_hash", error))?;
     let answer = api.store().get_transaction(GetTransactionRequest { hash: hash.encode() }).await?;
-    let TransactionStatus { transaction, inclusion } = answer.into_inner().try_into()?;
+    Ok(Json(describe(answer.into_inner().try_into()?)))
+}
+
+/// The final transactions that name an address, newest first. A full node has those above its `oldest_height`.
+#[utoipa::path(
+    get, path = "/v1/accounts/{address}/transactions", params(("address" = String, Path), Paging),
+    responses((status = 200, body = Page), (status = "default", body = ErrorBody))
+)]
+pub(super) async fn of_address(api: Data<Api>, address: Path<String>, paging: Query<Paging>) -> Answer<Page> {
+    let (address, limit) = (parse_address(&address)?.to_string(), paging.limit.unwrap_or(MAX_PAGE));
+    if !(1..=MAX_PAGE).contains(&limit) {
+        return Err(ApiError::bad_request("bad_query", format!("limit must be from 1 to {MAX_PAGE}")));
+    }
+    let before = paging.before.as_deref().map(|text| {
+        let place = text.split_once('-').and_then(|(height, position)| height.parse().ok().zip(position.parse().ok()));
+        place.ok_or_else(|| ApiError::bad_request("bad_query", "before must be the `next` of an earlier page"))
+    });
+    let before = before.transpose()?.map(|(height, position)| Place { height, position });
+    let page = api.store().list_transactions(ListTransactionsRequest { address, before, limit }).await?.into_inner();
+    Ok(Json(Page {
+        transactions: all(page.transactions)?.into_iter().map(describe).collect(),
+        next: page.next.map(|Place { height, position }| format!("{height}-{position}")),
+        oldest_height: api.node.borrow().as_ref().ok_or_else(ApiError::unavailable)?.oldest_height,
+    }))
+}
+
+fn describe(TransactionStatus { transaction, inclusion }: TransactionStatus) -> Transaction {
+    let hash = transaction.hash();
     let (raw, unsigned) = (hex::encode(transaction.encode()), transaction.unsigned);
     let (sender, inclusion) = (unsigned.payer().address(), inclusion.as_ref());
 
@@ -126,7 +172,7 @@ pub(super) async fn transaction(api: Data<Api>, hash: Path<String>) -> Answer<Tr
         contract: (creates_contract && failure.is_none())
             .then(|| Address::of_contract(&sender, unsigned.nonce).to_string()),
     });
-    Ok(Json(Transaction {
+    Transaction {
         hash: hash.to_string(),
         status: inclusion.map_or("pending", |_| if is_final { "final" } else { "included" }),
         is_final,
@@ -143,16 +189,12 @@ pub(super) async fn transaction(api: Data<Api>, hash: Path<String>) -> Answer<Tr
         expiry_height: unsigned.expiry.map(|height| height.0),
         operation: unsigned.operation,
         raw,
-    }))
+    }
 }
 
 /// Takes JSON whatever the content type says, so that a plain `curl -d` works.
 async fn read_submission(body: Payload) -> Result<Submission, ApiError> {
-    let bytes = tokio::time::timeout(BODY_TIMEOUT, body.to_bytes_limited(MAX_BODY_BYTES))
-        .await
-        .map_err(|_| ApiError::new(StatusCode::REQUEST_TIMEOUT, "timeout", "the body did not arrive in time"))?
-        .map_err(|_| ApiError::too_large(format!("the body is over the size limit of {MAX_BODY_BYTES} bytes")))?
-        .map_err(|error| ApiError::bad_request("malformed", error))?;
+    let bytes = super::read_body(body, MAX_BODY_BYTES, BODY_TIMEOUT).await?;
     let submission: Submission = serde_json::from_slice(bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&bytes))
         .map_err(|error| {
             ApiError::bad_request(

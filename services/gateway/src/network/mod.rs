@@ -23,6 +23,7 @@ use libp2p::request_response::ResponseChannel;
 use tokio::sync::{mpsc, oneshot, watch};
 pub(crate) use wire::Topic;
 
+use crate::conduct::FAULTS_TO_BAN;
 use crate::config::PeerSettings;
 use crate::dispatch::Dispatch;
 use crate::{Directory, Ticket};
@@ -111,6 +112,13 @@ impl Network {
     /// For something that no honest node sends.
     pub async fn blame(&self, peer: PeerId, fault: String) {
         self.send(Command::Blame(peer, fault)).await;
+    }
+
+    /// For a forged answer to a question of ours, which nothing excuses.
+    pub async fn ban(&self, peer: PeerId, fault: String) {
+        for _ in 0..FAULTS_TO_BAN {
+            self.blame(peer, fault.clone()).await;
+        }
     }
 
     async fn send(&self, command: Command) {

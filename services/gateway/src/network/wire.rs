@@ -2,7 +2,7 @@
 
 use std::io;
 
-use albatross_types::{Block, Hello, Introductions, Parcel, PeerKey, SyncAnswer, SyncRequest};
+use albatross_types::{Attestations, Block, Hello, Introductions, Parcel, PeerKey, SyncAnswer, SyncRequest};
 use futures::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use libp2p::gossipsub::{IdentTopic, TopicHash};
 use libp2p::identity::{PublicKey, ed25519};
@@ -28,11 +28,19 @@ pub enum Topic {
     Transactions,
     Evidence,
     Records,
+    Attestations,
 }
 
 impl Topic {
-    pub const ALL: [Self; 6] =
-        [Self::Blocks, Self::Proposals, Self::Votes, Self::Transactions, Self::Evidence, Self::Records];
+    pub const ALL: [Self; 7] = [
+        Self::Blocks,
+        Self::Proposals,
+        Self::Votes,
+        Self::Transactions,
+        Self::Evidence,
+        Self::Records,
+        Self::Attestations,
+    ];
 
     pub fn name(self) -> &'static str {
         match self {
@@ -42,6 +50,7 @@ impl Topic {
             Self::Transactions => "/albatross/transactions/1",
             Self::Evidence => "/albatross/evidence/1",
             Self::Records => "/albatross/records/1",
+            Self::Attestations => "/albatross/attestations/1",
         }
     }
 
@@ -51,7 +60,7 @@ impl Topic {
             Self::Blocks | Self::Proposals | Self::Evidence => Kind::Chain,
             Self::Votes => Kind::Votes,
             Self::Transactions => Kind::Transactions,
-            Self::Records => Kind::Records,
+            Self::Records | Self::Attestations => Kind::Records,
         }
     }
 
@@ -76,6 +85,7 @@ impl Topic {
             Self::Blocks => Block::MAX_BYTES,
             Self::Proposals | Self::Transactions => 1 << 20,
             Self::Records => 384 << 10,
+            Self::Attestations => Attestations::MAX_BYTES,
             Self::Votes | Self::Evidence => 4 << 10,
         };
         (SALT_BYTES..=SALT_BYTES + limit).contains(&message.len()).then(|| message.split_off(SALT_BYTES))

@@ -10,9 +10,16 @@ use albatross_types::{Aggregate, Block, Body, Hash, Header, Justification, Signe
 use super::{Chain, Output};
 use crate::Node;
 
+/// Whether the signatures of a block's transactions were checked before it came here.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Signatures {
+    Checked,
+    Unchecked,
+}
+
 impl Chain {
     pub fn import_block(&mut self, block: Block, announce: bool, now: Timestamp) -> Verdict {
-        let node = match self.verify(block, None, now) {
+        let node = match self.verify(block, None, Signatures::Unchecked, now) {
             Ok(node) => node,
             Err(verdict) => return verdict,
         };
@@ -100,11 +107,15 @@ impl Chain {
         &mut self,
         block: Block,
         scratch_parent: Option<&Arc<Node>>,
+        signatures: Signatures,
         now: Timestamp,
     ) -> Result<Arc<Node>, Verdict> {
         let header = &block.header;
         if self.tree.get(&header.hash()).is_some() {
             return Err(Verdict::Known);
+        }
+        if let Some(trusted) = self.trusted.filter(|it| it.height == header.height && it.hash != header.hash()) {
+            return Err(Verdict::Invalid(format!("block {} is not the trusted election {trusted}", header.height)));
         }
         if let Some(evidence) = self.evidence.find_fork(&block) {
             self.submit_evidence(evidence, true);
@@ -122,7 +133,9 @@ impl Chain {
             return Err(Verdict::Ignored(format!("this node lacks protocol version {version}")));
         }
         let executed = parent.position.execute(&self.spec, header, &block.body).map_err(invalid)?;
-        self.check_signatures(&block.body, &executed.transactions).map_err(invalid)?;
+        if signatures == Signatures::Unchecked {
+            self.check_signatures(&block.body, &executed.transactions).map_err(invalid)?;
+        }
 
         let node = parent.child(block, executed);
         self.evidence.watch_header(&parent, &node);

@@ -13,7 +13,7 @@ use std::sync::Arc;
 
 use albatross_consensus::{ChainSpec, Stall};
 use albatross_messages::Announcement;
-use albatross_types::{Block, Hash, Proposal, Version};
+use albatross_types::{Block, BlockId, Hash, Height, Proposal, Timestamp, Version};
 use evidence::EvidencePool;
 use production::Candidate;
 use side_branches::Sponsors;
@@ -23,6 +23,7 @@ use crate::{BlockTree, Mempool, Node, Snapshot};
 pub struct Chain {
     spec: ChainSpec,
     max_version: Version,
+    trusted: Option<BlockId>,
     tree: BlockTree,
     mempool: Mempool,
     evidence: EvidencePool,
@@ -36,6 +37,9 @@ pub struct Chain {
     sponsors: Sponsors,
     /// The highest macro block that we have verified, while we have not reached it.
     target: Option<Block>,
+    /// A verified macro block that may be epochs ahead.
+    goal: Option<(Height, Timestamp)>,
+    is_downloading: bool,
     lacking_version: Option<Version>,
     changed: bool,
     outputs: VecDeque<Output>,
@@ -45,6 +49,12 @@ pub struct Chain {
 pub struct Options {
     pub mempool_capacity: usize,
     pub max_version: Version,
+    /// An election block that the chain must have. The node counts as behind until it has reached it.
+    pub trusted: Option<BlockId>,
+    /// For a full node, how many epochs of blocks it keeps besides the open one. A history node keeps all.
+    pub keep_epochs: Option<u64>,
+    /// A full node that has to fetch the state starts at the recursive proof.
+    pub start_from_proof: bool,
 }
 
 /// To be performed in order. Each append must be durable before anything after it becomes visible.
@@ -59,7 +69,13 @@ pub enum Output {
 
 impl Default for Options {
     fn default() -> Self {
-        Self { mempool_capacity: 100_000, max_version: Version::LATEST }
+        Self {
+            mempool_capacity: 100_000,
+            max_version: Version::LATEST,
+            trusted: None,
+            keep_epochs: None,
+            start_from_proof: false,
+        }
     }
 }
 
@@ -69,6 +85,7 @@ impl Chain {
         Self {
             spec,
             max_version: options.max_version,
+            trusted: options.trusted,
             lacking_version: Some(root.tip().header.version).filter(|version| *version > options.max_version),
             tree: BlockTree::new(root),
             mempool: Mempool::new(spec, options.mempool_capacity),
@@ -79,6 +96,8 @@ impl Chain {
             held: Vec::new(),
             sponsors: Sponsors::default(),
             target: None,
+            goal: None,
+            is_downloading: false,
             changed: false,
             outputs: VecDeque::new(),
         }
@@ -93,15 +112,17 @@ impl Chain {
     }
 
     pub fn snapshot(&self) -> Snapshot {
-        let behind = self
-            .target
-            .as_ref()
-            .map(|Block { header, .. }| Stall::Behind { height: header.height, timestamp: header.timestamp });
+        let target = self.target.as_ref().map(|Block { header, .. }| (header.height, header.timestamp));
+        let furthest = target.max(self.goal).max(self.trusted.map(|trusted| (trusted.height, Timestamp(0))));
+        let behind = furthest
+            .filter(|(height, _)| *height > self.tree.root().height())
+            .map(|(height, timestamp)| Stall::Behind { height, timestamp });
         Snapshot {
             spec: self.spec,
             tree: self.tree.clone(),
             stall: self.lacking_version.map(Stall::NeedsVersion).or(behind),
             missing_parent: self.missing_parent(),
+            is_downloading: self.is_downloading,
         }
     }
 

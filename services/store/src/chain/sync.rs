@@ -4,44 +4,58 @@ use std::sync::Arc;
 
 use albatross_consensus::BlockError;
 use albatross_messages::{SyncProgress, Verdict};
-use albatross_types::{Block, Hash, SyncAnswer, Timestamp};
+use albatross_types::{Block, Hash, Height, SyncAnswer, Timestamp};
 
 use super::Chain;
-use crate::Node;
+use super::import::Signatures;
+use crate::{CheckedBlocks, Node};
 
 impl Chain {
     /// Imports the good blocks before the first bad one.
     pub fn import_sync(&mut self, answer: SyncAnswer, now: Timestamp) -> SyncProgress {
-        let mut progress = SyncProgress::default();
-        // A branch is judged whole, since its first blocks may rank below the head and its last above.
-        let mut branch: Vec<Arc<Node>> = Vec::new();
-        for block in answer.blocks.into_iter().take(SyncAnswer::MAX_BLOCKS) {
-            if branch
-                .last()
-                .is_some_and(|last| last.hash() != block.header.parent_hash || self.spec.params.is_macro(last.height()))
-            {
-                self.admit_fetched(&mut branch, &mut progress, now);
-            }
-            match self.verify(block, branch.last(), now) {
-                Ok(node) => branch.push(node),
-                Err(Verdict::Invalid(reason)) => {
-                    progress.fault = Some(reason);
-                    break;
-                }
-                Err(_) => {}
-            }
-        }
-        self.admit_fetched(&mut branch, &mut progress, now);
+        let mut progress = self.import_all(answer.blocks, Signatures::Unchecked, now);
         if let Some(error) = answer.proof.and_then(|proof| self.note_proof(proof).err()) {
             progress.fault.get_or_insert(format!("its proof of finality is invalid: {error}"));
         }
         self.reach_for_target(now);
         let finalized = self.tree.root().height();
         progress.peer_has_more = self.lacking_version.is_none()
+            && !self.is_downloading
             && (answer.finalized > finalized
                 || self.missing_parent().is_some()
                 || (answer.finalized == finalized && self.tree.get(&answer.head).is_none()));
         progress
+    }
+
+    /// Imports consecutive blocks, and returns whether the chain now has the last.
+    pub(crate) fn import_run(&mut self, blocks: CheckedBlocks, now: Timestamp) -> Result<bool, String> {
+        let last = blocks.0.last().map(|block| (block.header.height, block.header.hash()));
+        self.import_all(blocks.0, Signatures::Checked, now).fault.map_or(Ok(()), Err)?;
+        Ok(last.is_none_or(|(height, hash)| height <= self.tree.root().height() || self.tree.get(&hash).is_some()))
+    }
+
+    /// The height of the verified macro block that the node is behind, if it can follow the chain at all.
+    pub(crate) fn target(&self) -> Option<Height> {
+        let target = self.target.as_ref().map(|target| target.header.height);
+        let height = target.max(self.trusted.map(|trusted| trusted.height));
+        height.filter(|height| *height > self.tree.root().height() && self.can_follow())
+    }
+
+    pub(crate) fn can_follow(&self) -> bool {
+        self.lacking_version.is_none()
+    }
+
+    /// Takes note of a verified macro block, however far ahead.
+    pub(crate) fn aim_at(&mut self, goal: Option<&Block>, is_downloading: bool, now: Timestamp) {
+        let aim = (goal.map(|Block { header, .. }| (header.height, header.timestamp)), is_downloading);
+        self.changed |= aim != (self.goal, self.is_downloading);
+        (self.goal, self.is_downloading) = aim;
+        let is_next = |goal: &&Block| self.spec.is_open(self.tree.root().height(), goal.header.height);
+        if let Some(goal) = goal.filter(is_next).filter(|_| self.target.is_none())
+            && self.note_proof(goal.clone()).is_ok()
+        {
+            self.reach_for_target(now);
+        }
     }
 
     /// Imports the verified macro block once its parent is there. Whoever showed it to us may be the only
@@ -58,6 +72,30 @@ impl Chain {
         let header = &self.target.as_ref()?.header;
         let is_next = self.spec.is_open(self.tree.root().height(), header.height);
         (is_next && self.tree.get(&header.parent_hash).is_none()).then_some(header.parent_hash)
+    }
+
+    fn import_all(&mut self, blocks: Vec<Block>, signatures: Signatures, now: Timestamp) -> SyncProgress {
+        let mut progress = SyncProgress::default();
+        // A branch is judged whole, since its first blocks may rank below the head and its last above.
+        let mut branch: Vec<Arc<Node>> = Vec::new();
+        for block in blocks.into_iter().take(SyncAnswer::MAX_BLOCKS) {
+            if branch
+                .last()
+                .is_some_and(|last| last.hash() != block.header.parent_hash || self.spec.params.is_macro(last.height()))
+            {
+                self.admit_fetched(&mut branch, &mut progress, now);
+            }
+            match self.verify(block, branch.last(), signatures, now) {
+                Ok(node) => branch.push(node),
+                Err(Verdict::Invalid(reason)) => {
+                    progress.fault = Some(reason);
+                    break;
+                }
+                Err(_) => {}
+            }
+        }
+        self.admit_fetched(&mut branch, &mut progress, now);
+        progress
     }
 
     fn admit_fetched(&mut self, branch: &mut Vec<Arc<Node>>, progress: &mut SyncProgress, now: Timestamp) {

@@ -3,12 +3,12 @@
 use std::sync::mpsc::{SyncSender, sync_channel};
 use std::sync::{Arc, Condvar, Mutex, PoisonError};
 
+use albatross_disk::DiskError;
 use albatross_runtime::crash;
 use tokio::sync::{Semaphore, oneshot};
 use tonic::Status;
 
 use super::Archive;
-use super::archive::FinalBatch;
 
 /// Batches that may wait to be written. Past this the chain waits, so that a slow disk cannot fill memory.
 const QUEUED_BATCHES: usize = 2;
@@ -33,17 +33,23 @@ impl Archivist {
         Self { jobs, batches: Arc::default(), reads: Arc::new(Semaphore::new(QUEUED_READS)) }
     }
 
-    /// Blocks while too many batches wait.
-    pub fn store(&self, batch: FinalBatch) {
+    /// Blocks while too many writes wait. One that fails ends the process.
+    pub fn write(&self, write: impl FnOnce(&mut Archive) -> Result<(), DiskError> + Send + 'static) {
         let (count, written) = &*self.batches;
         let count = count.lock().unwrap_or_else(PoisonError::into_inner);
         *written.wait_while(count, |count| *count >= QUEUED_BATCHES).unwrap_or_else(PoisonError::into_inner) += 1;
         let batches = self.batches.clone();
         let _ = self.jobs.send(Box::new(move |archive| {
-            archive.store(&batch).unwrap_or_else(|error| crash(error));
+            write(archive).unwrap_or_else(|error| crash(error));
             *batches.0.lock().unwrap_or_else(PoisonError::into_inner) -= 1;
             batches.1.notify_one();
         }));
+    }
+
+    /// Blocks until all writes are done.
+    pub fn wait(&self) {
+        let (count, written) = &*self.batches;
+        drop(written.wait_while(count.lock().unwrap_or_else(PoisonError::into_inner), |count| *count > 0));
     }
 
     pub async fn read<R: Send + 'static>(

@@ -1,10 +1,13 @@
 //! The block log: numbered segments of checksummed blocks, in the order in which they were accepted.
 
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use albatross_disk::{DiskError, Label, RecordFile, Tail};
 use albatross_types::{Block, Canonical, ChainId};
 use borsh::{BorshDeserialize, BorshSerialize};
+
+use super::numbered_files;
 
 /// A segment is closed once it is larger than this.
 const SEGMENT_BYTES: u64 = 32 << 20;
@@ -35,8 +38,8 @@ impl LogFolder {
     /// Starts a log if there is none, and refuses that of another chain.
     pub fn open(path: &Path, chain_id: ChainId) -> Result<Self, DiskError> {
         let folder = Self { path: path.into(), label: Label { kind: "albatross block log", version: 1, chain_id } };
-        match folder.last_segment()? {
-            Some(_) => folder.open_segment(0)?,
+        match folder.segments()?.first() {
+            Some(first) => folder.open_segment(*first)?,
             None => RecordFile::create(&folder.segment_path(0), &folder.label, &[])?,
         };
         Ok(folder)
@@ -46,16 +49,16 @@ impl LogFolder {
         self.decode(place, &self.open_segment(place.segment)?.read(place.offset)?)
     }
 
-    /// Visits the blocks after `after`, or all, and opens the log for appending.
+    /// Visits the blocks after `after`, and opens the log for appending.
     ///
     /// Only the last segment can end in an append that was cut off, which was never acknowledged.
     pub fn replay(
         &self,
-        after: Option<Place>,
+        after: Place,
         mut visit: impl FnMut(Place, Block) -> Result<(), DiskError>,
     ) -> Result<BlockLog, DiskError> {
-        let last = self.last_segment()?.unwrap_or(0);
-        let mut from = after.unwrap_or_default();
+        let last = self.segments()?.pop().unwrap_or(0);
+        let mut from = after;
         loop {
             let (segment, mut file) = (from.segment, self.open_segment(from.segment)?);
             let tail = file.recover(
@@ -63,7 +66,7 @@ impl LogFolder {
                 if segment == last { Tail::Garbled } else { Tail::Clean },
                 |offset, bytes| {
                     let place = Place { segment, offset };
-                    if Some(place) == after { Ok(()) } else { visit(place, self.decode(place, bytes)?) }
+                    if place == after { Ok(()) } else { visit(place, self.decode(place, bytes)?) }
                 },
             )?;
             if tail != Tail::Clean {
@@ -74,6 +77,23 @@ impl LogFolder {
             }
             from = Place { segment: segment + 1, offset: 0 };
         }
+    }
+
+    /// Deletes the segments before that of `place`.
+    pub fn prune(&self, place: Place) -> Result<(), DiskError> {
+        let old = self.segments()?.into_iter().filter(|segment| *segment < place.segment);
+        old.map(|segment| self.segment_path(segment))
+            .try_for_each(|path| std::fs::remove_file(&path).map_err(DiskError::at(&path)))
+    }
+
+    /// The log's size, and a way to tell how many of its bytes are before a place.
+    pub fn ruler(&self) -> Result<(u64, impl Fn(Place) -> u64 + use<>), DiskError> {
+        let (mut starts, mut total) = (BTreeMap::new(), 0);
+        for (segment, path) in self.segments()?.into_iter().map(|segment| (segment, self.segment_path(segment))) {
+            starts.insert(segment, total);
+            total += path.metadata().map_err(DiskError::at(&path))?.len();
+        }
+        Ok((total, move |place: Place| starts.get(&place.segment).map_or(0, |start| start + place.offset)))
     }
 
     pub fn error_at(&self, place: Place, reason: impl std::fmt::Display) -> DiskError {
@@ -87,12 +107,8 @@ impl LogFolder {
         Block::decode(bytes).map_err(|error| self.error_at(place, error))
     }
 
-    fn last_segment(&self) -> Result<Option<u32>, DiskError> {
-        if !self.path.exists() {
-            return Ok(None);
-        }
-        let entries = std::fs::read_dir(&self.path).map_err(DiskError::at(&self.path))?;
-        Ok(entries.flatten().filter_map(|entry| entry.file_name().to_str()?.strip_suffix(".log")?.parse().ok()).max())
+    fn segments(&self) -> Result<Vec<u32>, DiskError> {
+        Ok(numbered_files(&self.path, ".log")?.into_iter().filter_map(|number| number.try_into().ok()).collect())
     }
 
     fn open_segment(&self, segment: u32) -> Result<RecordFile, DiskError> {
@@ -111,11 +127,18 @@ impl BlockLog {
         // after a bad one always means damage, and never a power cut.
         self.sync()?;
         if self.file.size() > SEGMENT_BYTES {
-            self.file = RecordFile::create(&self.folder.segment_path(self.segment + 1), &self.folder.label, &[])?;
-            self.segment += 1;
+            self.start_segment()?;
         }
         self.unsynced = true;
         Ok(Place { segment: self.segment, offset: self.file.append(&block.encode())? })
+    }
+
+    /// Returns the place before the new segment's first block.
+    pub fn start_segment(&mut self) -> Result<Place, DiskError> {
+        self.sync()?;
+        self.file = RecordFile::create(&self.folder.segment_path(self.segment + 1), &self.folder.label, &[])?;
+        self.segment += 1;
+        Ok(Place { segment: self.segment, offset: 0 })
     }
 
     pub fn sync(&mut self) -> Result<(), DiskError> {

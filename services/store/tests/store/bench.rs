@@ -22,7 +22,7 @@ pub struct Store<'a> {
 }
 
 /// By height, from genesis.
-pub struct FinalBlocks(Vec<Arc<Entry>>);
+pub struct FinalBlocks(pub Vec<Arc<Entry>>);
 
 impl<'a> Store<'a> {
     pub fn new(network: &'a Network) -> Self {
@@ -153,7 +153,10 @@ impl<'a> Store<'a> {
 
 impl History for FinalBlocks {
     fn entry(&self, height: Height) -> Result<Arc<Entry>, HistoryError> {
-        self.0.get(height.0 as usize).cloned().ok_or_else(|| HistoryError(format!("block {height} is not final")))
+        self.0
+            .get(height.0 as usize)
+            .cloned()
+            .ok_or_else(|| HistoryError::Unreadable(format!("block {height} is not final")))
     }
 
     fn height_of(&self, block: &Hash) -> Result<Option<Height>, HistoryError> {

@@ -4,8 +4,10 @@
 
 mod admission;
 mod bench;
+mod catch_up;
 mod evidence;
 mod following;
+mod full_node;
 mod import;
 mod mempool;
 mod production;

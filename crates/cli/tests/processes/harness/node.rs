@@ -3,6 +3,7 @@
 use std::io::{BufRead, BufReader};
 use std::time::Duration;
 
+use albatross_light::{Answer, Question};
 use serde_json::{Value, json};
 
 use super::{number, wait_for, wait_until};
@@ -45,6 +46,12 @@ impl Node {
     #[track_caller]
     pub fn get(&self, path: &str) -> Value {
         wait_for(&format!("{}{path}", self.api), || self.try_get(path))
+    }
+
+    pub fn fetch(&self, question: &Question) -> Answer {
+        let ask = || agent(Duration::from_secs(20)).post(format!("{}/v1/fetch", self.api)).send(question.to_message());
+        let mut response = wait_for("an answer", || ask().ok().filter(|response| response.status() == 200));
+        Answer::from_message(&response.body_mut().read_to_vec().unwrap()).unwrap()
     }
 
     /// The result for one transaction.

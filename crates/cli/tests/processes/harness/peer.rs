@@ -6,7 +6,8 @@ use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
 
 use albatross_gateway::wire::{self, Exchange, Topic};
-use albatross_types::{Canonical, ChainId, Format, Hash, Height, Hello, PeerKey, SyncAnswer};
+use albatross_light::{Answer, Question};
+use albatross_types::{Canonical, ChainId, Epoch, Format, Hash, Height, Hello, PeerKey, SyncAnswer};
 use futures::{AsyncRead, AsyncWrite, AsyncWriteExt, StreamExt};
 use libp2p::gossipsub::{self, MessageAcceptance};
 use libp2p::identity::Keypair;
@@ -16,7 +17,7 @@ use libp2p::swarm::{NetworkBehaviour, SwarmEvent};
 use libp2p::{Multiaddr, PeerId, StreamProtocol, Swarm, SwarmBuilder, noise, tcp, yamux};
 use tokio::sync::mpsc;
 
-use super::{runtime, wait_for, wait_until};
+use super::{Node, runtime, wait_for, wait_until};
 
 pub struct TestPeer {
     pub key: PeerKey,
@@ -34,7 +35,11 @@ pub enum Manner {
     Answers(Vec<u8>),
     /// It joins two nodes, and loses the first copy of each vote and parcel.
     LossyBridge,
+    /// It passes questions to the node at this HTTP address, and changes the answers. `None` keeps one back for ever.
+    Tampers(String, Arc<Tamper>),
 }
+
+pub type Tamper = dyn Fn(&Question, Answer) -> Option<Answer> + Send + Sync;
 
 #[derive(Default)]
 pub struct Seen {
@@ -236,6 +241,20 @@ fn handle_sync(
     event: exchange::Event<Vec<u8>, Vec<u8>>,
 ) {
     match event {
+        exchange::Event::Message { message: Message::Request { request, channel, .. }, .. }
+            if Question::is_one(&request)
+                && matches!(manner, Manner::Quiet | Manner::Answers(_) | Manner::Tampers(..)) =>
+        {
+            let question = Question::from_message(&request).unwrap();
+            let answer = match manner {
+                Manner::Tampers(api, tamper) => tamper(&question, Node { api: api.clone() }.fetch(&question)),
+                _ => Some(Answer::Lacking),
+            };
+            match answer {
+                Some(answer) => drop(sync.send_response(channel, answer.to_message())),
+                None => seen.held.push((None, channel)),
+            }
+        }
         exchange::Event::Message { peer, message: Message::Request { request, channel, .. }, .. } => {
             seen.questions += 1;
             let empty =
@@ -244,6 +263,14 @@ fn handle_sync(
                 (Manner::NeverAnswers, _) => seen.held.push((None, channel)),
                 (Manner::LossyBridge, Some(other)) => {
                     seen.held.push((Some(sync.send_request(other, request)), channel))
+                }
+                // The first election block shows a new node that it is behind.
+                (Manner::Tampers(api, _), _) => {
+                    let question = Question::Elections { first: Epoch(1), last: Epoch(1) };
+                    let Answer::Blocks(mut first) = (Node { api: api.clone() }).fetch(&question) else {
+                        panic!("no election")
+                    };
+                    drop(sync.send_response(channel, SyncAnswer { proof: first.pop(), ..empty }.encode()))
                 }
                 (Manner::Answers(answer), _) => drop(sync.send_response(channel, answer.clone())),
                 _ => drop(sync.send_response(channel, empty.encode())),

@@ -1,0 +1,140 @@
+//! State sync of many accounts, and a full node's disk over many epochs. Linux only.
+//!
+//! `cargo bench --bench sync [-- state|disk]`, on a quiet machine.
+#![allow(clippy::unwrap_used)]
+
+#[allow(dead_code, unused_imports, reason = "the harness also serves the tests")]
+#[path = "../tests/processes/harness/mod.rs"]
+mod harness;
+
+use std::fs;
+use std::path::Path;
+use std::sync::Arc;
+use std::time::Instant;
+
+use albatross_ledger::{Position, State};
+use albatross_light::Question;
+use albatross_store::{Chain, Entry, History, HistoryError, Node, Options, Output, export_snapshot};
+use albatross_testkit::Network;
+use albatross_types::{Account, Address, Amount, Canonical, Hash, Height};
+use harness::{Devnet, Joined, Ports, Running, albatross, run, wait_until};
+use tempfile::TempDir;
+
+const ACCOUNTS: [u64; 3] = [100_000, 300_000, 1_000_000];
+const EPOCHS: u64 = 20;
+const EPOCH_BLOCKS: u64 = 20;
+
+fn main() {
+    let is_wanted = |part: &str| std::env::args().all(|word| word == part || !["state", "disk"].contains(&&word[..]));
+    if is_wanted("state") {
+        ACCOUNTS.into_iter().for_each(state_sync);
+    }
+    if is_wanted("disk") {
+        disk();
+    }
+}
+
+/// A new full node, with two others as its peers.
+fn state_sync(accounts: u64) {
+    let (network, folder, ports) = (Network::default(), TempDir::new().unwrap(), Ports::take());
+    fs::write(folder.path().join("genesis.toml"), toml::to_string(&network.genesis).unwrap()).unwrap();
+    let height = write_snapshot(&network, accounts, &folder.path().join("snapshot"));
+    let port = |node: u16| ports.first + 20 * node;
+    let start = |node: u16, peers: &[u16]| {
+        let flags: String =
+            peers.iter().map(|peer| format!(" --peer /ip4/127.0.0.1/tcp/{}", port(*peer) + 1)).collect();
+        run(folder.path(), &format!("config init {node} --genesis genesis.toml --base-port {}{flags}", port(node)))
+            .ok();
+        let store = format!("--config {node}/store.toml --set mode=full");
+        if peers.is_empty() {
+            run(folder.path(), &format!("snapshot import snapshot {store}")).ok();
+        }
+        let (started, log) = (Instant::now(), folder.path().join(format!("{node}.log")));
+        let processes = [format!("store {store}"), format!("gateway --config {node}/gateway.toml")]
+            .map(|command| Running::start(&mut albatross(folder.path(), &command), &log));
+        let api = harness::Node { api: format!("http://127.0.0.1:{}", port(node)) };
+        api.wait_for_finality(height);
+        api.wait_until_synced();
+        let synced = started.elapsed();
+        // This is answered only once the archive is written.
+        api.get(&format!("/v1/accounts/{}/transactions", Address([0; 20])));
+        (processes, [synced, started.elapsed()].map(|time| time.as_secs_f64()))
+    };
+    let (_peers, (processes, [synced, archived])) = ([start(0, &[]), start(1, &[])], start(2, &[0, 1]));
+    let memory: f64 = processes.iter().map(|process| peak_mb(process.0.id())).sum();
+    let megabytes = fs::metadata(folder.path().join("snapshot")).unwrap().len() as f64 / 1e6;
+    println!(
+        "{accounts:>9} accounts, {megabytes:.1} MB: synced in {synced:.1} s, archived in {archived:.1} s, \
+         {memory:.0} MB at the peak"
+    );
+}
+
+/// The accounts are put into the state, since nothing that a full node verifies depends on how they came about.
+fn write_snapshot(network: &Network, accounts: u64, file: &Path) -> u64 {
+    let genesis = Node::genesis(&network.genesis);
+    let mut trie = genesis.position.state.trie().clone();
+    for number in 0..accounts {
+        let address = Address(Hash::untagged(&number.to_le_bytes()).0[..20].try_into().unwrap());
+        trie.insert(State::account_key(&address), Account { balance: Amount(number), nonce: 0 }.encode());
+    }
+    let start = Position { state: State::from_trie(trie), ..genesis.position };
+    let (blocks, end) = network.grow(&start, 28);
+    let mut history = FinalBlocks(vec![genesis.entry.clone()]);
+    let mut chain = Chain::new(network.spec, Arc::new(Node::at_macro(genesis.entry, start)), Options::default());
+    blocks.into_iter().for_each(|block| chain.replay(block).unwrap());
+    while let Some(output) = chain.poll_output() {
+        if let Output::Finalize(batch) = output {
+            history.0.extend(batch.iter().map(|node| node.entry.clone()));
+        }
+    }
+    let ask = &mut |question: &Question| Ok(chain.snapshot().answer(&history, question).unwrap());
+    export_snapshot(&network.genesis, file, ask, &mut |_, _, _| ()).unwrap();
+    end.tip.header.height.0
+}
+
+/// A full node and a history node on one network, under a load that keeps the state at one size.
+fn disk() {
+    let devnet = Devnet::start("--validators 1 --block-time 200ms --blocks-per-batch 10 --batches-per-epoch 2");
+    let full = Joined::start(&devnet, "full", "--mode full");
+    let load = format!("load --dir net --rate 1000 --recipients 2000 --duration {}s", (EPOCHS + 3) * EPOCH_BLOCKS / 5);
+    let _load = Running::start(&mut albatross(devnet.folder(), &load), &devnet.folder().join("load.log"));
+    wait_until("the load", || devnet.nodes[0].get("/v1/blocks/head")["transactions"][0].is_string());
+    wait_until("its start", || fs::read_to_string(devnet.folder().join("load.log")).unwrap().contains("sending"));
+    let first = devnet.nodes[0].head().div_ceil(EPOCH_BLOCKS);
+    println!("epoch  full node  history node");
+    for epoch in 1..=EPOCHS {
+        full.node.wait_for_finality((first + epoch) * EPOCH_BLOCKS + EPOCH_BLOCKS / 2);
+        let [full, history] =
+            [&full.folder, &devnet.folder().join("net/node0")].map(|node| size_mb(&node.join("store")));
+        println!("{epoch:>5}  {full:>6.1} MB  {history:>9.1} MB");
+    }
+}
+
+fn peak_mb(pid: u32) -> f64 {
+    let status = fs::read_to_string(format!("/proc/{pid}/status")).unwrap();
+    let line = status.lines().find_map(|line| line.strip_prefix("VmHWM:")).unwrap();
+    line.trim().trim_end_matches(" kB").parse::<f64>().unwrap() * 1.024e-3
+}
+
+fn size_mb(path: &Path) -> f64 {
+    match fs::read_dir(path) {
+        Ok(entries) => entries.flatten().map(|entry| size_mb(&entry.path())).sum(),
+        Err(_) => path.metadata().map_or(0.0, |file| file.len() as f64 / 1e6),
+    }
+}
+
+struct FinalBlocks(Vec<Arc<Entry>>);
+
+impl History for FinalBlocks {
+    fn entry(&self, height: Height) -> Result<Arc<Entry>, HistoryError> {
+        Ok(self.0[height.0 as usize].clone())
+    }
+
+    fn height_of(&self, _: &Hash) -> Result<Option<Height>, HistoryError> {
+        Ok(None)
+    }
+
+    fn locate(&self, _: &Hash) -> Result<Option<(Height, u32)>, HistoryError> {
+        Ok(None)
+    }
+}

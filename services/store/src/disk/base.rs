@@ -1,0 +1,122 @@
+//! Where a full node's history starts: a macro block and the whole state after it, in one synced file.
+//!
+//! The log and the archive both go on from the base, as they do from genesis on a history node. At each
+//! election a full node writes a candidate, and pruning is renaming one of those to be the base.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use albatross_disk::{DiskError, Label, RecordFile, rename};
+use albatross_ledger::{Position, State};
+use albatross_trie::{Key, Trie};
+use albatross_types::{Canonical, ChainId, Height, Outcome};
+use borsh::{BorshDeserialize, BorshSerialize};
+
+use super::log::Place;
+use super::numbered_files;
+use crate::{Entry, Landing, Node};
+
+const ENTRIES_PER_RECORD: usize = 4_096;
+
+/// A file's first record. The state's entries follow.
+#[derive(Clone, BorshSerialize, BorshDeserialize)]
+pub(crate) struct Base {
+    pub landing: Landing,
+    /// The log's blocks after this place are the base's descendants.
+    pub place: Place,
+    pub outcome: Outcome,
+    pub regular_blocks: u64,
+}
+
+#[derive(Clone)]
+pub(crate) struct Bases {
+    current: PathBuf,
+    candidates: PathBuf,
+    label: Label,
+}
+
+impl Base {
+    /// For a block that was not executed here. Confirmations are differences, so they may count from it.
+    pub fn new(landing: Landing, place: Place) -> Self {
+        Self { landing, place, outcome: Outcome::default(), regular_blocks: 0 }
+    }
+
+    pub fn height(&self) -> Height {
+        self.landing.tip.header.height
+    }
+
+    pub fn entry(&self) -> Arc<Entry> {
+        let (hash, block, outcome) = (self.landing.tip.hash, self.landing.anchor.block.clone(), self.outcome.clone());
+        Arc::new(Entry { hash, block, transactions: Vec::new(), outcome, regular_blocks: self.regular_blocks })
+    }
+
+    pub fn node(&self, state: State) -> Node {
+        Node::at_macro(self.entry(), Position { tip: self.landing.tip.clone(), state })
+    }
+}
+
+impl Bases {
+    pub fn new(data_dir: &Path, chain_id: ChainId) -> Self {
+        let label = Label { kind: "albatross base state", version: 1, chain_id };
+        Self { current: data_dir.join("base"), candidates: data_dir.join("states"), label }
+    }
+
+    /// `None` if the history starts at genesis.
+    pub fn current(&self) -> Result<Option<Base>, DiskError> {
+        if !self.current.exists() {
+            return Ok(None);
+        }
+        let record = RecordFile::open(&self.current, &self.label)?.read(self.label.with(&[]).len() as u64)?;
+        Base::decode(&record).map(Some).map_err(|error| DiskError::content(&self.current, error))
+    }
+
+    /// The state of the current base, checked against its root.
+    pub fn state(&self, base: &Base) -> Result<State, DiskError> {
+        let mut trie = Trie::default();
+        for record in RecordFile::read_whole(&self.current, &self.label)?.into_iter().skip(1) {
+            let entries =
+                Vec::<(Key, Vec<u8>)>::decode(&record).map_err(|error| DiskError::content(&self.current, error))?;
+            entries.into_iter().for_each(|(key, value)| trie.insert(key, value));
+        }
+        match trie.root() == base.landing.tip.header.state_root {
+            true => Ok(State::from_trie(trie)),
+            false => Err(DiskError::Damaged { path: self.current.clone(), offset: 0 }),
+        }
+    }
+
+    pub fn write_candidate(&self, base: &Base, state: &State) -> Result<(), DiskError> {
+        let draft = self.candidates.join("draft");
+        let _ = fs::remove_file(&draft);
+        let mut file = RecordFile::create(&draft, &self.label, &[base.encode()])?;
+        let mut entries = state.trie().entries().peekable();
+        while entries.peek().is_some() {
+            let run: Vec<_> = entries.by_ref().take(ENTRIES_PER_RECORD).collect();
+            file.append(&borsh::to_vec(&run).map_err(DiskError::at(&draft))?)?;
+        }
+        file.sync()?;
+        rename(&draft, &self.candidate(base.height().0))
+    }
+
+    /// Makes the newest candidate up to `height` the base, if it is newer than the base at `current`.
+    pub fn promote(&self, current: Height, height: Height) -> Result<Option<Base>, DiskError> {
+        let mut due = numbered_files(&self.candidates, "")?;
+        due.retain(|candidate| *candidate <= height.0);
+        let chosen = due.pop_if(|newest| *newest > current.0);
+        chosen.map_or(Ok(()), |chosen| rename(&self.candidate(chosen), &self.current))?;
+        for path in due.into_iter().map(|older| self.candidate(older)) {
+            fs::remove_file(&path).map_err(DiskError::at(&path))?;
+        }
+        if chosen.is_some() { self.current() } else { Ok(None) }
+    }
+
+    /// Writes a base that no earlier block leads to.
+    pub fn install(&self, base: &Base, state: &State) -> Result<(), DiskError> {
+        self.write_candidate(base, state)?;
+        self.promote(Height(0), base.height()).map(drop)
+    }
+
+    fn candidate(&self, height: u64) -> PathBuf {
+        self.candidates.join(format!("{height:012}"))
+    }
+}

@@ -1,0 +1,120 @@
+//! The only module that names sled.
+
+use std::path::{Path, PathBuf};
+
+use albatross_disk::DiskError;
+use albatross_types::{Address, Canonical, Epoch, Hash, Height, Subtree};
+use borsh::BorshSerialize;
+
+/// sled takes many times its cache setting, and more the larger a batch is.
+const CACHE_BYTES: u64 = 4 << 20;
+const WRITES_PER_BATCH: usize = 1_000;
+/// A key's kind, and the epoch that follows it in those of reports.
+const EPOCH_PREFIX_BYTES: usize = 9;
+
+pub(super) struct Database {
+    path: PathBuf,
+    sled: sled::Db,
+}
+
+#[derive(BorshSerialize)]
+pub(super) enum Key {
+    Checkpoint,
+    Page(Hash),
+    Block(Height),
+    BlockHash(Hash),
+    Subtree(Subtree),
+    Record(Epoch, Address),
+    Delegations(Epoch, Address, u32),
+}
+
+/// Writes that are applied a bounded number at a time. The first error is kept for [`Self::finish`].
+pub(super) struct Writer<'a> {
+    database: &'a Database,
+    pending: Vec<(Key, Option<Vec<u8>>)>,
+    result: Result<(), DiskError>,
+}
+
+impl Database {
+    pub fn open(path: &Path) -> Result<Self, DiskError> {
+        // A kill during an earlier open can leave one of these, and sled then refuses to start.
+        for entry in std::fs::read_dir(path).into_iter().flatten().flatten() {
+            if entry.path().extension().is_some_and(|extension| extension == "generating") {
+                std::fs::remove_file(entry.path()).map_err(DiskError::at(path))?;
+            }
+        }
+        let config = sled::Config::new().path(path).cache_capacity(CACHE_BYTES).flush_every_ms(None);
+        Ok(Self { path: path.into(), sled: config.open().map_err(|error| DiskError::content(path, error))? })
+    }
+
+    pub fn get<T: Canonical>(&self, key: &Key) -> Result<Option<T>, DiskError> {
+        let value = self.sled.get(key.bytes()).map_err(|error| self.error(error))?;
+        value.map(|bytes| T::decode(&bytes).map_err(|error| self.error(error))).transpose()
+    }
+
+    pub fn writer(&self) -> Writer<'_> {
+        Writer { database: self, pending: Vec::new(), result: Ok(()) }
+    }
+
+    /// `None` removes a key.
+    pub fn write_at_once(&self, writes: Vec<(Key, Option<Vec<u8>>)>) -> Result<(), DiskError> {
+        let mut batch = sled::Batch::default();
+        for (key, value) in writes {
+            match value {
+                Some(value) => batch.insert(key.bytes(), value),
+                None => batch.remove(key.bytes()),
+            }
+        }
+        self.sled.apply_batch(batch).map_err(|error| self.error(error))
+    }
+
+    pub fn remove_reports(&self, epoch: Epoch) -> Result<(), DiskError> {
+        let anyone = Address([0; 20]);
+        let prefixes = [Key::Record(epoch, anyone), Key::Delegations(epoch, anyone, 0)].map(|key| key.bytes());
+        let mut keys = prefixes.iter().flat_map(|prefix| self.sled.scan_prefix(&prefix[..EPOCH_PREFIX_BYTES]).keys());
+        keys.try_for_each(|key| self.sled.remove(key?).map(drop)).map_err(|error| self.error(error))
+    }
+
+    /// The checkpoint goes first, so what an interruption leaves is not taken for whole.
+    pub fn clear(&self) -> Result<(), DiskError> {
+        self.write_at_once(vec![(Key::Checkpoint, None)])?;
+        self.sled.clear().map_err(|error| self.error(error))
+    }
+
+    pub fn flush(&self) -> Result<(), DiskError> {
+        self.sled.flush().map(drop).map_err(|error| self.error(error))
+    }
+
+    pub fn error(&self, reason: impl std::fmt::Display) -> DiskError {
+        DiskError::content(&self.path, reason)
+    }
+}
+
+impl Writer<'_> {
+    pub fn put(&mut self, key: Key, value: &impl Canonical) {
+        self.push(key, Some(value.encode()));
+    }
+
+    pub fn remove(&mut self, key: Key) {
+        self.push(key, None);
+    }
+
+    pub fn finish(self) -> Result<(), DiskError> {
+        self.result.and_then(|()| self.database.write_at_once(self.pending))
+    }
+
+    fn push(&mut self, key: Key, value: Option<Vec<u8>>) {
+        if self.result.is_ok() {
+            self.pending.push((key, value));
+            if self.pending.len() >= WRITES_PER_BATCH {
+                self.result = self.database.write_at_once(std::mem::take(&mut self.pending));
+            }
+        }
+    }
+}
+
+impl Key {
+    fn bytes(&self) -> Vec<u8> {
+        borsh::to_vec(self).expect("encoding into memory cannot fail")
+    }
+}

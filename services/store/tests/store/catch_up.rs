@@ -1,0 +1,277 @@
+//! Catching up from several peers, some of which lie, lag or say nothing.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+use albatross_consensus::Stall;
+use albatross_light::{Answer, Question, Reply};
+use albatross_messages::Verdict;
+use albatross_store::{CatchUp, Chain, Entry, Landing, Node, Options, Received, Step};
+use albatross_testkit::Network;
+use albatross_trie::Part;
+use albatross_types::*;
+
+use crate::bench::{Store, branch};
+
+/// Five epochs and two batches.
+const END: u64 = 68;
+const FULL: Options = Options { keep_epochs: Some(2), ..HISTORY };
+const HISTORY: Options = Options {
+    mempool_capacity: 10,
+    max_version: Version::LATEST,
+    trusted: None,
+    keep_epochs: None,
+    start_from_proof: false,
+};
+
+type Peer<'a> = Box<dyn Fn(&Question) -> Option<Answer> + 'a>;
+
+struct Newcomer<'a> {
+    store: Store<'a>,
+    catch_up: CatchUp,
+    options: Options,
+    /// What a store would have on disk of a download.
+    download: Option<(Landing, Vec<Vec<u8>>)>,
+    elections: Vec<Height>,
+    asked: Vec<(usize, Question)>,
+    blamed: BTreeMap<usize, String>,
+}
+
+/// With a transfer in the first block of each batch.
+fn chain(network: &Network, amount: u64) -> Store<'_> {
+    let mut store = Store::new(network);
+    for (nonce, end) in (0..).zip((4..=END).step_by(4)) {
+        let first = network.micro(&store.position(), &[network.transfer(0, 1, amount, nonce, 1)]);
+        store.accept(&branch(network, &store.position(), first, end).0);
+    }
+    store
+}
+
+fn blocks(store: &Store, last: u64) -> Vec<Block> {
+    store.history.0[1..=last as usize].iter().map(|entry| entry.block.clone()).collect()
+}
+
+fn honest<'a>(store: &'a Store) -> Peer<'a> {
+    Box::new(|question| Some(store.chain.snapshot().answer(&store.history, question).unwrap()))
+}
+
+fn liar<'a>(store: &'a Store, change: fn(&mut Answer)) -> Peer<'a> {
+    Box::new(move |question| {
+        let mut answer = honest(store)(question)?;
+        change(&mut answer);
+        Some(answer)
+    })
+}
+
+impl<'a> Newcomer<'a> {
+    /// It has been shown the first election block.
+    fn new(source: &Store<'a>, options: Options) -> Self {
+        let (mut store, catch_up) =
+            (Store::with_options(source.network, options), CatchUp::new(source.network.spec, options));
+        store.ask(source, false, None);
+        Self { store, catch_up, options, download: None, elections: vec![], asked: vec![], blamed: BTreeMap::new() }
+    }
+
+    fn settle(&mut self) {
+        loop {
+            let has_more = self.store.run(|chain, now| self.catch_up.advance(chain, now));
+            while let Some(step) = self.catch_up.poll_step() {
+                match step {
+                    Step::KeepElection(block) => self.elections.push(block.header.height),
+                    Step::Begin(landing) => self.download = Some((*landing, Vec::new())),
+                    Step::KeepChunk(chunk) => self.download.as_mut().unwrap().1.push(chunk),
+                    Step::Abandon => self.download = None,
+                    Step::Land(landing, state) => {
+                        let (hash, block, outcome) = (landing.tip.hash, landing.anchor.block, Outcome::default());
+                        let entry = Arc::new(Entry { hash, block, transactions: vec![], outcome, regular_blocks: 0 });
+                        let root = Node::at_macro(entry, albatross_ledger::Position { tip: landing.tip, state });
+                        self.store.chain = Chain::new(self.store.network.spec, Arc::new(root), self.options);
+                    }
+                }
+            }
+            if !has_more {
+                return;
+            }
+        }
+    }
+
+    /// Asks every peer that it wants to, and takes the answers in an order that `seed` decides.
+    fn round(&mut self, peers: &[Peer], seed: u64) {
+        self.settle();
+        let (key, now) = (|peer: usize| PeerKey([peer as u8; 32]), self.store.now);
+        let shuffled = |peer: &usize, salt: u8| Hash::untagged(&(seed, *peer, now, salt).encode());
+        let mut order: Vec<usize> = (0..peers.len()).collect();
+        order.sort_by_key(|peer| shuffled(peer, 0));
+        let mut asked: Vec<_> =
+            order.into_iter().filter_map(|at| Some((at, self.catch_up.next_question(key(at), now)?))).collect();
+        asked.sort_by_key(|(peer, _)| shuffled(peer, 1));
+        for (peer, question) in asked {
+            let answer = peers[peer](&question).map(|answer| answer.to_message());
+            let received = Received::decode(&self.store.network.spec.id, &question, answer.as_deref());
+            self.catch_up.handle_answer(key(peer), &question, received, now);
+            self.asked.push((peer, question));
+            self.settle();
+        }
+        self.blamed.extend(self.catch_up.take_faults().into_iter().map(|(peer, fault)| (peer.0[0].into(), fault.0)));
+        self.store.now = now + Millis(100);
+    }
+
+    #[track_caller]
+    fn finish(&mut self, peers: &[Peer], seed: u64, source: &Store) {
+        for _ in 0..1_000 {
+            self.round(peers, seed);
+            if self.catch_up.progress(self.store.now).is_none() {
+                break;
+            }
+            assert!(matches!(self.store.chain.snapshot().stall, Some(Stall::Behind { .. })));
+        }
+        let (ours, theirs) = (self.store.position(), source.position());
+        assert_eq!((&ours.tip, ours.state.root()), (&theirs.tip, theirs.state.root()), "seed {seed}");
+        assert_eq!(self.store.chain.snapshot().stall, None);
+    }
+
+    fn asked_for(&self, such: fn(&Question) -> bool) -> BTreeSet<usize> {
+        self.asked.iter().filter(|(_, question)| such(question)).map(|(peer, _)| *peer).collect()
+    }
+}
+
+fn is_state(question: &Question) -> bool {
+    matches!(question, Question::State { .. })
+}
+
+fn is_blocks(question: &Question) -> bool {
+    matches!(question, Question::Blocks { .. })
+}
+
+#[test]
+fn history_node_takes_every_block_from_all_peers_at_once() {
+    let network = Network::default();
+    let source = chain(&network, 5);
+    let mut node = Newcomer::new(&source, HISTORY);
+    node.finish(&[0, 1, 2].map(|_| honest(&source)), 0, &source);
+
+    assert_eq!(blocks(&node.store, END), blocks(&source, END));
+    assert_eq!((node.asked_for(is_blocks).len(), node.asked_for(is_state).len(), node.blamed.len()), (3, 0, 0));
+}
+
+#[test]
+fn full_node_takes_the_elections_and_the_state_and_then_judges_blocks() {
+    let network = Network::default();
+    let source = chain(&network, 5);
+    let mut node = Newcomer::new(&source, FULL);
+    node.finish(&[0, 1, 2].map(|_| honest(&source)), 0, &source);
+
+    assert_eq!(node.elections, [12, 24, 36, 48, 60].map(Height));
+    assert_eq!((node.asked_for(is_blocks).len(), node.asked_for(is_state).len(), node.store.appended.len()), (0, 3, 0));
+    node.store.grow(END + 8);
+}
+
+#[test]
+fn liars_are_named_and_the_sync_ends_from_the_one_honest_peer() {
+    let network = Network::default();
+    let (source, fork) = (chain(&network, 5), chain(&network, 6));
+    let stale = Store::with_blocks(&network, &blocks(&source, 24));
+    let peers: [Peer; 8] = [
+        honest(&source),
+        honest(&stale),
+        Box::new(|_| None),
+        liar(&source, |answer| match answer {
+            Answer::State(chunk) => chunk.0.insert(0, Part::Leaf([0; 32], vec![1])),
+            Answer::Blocks(blocks) => blocks[0].body.transactions[0].unsigned.fee = Amount(2),
+            _ => {}
+        }),
+        liar(&source, |answer| match answer {
+            Answer::Update(update) => {
+                update.macro_blocks.iter_mut().for_each(|block| block.header.state_root = Hash::ZERO)
+            }
+            Answer::Blocks(blocks) => blocks.last_mut().unwrap().header.state_root = Hash::ZERO,
+            _ => *answer = Answer::Lacking,
+        }),
+        liar(&source, |answer| match answer {
+            Answer::Update(update) => update.reply = Some(Reply::Anchor(MountainRange::default())),
+            _ => *answer = Answer::Lacking,
+        }),
+        liar(&source, |answer| {
+            if let Answer::Blocks(blocks) = answer {
+                blocks.truncate(1)
+            }
+        }),
+        // Valid blocks in the right places, which follow nothing that we have.
+        Box::new(|question| match question {
+            Question::Blocks { first, .. } if first.0 > 1 => honest(&fork)(question),
+            _ => None,
+        }),
+    ];
+    for (options, liars) in [(FULL, vec![3, 4, 5]), (HISTORY, vec![3, 4, 5, 6])] {
+        let mut ever_blamed = BTreeSet::new();
+        for seed in 0..12 {
+            let mut node = Newcomer::new(&source, options);
+            node.finish(&peers, seed, &source);
+            assert!(node.blamed.keys().all(|peer| liars.contains(peer)), "seed {seed}: {:?}", node.blamed);
+            ever_blamed.extend(node.blamed.into_keys());
+        }
+        assert_eq!(Vec::from_iter(ever_blamed), liars);
+    }
+}
+
+#[test]
+fn download_goes_on_after_a_stop_and_moves_to_a_newer_state_when_nobody_has_the_old_one() {
+    let network = Network::default();
+    let source = chain(&network, 5);
+    let earlier = Store::with_blocks(&network, &blocks(&source, END - 4));
+    let mut first = Newcomer::new(&source, FULL);
+    (0..5).for_each(|_| first.round(&[honest(&earlier)], 0));
+    let (landing, chunks) = first.download.unwrap();
+    assert_eq!((chunks.len(), first.catch_up.progress(first.store.now).unwrap().phase), (4, "state"));
+
+    for (peer, questions) in [(&earlier, 5..=5), (&source, 10..=20)] {
+        let mut node = Newcomer::new(&source, FULL);
+        let kept = chunks.iter().map(|chunk| Canonical::decode(chunk).unwrap());
+        node.catch_up.resume(&node.store.chain, landing.clone(), kept, node.store.now);
+        node.download = Some((landing.clone(), chunks.clone()));
+        node.finish(&[honest(peer)], 0, peer);
+        assert!(questions.contains(&node.asked.iter().filter(|(_, question)| is_state(question)).count()));
+    }
+}
+
+#[test]
+fn full_node_whose_next_blocks_are_pruned_fetches_the_state_and_a_history_node_says_what_it_needs() {
+    let network = Network::default();
+    let source = chain(&network, 5);
+    let pruned: [Peer; 1] = [liar(&source, |answer| {
+        if let Answer::Blocks(_) = answer {
+            *answer = Answer::Pruned { oldest: Height(60) }
+        }
+    })];
+    let [mut full, mut history] = [FULL, HISTORY].map(|options| {
+        let mut node = Newcomer::new(&source, options);
+        blocks(&source, 48).iter().for_each(|block| drop(node.store.import(block)));
+        node.store.ask(&source, false, None);
+        node
+    });
+    full.finish(&pruned, 0, &source);
+    (0..200).for_each(|_| history.round(&pruned, 0));
+    assert!(history.catch_up.progress(history.store.now).unwrap().note.unwrap().contains("add a history node"));
+}
+
+#[test]
+fn trusted_election_keeps_a_node_off_a_chain_that_old_keys_signed() {
+    let network = Network::default();
+    let (source, fork) = (chain(&network, 5), chain(&network, 6));
+    let trusted = Some(source.history.0[36].id());
+
+    let mut fooled = Newcomer::new(&fork, FULL);
+    fooled.finish(&[honest(&fork)], 0, &fork);
+
+    let mut full = Newcomer::new(&fork, Options { trusted, ..FULL });
+    (0..5).for_each(|_| full.round(&[honest(&fork)], 0));
+    assert!(full.blamed[&0].contains("in place of election block 36"), "{:?}", full.blamed);
+    full.finish(&[honest(&fork), honest(&source)], 0, &source);
+
+    let mut history = Store::with_options(&network, Options { trusted, ..HISTORY });
+    history.accept(&blocks(&fork, 35));
+    assert!(
+        matches!(history.import(&fork.history.0[36].block), Verdict::Invalid(reason) if reason.contains("trusted"))
+    );
+    assert!(matches!(history.chain.snapshot().stall, Some(Stall::Behind { height: Height(36), .. })));
+}
