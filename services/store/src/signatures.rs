@@ -1,9 +1,12 @@
 //! Decoding transactions and checking their signatures in batches, before they reach the chain.
 
 use albatross_crypto::verify_batch;
-use albatross_ledger::TransactionError;
+use albatross_ledger::{InvalidBlock, TransactionError};
 use albatross_messages::Rejection;
-use albatross_types::{Canonical, ChainId, Hash, Transaction};
+use albatross_types::{Block, Canonical, ChainId, Hash, Transaction};
+
+/// Larger batches save little more, and one bad signature has all of its batch checked singly.
+pub(crate) const BATCH_SIZE: usize = 1_024;
 
 /// A transaction whose signature holds. The mempool takes no other.
 #[derive(Clone)]
@@ -12,27 +15,97 @@ pub struct Checked {
     pub(crate) hash: Hash,
 }
 
-/// Answers for each transaction, in order.
-pub fn check_transactions(chain_id: &ChainId, encoded: &[Vec<u8>]) -> Vec<Result<Checked, Rejection>> {
-    let decoded: Vec<_> = encoded.iter().map(|bytes| decode(chain_id, bytes)).collect();
-    let messages: Vec<_> = decoded.iter().flatten().map(|transaction| transaction.signed_message(chain_id)).collect();
-    let mut verdicts = verify_batch(&messages).into_iter();
-    let mut check = |transaction: Transaction| match verdicts.next() {
-        Some(true) => Ok(Checked { hash: transaction.hash(), transaction }),
-        _ => Err(forever(TransactionError::BadSignature)),
-    };
-    decoded.into_iter().map(|decoded| decoded.and_then(&mut check)).collect()
+/// Blocks in which every transaction's signature holds. Nothing else about them is checked.
+pub struct CheckedBlocks(pub(crate) Vec<Block>);
+
+/// A well-formed transaction of this chain.
+pub(crate) struct Decoded {
+    pub transaction: Transaction,
+    pub hash: Hash,
+    /// Set once this hash, which covers the signature, is found among those that were checked before.
+    pub is_known: bool,
 }
 
-fn decode(chain_id: &ChainId, bytes: &[u8]) -> Result<Transaction, Rejection> {
+/// Answers for each transaction, in order.
+pub fn check_transactions(chain_id: &ChainId, encoded: &[Vec<u8>]) -> Vec<Result<Checked, Rejection>> {
+    check_decoded(chain_id, encoded.iter().map(|bytes| decode(chain_id, bytes)).collect())
+}
+
+/// Batches run across blocks, so small blocks cost no more for each transaction than full ones.
+pub fn check_blocks(chain_id: &ChainId, blocks: Vec<Block>) -> Result<CheckedBlocks, String> {
+    let places: Vec<(&Block, usize)> =
+        blocks.iter().flat_map(|block| (0..block.body.transactions.len()).map(move |at| (block, at))).collect();
+    for batch in in_batches(&places) {
+        let messages: Vec<_> =
+            batch.iter().map(|(block, at)| block.body.transactions[*at].signed_message(chain_id)).collect();
+        if let Some(bad) = verify_batch(&messages).iter().position(|holds| !holds) {
+            let (block, position) = batch[bad];
+            let error = InvalidBlock::Transaction { position, error: TransactionError::BadSignature };
+            return Err(format!("block {} is invalid: {error}", block.header.height));
+        }
+    }
+    Ok(CheckedBlocks(blocks))
+}
+
+pub(crate) fn decode(chain_id: &ChainId, bytes: &[u8]) -> Result<Decoded, Rejection> {
     if bytes.len() > Transaction::MAX_BYTES {
         let message = format!("its size is {} bytes, over the limit of {}", bytes.len(), Transaction::MAX_BYTES);
         return Err(Rejection::forever("too_large", message));
     }
     let transaction = Transaction::decode(bytes).map_err(|error| Rejection::forever("malformed", error))?;
-    if transaction.unsigned.is_for(chain_id) { Ok(transaction) } else { Err(forever(TransactionError::WrongChain)) }
+    if !transaction.unsigned.is_for(chain_id) {
+        return Err(forever(TransactionError::WrongChain));
+    }
+    Ok(Decoded { hash: transaction.hash(), transaction, is_known: false })
+}
+
+/// Checks the signatures that are not known already.
+pub(crate) fn check_decoded(
+    chain_id: &ChainId,
+    decoded: Vec<Result<Decoded, Rejection>>,
+) -> Vec<Result<Checked, Rejection>> {
+    let unknown = decoded.iter().flatten().filter(|each| !each.is_known);
+    let messages: Vec<_> = unknown.map(|each| each.transaction.signed_message(chain_id)).collect();
+    let mut verdicts = in_batches(&messages).flat_map(verify_batch);
+    let mut check = |Decoded { transaction, hash, is_known }| match is_known || verdicts.next() == Some(true) {
+        true => Ok(Checked { transaction, hash }),
+        false => Err(forever(TransactionError::BadSignature)),
+    };
+    decoded.into_iter().map(|decoded| decoded.and_then(&mut check)).collect()
+}
+
+/// Of equal sizes, so that the last is not a small and dear one.
+fn in_batches<T>(all: &[T]) -> impl Iterator<Item = &[T]> {
+    let batches = all.len().div_ceil(BATCH_SIZE).max(1);
+    all.chunks(all.len().div_ceil(batches).max(1))
 }
 
 fn forever(error: TransactionError) -> Rejection {
     Rejection::forever(error.code(), error)
+}
+
+#[cfg(test)]
+mod tests {
+    use albatross_testkit::Network;
+    use albatross_types::Amount;
+
+    use super::*;
+
+    #[test]
+    fn a_bad_signature_in_any_batch_names_its_block_and_position() {
+        let network = Network::default();
+        let (mut blocks, _) = network.grow(&network.start(), 3);
+        blocks[0].body.transactions = vec![network.transfer(0, 1, 1, 0, 1); BATCH_SIZE];
+        blocks[2].body.transactions = vec![network.transfer(1, 0, 1, 0, 1); 5];
+        let check = |blocks| check_blocks(&network.spec.id, blocks).map(|checked| checked.0);
+        assert_eq!(check(blocks.clone()), Ok(blocks.clone()));
+        assert_eq!(check(Vec::new()), Ok(Vec::new()));
+
+        for (block, position) in [(0, 0), (2, 4)] {
+            let mut forged = blocks.clone();
+            forged[block].body.transactions[position].unsigned.fee = Amount(2);
+            let error = InvalidBlock::Transaction { position, error: TransactionError::BadSignature };
+            assert_eq!(check(forged), Err(format!("block {} is invalid: {error}", block + 1)));
+        }
+    }
 }

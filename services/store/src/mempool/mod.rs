@@ -1,5 +1,6 @@
 //! Transactions that wait for a block: by nonce within a sender, by fee per byte across senders.
 
+mod backlog;
 mod queue;
 
 use std::collections::{BTreeMap, BTreeSet, BinaryHeap, HashMap};
@@ -8,7 +9,10 @@ use std::sync::Arc;
 use albatross_consensus::ChainSpec;
 use albatross_ledger::{MicroBuilder, Position, TransactionError, check_form};
 use albatross_messages::{Admission, Rejection};
-use albatross_types::{Address, Hash, Operation, Payer, Timestamp, Transaction};
+use albatross_types::{Address, Block, Hash, Operation, Payer, Timestamp, Transaction};
+#[cfg(test)]
+pub(crate) use backlog::LEAST_BACKLOG;
+use backlog::{Backlog, Pace};
 use queue::{Pending, Queue};
 
 use crate::{Checked, Node};
@@ -27,12 +31,17 @@ pub struct Mempool {
     /// At most one for each registered validator.
     signals: BTreeMap<Address, Pending>,
     by_hash: HashMap<Hash, (Payer, u64)>,
+    /// The sum of [`Queue::includable`].
+    includable: usize,
+    pace: Pace,
+    /// The timestamp of the last block that was followed.
+    followed: Option<Timestamp>,
 }
 
 impl Mempool {
     pub fn new(spec: ChainSpec, capacity: usize) -> Self {
-        let (queues, cheapest, signals, by_hash) = Default::default();
-        Self { spec, capacity, queues, cheapest, signals, by_hash }
+        let (queues, cheapest, signals, by_hash, includable, pace, followed) = Default::default();
+        Self { spec, capacity, queues, cheapest, signals, by_hash, includable, pace, followed }
     }
 
     pub fn size(&self) -> usize {
@@ -50,6 +59,12 @@ impl Mempool {
     /// The nonce after the sender's pending transactions, up to the first gap.
     pub fn next_nonce(&self, sender: &Address) -> Option<u64> {
         self.queues.get(sender).map(Queue::next_nonce)
+    }
+
+    /// `None` while the next few blocks can take what waits.
+    pub(crate) fn backlog(&self) -> Option<Backlog> {
+        let &(lowest_fee_rate, _) = self.cheapest.range((1, Address([0; 20]))..).next()?;
+        (self.includable > self.pace.most_waiting()).then_some(Backlog { waiting: self.includable, lowest_fee_rate })
     }
 
     /// `local` marks a transaction that was submitted to this node, which must keep announcing it.
@@ -78,6 +93,13 @@ impl Mempool {
                         let _ = self.admit_signal(head, validator, pending, Timestamp(0));
                     }
                 }
+            }
+        }
+        for Block { header, body, .. } in taken.iter().map(|node| &node.entry.block) {
+            let before = self.followed.replace(header.timestamp).unwrap_or(header.timestamp);
+            if header.macro_fields().is_none() {
+                let (took, separation) = (header.timestamp.since(before), self.spec.params.block_separation);
+                self.pace.note_block(body.transactions.len(), took, separation);
             }
         }
         let transactions = left.iter().chain(taken).flat_map(|node| &node.entry.block.body.transactions);
@@ -196,9 +218,11 @@ impl Mempool {
     fn change(&mut self, sender: Address, change: impl FnOnce(&mut Queue) -> Vec<Hash>) {
         let queue = self.queues.entry(sender).or_default();
         self.cheapest.remove(&(queue.worth().unwrap_or(0), sender));
+        self.includable -= queue.includable();
         for removed in change(queue) {
             self.by_hash.remove(&removed);
         }
+        self.includable += queue.includable();
         match queue.worth() {
             Some(worth) => drop(self.cheapest.insert((worth, sender))),
             None => drop(self.queues.remove(&sender)),

@@ -28,7 +28,6 @@ pub(super) struct Pending {
     pub hash: Hash,
     pub local: bool,
     pub since: Height,
-    /// The fee per kibibyte, plus one so that it is never zero.
     pub fee_rate: u128,
     cost: u128,
 }
@@ -45,9 +44,13 @@ impl Pending {
             _ => Amount::ZERO,
         };
         let fee = u128::from(transaction.unsigned.fee.0);
-        let fee_rate = 1 + fee * 1_024 / transaction.encoded_len() as u128;
-        Self { transaction, hash, local, since, fee_rate, cost: fee + u128::from(spent.0) }
+        Self { fee_rate: fee_rate(&transaction), transaction, hash, local, since, cost: fee + u128::from(spent.0) }
     }
+}
+
+/// The fee per kibibyte, plus one so that it is never zero.
+pub(super) fn fee_rate(transaction: &Transaction) -> u128 {
+    1 + u128::from(transaction.unsigned.fee.0) * 1_024 / transaction.encoded_len() as u128
 }
 
 impl Queue {
@@ -70,6 +73,11 @@ impl Queue {
         let ((nonce, _), (lowest, _)) = (self.pending.last_key_value()?, self.rates.first()?);
         let unbroken = nonce.checked_sub(self.account.nonce) == Some(self.pending.len() as u64 - 1);
         Some(if unbroken { *lowest } else { 0 })
+    }
+
+    /// How many could go into blocks now. A queue with a gap counts for none, which spares a walk through it.
+    pub fn includable(&self) -> usize {
+        if self.worth().is_some_and(|worth| worth > 0) { self.pending.len() } else { 0 }
     }
 
     /// Whether `new` may join, or replace the transaction of its nonce.

@@ -1,0 +1,150 @@
+//! The way into the mempool. It checks waiting submissions together, checks no signature that the node knows, and
+//! refuses users' transactions before that check when the node cannot keep up.
+
+mod lobby;
+mod recent;
+#[cfg(test)]
+mod tests;
+
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Instant;
+
+use albatross_messages::{Admission, Rejection};
+use albatross_runtime::Mailbox;
+use albatross_types::{ChainId, Operation, Timestamp};
+use lobby::{Lobby, Source};
+use recent::Recent;
+use tokio::sync::oneshot;
+use tonic::Status;
+
+use crate::Chain;
+use crate::actor::StoreActor;
+use crate::signatures::{Decoded, check_decoded, decode};
+
+const MAX_SUBMISSION: usize = 4_096;
+
+#[derive(Clone)]
+pub(crate) struct Intake {
+    chain_id: ChainId,
+    mailbox: Mailbox<StoreActor>,
+    lobby: Arc<Mutex<Lobby<Submission>>>,
+    recent: Arc<Mutex<Recent>>,
+}
+
+struct Submission {
+    transactions: Vec<Result<Decoded, Rejection>>,
+    source: Source,
+    reply: oneshot::Sender<Result<Vec<Admission>, Status>>,
+}
+
+impl Intake {
+    pub fn new(chain_id: ChainId, mailbox: Mailbox<StoreActor>) -> Self {
+        let cores = std::thread::available_parallelism().map_or(1, usize::from);
+        let lobby = Arc::new(Mutex::new(Lobby::new(cores, Instant::now())));
+        Self { chain_id, mailbox, lobby, recent: Arc::default() }
+    }
+
+    /// Answers for each transaction, in order. `announce` marks what started at this node, and is not gossip.
+    pub async fn submit(&self, transactions: Vec<Vec<u8>>, announce: bool) -> Result<Vec<Admission>, Status> {
+        let count = transactions.len();
+        if count > MAX_SUBMISSION {
+            let message = format!("transactions: {count} entries, over the limit of {MAX_SUBMISSION}");
+            return Err(Status::invalid_argument(message));
+        }
+        let source = source_of(&self.chain_id, &transactions, announce);
+        lock(&self.lobby).screen(source, count, Instant::now()).map_err(Status::resource_exhausted)?;
+
+        let (reply, answer) = oneshot::channel();
+        let transactions = transactions.into_iter().map(|bytes| decode(&self.chain_id, &bytes)).collect();
+        if lock(&self.lobby).join(Submission { transactions, source, reply }, count, Instant::now()) {
+            // A task of its own, so that a caller who gives up does not take others' submissions with it.
+            tokio::spawn(self.clone().work());
+        }
+        answer.await.unwrap_or_else(|_| Err(Status::unavailable("the store is stopping")))
+    }
+
+    /// A worker waits for the chain before and after each check, so a block in the making has the cores first.
+    async fn work(self) {
+        loop {
+            let Some((ticket, mut group)) = lock(&self.lobby).take_group() else { return };
+            group.retain(|submission| !submission.reply.is_closed());
+            let gossip_added = self.admit(group).await.unwrap_or(0);
+            lock(&self.lobby).finish(ticket, gossip_added);
+        }
+    }
+
+    /// Replies to each, and returns how many of the peers' transactions were added. `None` if the chain has stopped.
+    async fn admit(&self, group: Vec<Submission>) -> Option<usize> {
+        let mut group = self.on_chain(move |chain, _| prepare(chain, group)).await?;
+        let sizes: Vec<_> = group.iter().map(|submission| submission.transactions.len()).collect();
+        let mut decoded: Vec<_> = group.iter_mut().flat_map(|each| std::mem::take(&mut each.transactions)).collect();
+        let (chain_id, recent) = (self.chain_id, self.recent.clone());
+        let checking = tokio::task::spawn_blocking(move || {
+            lock(&recent).mark(decoded.iter_mut().flatten());
+            let checked = check_decoded(&chain_id, decoded);
+            lock(&recent).note(checked.iter().flatten());
+            checked
+        });
+        let mut checked = checking.await.ok()?.into_iter();
+
+        let answers = self.on_chain(move |chain, now| {
+            let answers = group.into_iter().zip(sizes).map(|(submission, size)| {
+                let (own, announce) = (checked.by_ref().take(size).collect(), submission.source != Source::Peer);
+                (submission, chain.submit_transactions(own, announce, now))
+            });
+            answers.collect::<Vec<_>>()
+        });
+        let mut gossip_added = 0;
+        for (Submission { source, reply, .. }, admissions) in answers.await? {
+            if source == Source::Peer {
+                gossip_added += admissions.iter().filter(|each| matches!(each, Admission::Added(_))).count();
+            }
+            let _ = reply.send(Ok(admissions));
+        }
+        Some(gossip_added)
+    }
+
+    /// Waits however long the chain takes, since the workers are few and the wait is what turns users away.
+    async fn on_chain<R: Send + 'static>(
+        &self,
+        work: impl FnOnce(&mut Chain, Timestamp) -> R + Send + 'static,
+    ) -> Option<R> {
+        let (reply, answer) = oneshot::channel();
+        self.mailbox.tell(move |actor, now| drop(reply.send(work(&mut actor.chain, now)))).await;
+        answer.await.ok()
+    }
+}
+
+/// Only a signal that comes alone is spared refusal, or a flood could pass as signals.
+fn source_of(chain_id: &ChainId, transactions: &[Vec<u8>], announce: bool) -> Source {
+    let is_signal = |decoded: Decoded| matches!(decoded.transaction.unsigned.operation, Operation::Signal { .. });
+    match transactions {
+        _ if !announce => Source::Peer,
+        [only] if decode(chain_id, only).is_ok_and(is_signal) => Source::Signal,
+        _ => Source::User,
+    }
+}
+
+/// Marks what is pending or in the open batch, and refuses users who would only lengthen a backlog.
+fn prepare(chain: &Chain, group: Vec<Submission>) -> Vec<Submission> {
+    let (backlog, mut kept) = (chain.mempool().backlog(), Vec::new());
+    for mut submission in group {
+        for decoded in submission.transactions.iter_mut().flatten() {
+            decoded.is_known = chain.open_transaction(&decoded.hash).is_some();
+        }
+        let mut news = submission.transactions.iter().flatten().filter(|decoded| !decoded.is_known);
+        match &backlog {
+            Some(backlog)
+                if submission.source == Source::User && news.any(|new| !backlog.is_outbid_by(&new.transaction)) =>
+            {
+                let _ = submission.reply.send(Err(Status::resource_exhausted(backlog.to_string())));
+            }
+            _ => kept.push(submission),
+        }
+    }
+    kept
+}
+
+fn lock<T>(shared: &Mutex<T>) -> MutexGuard<'_, T> {
+    shared.lock().unwrap_or_else(PoisonError::into_inner)
+}
