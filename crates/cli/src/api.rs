@@ -3,6 +3,7 @@
 use std::io::{BufRead, BufReader, Read};
 use std::time::Duration;
 
+use albatross_light::{Answer, Question};
 use albatross_runtime::Fatal;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
@@ -60,6 +61,20 @@ impl Api {
     /// [`Self::post`], for a body that is JSON already and an answer of a known shape.
     pub fn post_text<T: DeserializeOwned>(&self, path: &str, body: &str) -> Result<T, ApiError> {
         T::deserialize(self.read(self.send(path, body))?).map_err(|error| self.unreachable(error))
+    }
+
+    /// The binary exchange whose answers carry proofs. Also gives the answer's size in bytes.
+    pub fn fetch(&self, question: &Question) -> Result<(Answer, usize), ApiError> {
+        let request = self.agent.post(format!("{}/v1/fetch", self.base)).content_type("application/octet-stream");
+        let mut response = request.send(question.to_message()).map_err(|error| self.unreachable(error))?;
+        let status = response.status();
+        if !status.is_success() {
+            return self.read(Ok(response)).and(Err(self.unreachable(format!("it answered {status}"))));
+        }
+        // The limit is the first size that is refused.
+        let body = response.body_mut().with_config().limit(Answer::MAX_BYTES as u64 + 1);
+        let bytes = body.read_to_vec().map_err(|error| self.unreachable(error))?;
+        Ok((Answer::from_message(&bytes).map_err(|error| self.unreachable(error))?, bytes.len()))
     }
 
     /// The data of each server-sent event, until the stream breaks or has brought [`MAX_STREAM_BYTES`].
@@ -122,7 +137,7 @@ pub fn parse<T: DeserializeOwned>(what: &str, value: &Value) -> Result<T, Fatal>
     T::deserialize(value).map_err(|error| Fatal::failed(format!("the node's answer has no usable {what}: {error}")))
 }
 
-fn parse_url(text: &str) -> Result<String, String> {
+pub fn parse_url(text: &str) -> Result<String, String> {
     let base = text.trim().trim_end_matches('/');
     match base.parse::<Uri>() {
         Ok(url) if matches!(url.scheme_str(), Some("http" | "https")) && url.query().is_none() => Ok(base.into()),
