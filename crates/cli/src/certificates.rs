@@ -17,6 +17,7 @@ use crate::services::ServiceKind;
 /// The role of the command line when it calls a proposer.
 pub const OPERATOR: &str = "operator";
 pub const YEAR: Duration = Duration::from_secs(365 * 86_400);
+const CA_KEY: &str = "ca.key";
 const CA_LIFE: Duration = Duration::from_secs(20 * YEAR.as_secs());
 /// Certificates are valid from a little before they are made, for machines whose clock is behind.
 const BACKDATING: Duration = Duration::from_secs(3_600);
@@ -48,21 +49,32 @@ pub fn issue(dir: &Path, life: Duration, proposers: &[String]) -> Result<Vec<Pat
     let issuer = open_ca(dir)?;
     let roles = ServiceKind::ALL.map(ServiceKind::name).into_iter().chain([OPERATOR]).map(|role| vec![role.to_owned()]);
     let subjects = roles.chain(proposers.iter().map(|name| vec![name.clone(), ServiceKind::Proposer.name().into()]));
-    let issue_one = |names: Vec<String>| {
-        let mut params = params(&names[0], life);
-        params.subject_alt_names = CertificateParams::new(names.clone()).map_err(Fatal::usage)?.subject_alt_names;
-        params.key_usages = vec![KeyUsagePurpose::DigitalSignature];
-        params.extended_key_usages = vec![ExtendedKeyUsagePurpose::ServerAuth, ExtendedKeyUsagePurpose::ClientAuth];
-        let (key, file) = (KeyPair::generate().map_err(Fatal::failed)?, dir.join(format!("{}.crt", names[0])));
-        replace(&file.with_extension("key"), key.serialize_pem().as_bytes(), Access::OwnerOnly)?;
-        replace(&file, params.signed_by(&key, &issuer).map_err(Fatal::failed)?.pem().as_bytes(), Access::Everyone)?;
-        Ok(file)
-    };
-    subjects.map(issue_one).collect()
+    subjects.map(|names| issue_one(dir, &issuer, life, names)).collect()
+}
+
+/// Gives each service that has no certificate one from the folder's CA, and leaves the others as they are.
+pub fn issue_missing(dir: &Path, life: Duration) -> Result<(), Fatal> {
+    for role in ServiceKind::ALL.map(ServiceKind::name) {
+        if !dir.join(format!("{role}.crt")).exists() && dir.join(CA_KEY).exists() {
+            issue_one(dir, &open_ca(dir)?, life, vec![role.into()])?;
+        }
+    }
+    Ok(())
+}
+
+fn issue_one(dir: &Path, issuer: &Issuer<'_, KeyPair>, life: Duration, names: Vec<String>) -> Result<PathBuf, Fatal> {
+    let mut params = params(&names[0], life);
+    params.subject_alt_names = CertificateParams::new(names.clone()).map_err(Fatal::usage)?.subject_alt_names;
+    params.key_usages = vec![KeyUsagePurpose::DigitalSignature];
+    params.extended_key_usages = vec![ExtendedKeyUsagePurpose::ServerAuth, ExtendedKeyUsagePurpose::ClientAuth];
+    let (key, file) = (KeyPair::generate().map_err(Fatal::failed)?, dir.join(format!("{}.crt", names[0])));
+    replace(&file.with_extension("key"), key.serialize_pem().as_bytes(), Access::OwnerOnly)?;
+    replace(&file, params.signed_by(&key, issuer).map_err(Fatal::failed)?.pem().as_bytes(), Access::Everyone)?;
+    Ok(file)
 }
 
 fn open_ca(dir: &Path) -> Result<Issuer<'static, KeyPair>, Fatal> {
-    let (certificate_file, key_file) = (dir.join("ca.crt"), dir.join("ca.key"));
+    let (certificate_file, key_file) = (dir.join("ca.crt"), dir.join(CA_KEY));
     if !key_file.exists() && certificate_file.exists() {
         return Err(Fatal::usage(format!(
             "{} has a CA but not its ca.key; bring the key back, or use another folder",

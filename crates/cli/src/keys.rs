@@ -76,7 +76,7 @@ impl Command {
             KeyFile::Account(file) => json!({ "address": file.address, "public_key": file.public_key }),
             KeyFile::Validator(file) => json!(PublicValidator { address: file.address, keys: file.keys }),
         };
-        style.show(&public, &["address", "public_key", "keys.signing_key", "keys.voting_key"])
+        style.show(&public, &["address", "public_key", "keys.signing_key", "keys.voting_key", "keys.proof_key"])
     }
 }
 

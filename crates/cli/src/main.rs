@@ -6,12 +6,15 @@ mod devnet;
 mod doctor;
 mod genesis;
 mod keys;
+mod light;
 mod load;
+mod meter;
 mod node_layout;
 mod output;
 mod query;
 mod services;
 mod simulate;
+mod snapshot;
 mod time;
 mod tx;
 
@@ -38,6 +41,10 @@ enum Command {
     Supply(query::Query),
     /// Show how much stake supports the next protocol version
     Upgrade(query::Query),
+    /// Verify an account, a validator or a transaction, trusting only the genesis file
+    Light(light::Args),
+    /// Write the key that verifies recursive proofs, for the web page
+    VerifierKey(light::KeyArgs),
     /// Send, sign and look up transactions
     #[command(subcommand)]
     Tx(tx::Command),
@@ -69,6 +76,13 @@ enum Command {
     Store(ServiceArgs),
     /// Run the gateway, which talks to peers and serves the HTTP API
     Gateway(ServiceArgs),
+    /// Run the prover, which keeps one small proof of all elections up to date
+    Prover(ServiceArgs),
+    /// Export a running node's state, and start a store from such a file
+    #[command(subcommand)]
+    Snapshot(snapshot::Command),
+    /// Check the integrity of a stopped store's data
+    CheckStore(snapshot::CheckArgs),
     /// Create and check the services' config files
     #[command(subcommand)]
     Config(services::ConfigCommand),
@@ -106,6 +120,8 @@ impl Command {
             Self::Account(args) => args.run(),
             Self::Supply(query) => query.supply(),
             Self::Upgrade(query) => query.upgrade(),
+            Self::Light(args) => args.run(),
+            Self::VerifierKey(args) => args.run(),
             Self::Tx(command) => command.run(),
             Self::Validator(command) => command.run(),
             Self::Stake(command) => command.run(),
@@ -118,6 +134,9 @@ impl Command {
             Self::Aggregator(args) => run::<albatross_aggregator::AggregatorService>(&args),
             Self::Store(args) => run::<albatross_store::StoreService>(&args),
             Self::Gateway(args) => run::<albatross_gateway::GatewayService>(&args),
+            Self::Prover(args) => run::<albatross_prover::ProverService>(&args),
+            Self::Snapshot(command) => command.run(),
+            Self::CheckStore(args) => args.run(),
             Self::Config(command) => command.run(),
             Self::Doctor(args) => args.run(),
             Self::Probe(args) => args.run(),

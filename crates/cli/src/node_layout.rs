@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use albatross_runtime::Fatal;
 
-use crate::certificates::{OPERATOR, YEAR, issue};
+use crate::certificates::{OPERATOR, YEAR, issue, issue_missing};
 use crate::services::ServiceKind;
 
 const PERMISSIONS: &str = "[[permissions]]\nclient = \"proposer\"\nvalidators = [\"*\"]\noperations = [\"*\"]\n";
@@ -17,6 +17,14 @@ pub struct NodeLayout {
     pub base_port: u16,
     pub peers: Vec<String>,
     pub aggregators: usize,
+    pub api_port: u16,
+    /// Whether the gateway talks to `peers` alone.
+    pub is_private: bool,
+    pub store: Role,
+    /// Lines of the store's config, beside its folder.
+    pub store_settings: String,
+    /// A file for the proof's verifier key that several processes share, so that only one has to derive it.
+    pub verifier_key: Option<String>,
 }
 
 /// One process of a node.
@@ -30,6 +38,9 @@ pub struct Role {
 
 impl Role {
     pub const STANDBY: Self = Self { kind: ServiceKind::Proposer, name: "standby", port: 12 };
+
+    /// The store and the gateway of a node that has nothing else, and so takes fewer ports.
+    pub const JOINED: [Self; 2] = [Self::at(ServiceKind::Store, 2), Self::at(ServiceKind::Gateway, 4)];
 
     /// All but the first.
     const REPLICAS: [Self; 3] =
@@ -45,7 +56,11 @@ impl Role {
     }
 
     pub fn of(kind: ServiceKind) -> Self {
-        Self { kind, name: kind.name(), port: 2 + 2 * kind as u16 }
+        Self::at(kind, 2 + 2 * kind as u16)
+    }
+
+    pub const fn at(kind: ServiceKind, port: u16) -> Self {
+        Self { kind, name: kind.name(), port }
     }
 }
 
@@ -54,9 +69,24 @@ impl NodeLayout {
     pub const TLS_DIR: &str = "tls";
     pub const KEYS_DIR: &str = "keys";
 
-    /// Checks that `nodes` nodes fit above `base_port`.
-    pub fn check_room(base_port: u16, nodes: usize) -> Result<(), Fatal> {
-        let ports = nodes * usize::from(Self::PORTS);
+    /// A validator with one aggregator.
+    pub fn new(dir: PathBuf, genesis: String, base_port: u16, peers: Vec<String>) -> Self {
+        Self {
+            dir,
+            genesis,
+            base_port,
+            peers,
+            aggregators: 1,
+            api_port: base_port,
+            is_private: false,
+            store: Role::of(ServiceKind::Store),
+            store_settings: String::new(),
+            verifier_key: None,
+        }
+    }
+
+    /// Checks that so many ports fit above `base_port`.
+    pub fn check_room(base_port: u16, ports: usize) -> Result<(), Fatal> {
         if usize::from(base_port) + ports > 1 << 16 {
             return Err(Fatal::usage(format!(
                 "--base-port {base_port} leaves no room for the {ports} ports that are needed"
@@ -73,7 +103,11 @@ impl NodeLayout {
     /// Each node has a CA of its own, so that one node's proposer is a stranger to another's signer.
     pub fn ensure_certificates(&self) -> Result<(), Fatal> {
         let dir = self.dir.join(Self::TLS_DIR);
-        if dir.join(format!("{OPERATOR}.crt")).exists() { Ok(()) } else { issue(&dir, YEAR, &[]).map(drop) }
+        if dir.join(format!("{OPERATOR}.crt")).exists() {
+            issue_missing(&dir, YEAR)
+        } else {
+            issue(&dir, YEAR, &[]).map(drop)
+        }
     }
 
     pub fn config_file(&self, role: Role) -> PathBuf {
@@ -85,7 +119,7 @@ impl NodeLayout {
     }
 
     pub fn api(&self) -> SocketAddr {
-        self.address(0)
+        (Ipv4Addr::LOCALHOST, self.api_port).into()
     }
 
     pub fn p2p(&self) -> SocketAddr {
@@ -100,21 +134,33 @@ impl NodeLayout {
         self.address(role.port + 1)
     }
 
+    /// Every address that the node listens on, if it runs these processes.
+    pub fn listeners(&self, roles: &[Role]) -> Vec<SocketAddr> {
+        let services = roles.iter().flat_map(|role| [self.grpc(*role), self.admin(*role)]);
+        [self.api(), self.p2p()].into_iter().chain(services).collect()
+    }
+
     pub fn config(&self, role: Role) -> String {
-        use ServiceKind::{Aggregator, Gateway, Proposer, Signer, Store};
+        use ServiceKind::{Aggregator, Gateway, Proposer, Prover, Signer, Store};
         let dials = |kinds: &[ServiceKind]| -> String {
-            kinds.iter().map(|kind| format!("{} = \"{}\"\n", kind.name(), self.grpc(Role::of(*kind)))).collect()
+            let roles = kinds.iter().map(|&kind| if kind == Store { self.store } else { Role::of(kind) });
+            roles.map(|role| format!("{} = \"{}\"\n", role.name, self.grpc(role))).collect()
         };
         let data_dir = format!("data_dir = \"{}\"\n", role.kind.name());
+        let verifier_key: String =
+            self.verifier_key.iter().map(|file| format!("verifier_key = {}\n", toml::Value::from(&**file))).collect();
         let own = match role.kind {
             Signer => format!("{data_dir}keys_dir = \"{}\"\n\n{PERMISSIONS}", Self::KEYS_DIR),
             Proposer => format!("{}{}\n", dials(&[Signer, Store, Gateway]), self.aggregator_setting(self.aggregators)),
             Aggregator => dials(&[Store, Gateway]),
-            Store => data_dir,
+            Store => format!("{data_dir}{verifier_key}{}", self.store_settings),
+            Prover => format!("{data_dir}{verifier_key}{}", dials(&[Store])),
             Gateway => {
                 let (store, api, p2p, peers) =
                     (dials(&[Store]), self.api(), self.p2p(), toml::Value::from(self.peers.clone()));
-                format!("{data_dir}{store}\n[api]\nlisten = \"{api}\"\n\n[p2p]\nlisten = \"{p2p}\"\npeers = {peers}\n")
+                let private = if self.is_private { "private = true\n" } else { "" };
+                let p2p = format!("listen = \"{p2p}\"\npeers = {peers}\n{private}");
+                format!("{data_dir}{store}\n[api]\nlisten = \"{api}\"\n\n[p2p]\n{p2p}")
             }
         };
         let (dir, name) = (Self::TLS_DIR, role.kind.name());

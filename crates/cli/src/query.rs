@@ -1,10 +1,11 @@
 //! Commands that only read the chain.
 
 use albatross_runtime::Fatal;
-use albatross_types::{Address, Hash};
+use albatross_types::{Address, Hash, Millis};
+use serde_json::Value;
 
 use crate::api::ApiArgs;
-use crate::output::Style;
+use crate::output::{Style, plain};
 
 #[derive(clap::Args)]
 pub struct Query {
@@ -48,11 +49,21 @@ impl Query {
             "finalized.hash",
             "epoch",
             "version",
+            "mode",
+            "oldest_height",
+            "proved_epoch",
             "peers",
             "synced",
             "reasons",
+            "progress",
+            "note",
         ];
-        self.show("/v1/status", &fields)
+        let mut status = self.api.connect().get("/v1/status")?;
+        if !self.style.json {
+            status["note"] = status["progress"]["note"].clone();
+            status["progress"] = describe_progress(&status["progress"]).into();
+        }
+        self.style.show(&status, &fields)
     }
 
     pub fn supply(&self) -> Result<(), Fatal> {
@@ -93,8 +104,31 @@ impl AccountArgs {
     }
 }
 
+/// The `progress` of a status in words, if there is any.
+pub fn describe_progress(progress: &Value) -> Option<String> {
+    let (done, total) = (progress["done"].as_u64()?, progress["total"].as_u64()?);
+    let percent = (100 * u128::from(done.min(total))).checked_div(total.into());
+    let share = percent.map(|percent| format!(": {percent}% ({done} of {total})")).unwrap_or_default();
+    let left =
+        progress["seconds_left"].as_u64().map(|seconds| format!(", {} left", Millis(seconds.saturating_mul(1_000))));
+    Some(format!("{}{share}{}", plain(&progress["phase"]), left.unwrap_or_default()))
+}
+
 fn parse_block(text: &str) -> Result<String, &'static str> {
     let text = text.trim();
     let is_block = ["head", "finalized"].contains(&text) || text.parse::<u64>().is_ok() || text.parse::<Hash>().is_ok();
     is_block.then(|| text.to_owned()).ok_or("write a height, a hash of 64 hex digits, head or finalized")
+}
+
+#[test]
+fn progress_says_as_much_as_is_known() {
+    let describe = |done: u64, total: u64, seconds_left: Option<u64>| {
+        let progress =
+            serde_json::json!({"phase": "state", "done": done, "total": total, "seconds_left": seconds_left});
+        describe_progress(&progress)
+    };
+    assert_eq!(describe(1, 4, Some(30)).as_deref(), Some("state: 25% (1 of 4), 30s left"));
+    assert_eq!(describe(0, 0, None).as_deref(), Some("state"));
+    assert!(describe(u64::MAX, u64::MAX - 1, Some(u64::MAX)).is_some_and(|text| text.starts_with("state: 100%")));
+    assert_eq!(describe_progress(&Value::Null), None);
 }

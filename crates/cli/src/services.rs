@@ -19,6 +19,7 @@ pub enum ServiceKind {
     Aggregator,
     Store,
     Gateway,
+    Prover,
 }
 
 #[derive(clap::Subcommand)]
@@ -52,10 +53,13 @@ pub struct InitArgs {
 }
 
 impl ServiceKind {
-    pub const ALL: [Self; 5] = [Self::Signer, Self::Proposer, Self::Aggregator, Self::Store, Self::Gateway];
+    /// Those that every validator runs.
+    pub const VALIDATOR: [Self; 5] = [Self::Signer, Self::Proposer, Self::Aggregator, Self::Store, Self::Gateway];
+    pub const ALL: [Self; 6] =
+        [Self::Signer, Self::Proposer, Self::Aggregator, Self::Store, Self::Gateway, Self::Prover];
 
-    pub fn name(self) -> &'static str {
-        ["signer", "proposer", "aggregator", "store", "gateway"][self as usize]
+    pub const fn name(self) -> &'static str {
+        ["signer", "proposer", "aggregator", "store", "gateway", "prover"][self as usize]
     }
 }
 
@@ -71,19 +75,20 @@ impl ConfigCommand {
             ServiceKind::Aggregator => check::<albatross_aggregator::AggregatorConfig>(&settings, style),
             ServiceKind::Store => check::<albatross_store::StoreConfig>(&settings, style),
             ServiceKind::Gateway => check::<albatross_gateway::GatewayConfig>(&settings, style),
+            ServiceKind::Prover => check::<albatross_prover::ProverConfig>(&settings, style),
         }
     }
 }
 
 impl InitArgs {
     fn run(self) -> Result<(), Fatal> {
-        NodeLayout::check_room(self.base_port, 1)?;
+        NodeLayout::check_room(self.base_port, NodeLayout::PORTS.into())?;
         load_genesis(&self.genesis)?;
         let genesis = self.genesis.canonicalize().ok().and_then(|path| path.into_os_string().into_string().ok());
         let genesis = genesis.ok_or_else(|| Fatal::usage("--genesis must be a path in UTF-8"))?;
         let peers = self.peers.iter().map(ToString::to_string).collect();
-        let node = NodeLayout { dir: self.dir, genesis, base_port: self.base_port, peers, aggregators: 1 };
-        let roles = ServiceKind::ALL.map(Role::of);
+        let node = NodeLayout::new(self.dir, genesis, self.base_port, peers);
+        let roles = ServiceKind::VALIDATOR.map(Role::of);
         if let Some(taken) = roles.map(|role| node.config_file(role)).into_iter().find(|file| file.exists()) {
             return Err(DiskError::Exists(taken).into());
         }

@@ -12,32 +12,79 @@ pub struct Layout {
     pub dir: PathBuf,
     pub base_port: u16,
     pub nodes: Vec<NodeLayout>,
-    /// The processes of each node.
-    pub roles: Vec<Role>,
+    /// The processes that each node has.
+    roles: Vec<Role>,
+    has_prover: bool,
+}
+
+/// What a devnet runs beyond one of each service for each validator.
+#[derive(Clone, Copy, clap::Args)]
+pub struct Extras {
+    /// How many aggregators each validator has
+    #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u8).range(1..=Role::MAX_AGGREGATORS as i64))]
+    aggregators: u8,
+    /// Give each validator a second proposer, which takes over if the first fails
+    #[arg(long)]
+    standby: bool,
+    /// Give the first node a prover, which keeps one small proof of all elections up to date
+    #[arg(long)]
+    prover: bool,
+}
+
+impl Extras {
+    pub const NONE: Self = Self { aggregators: 1, standby: false, prover: false };
 }
 
 impl Layout {
     pub const GENESIS: &str = "genesis.toml";
     pub const OWNER_KEY: &str = "owner.json";
     pub const ACCOUNTS: [&str; 2] = ["alice", "bob"];
+    const ACCOUNTS_DIR: &str = "accounts";
+    /// They follow the validators' ports, and stay unused in a devnet with no prover.
+    const PROVER_PORTS: usize = 2;
 
-    pub fn new(dir: PathBuf, base_port: u16, nodes: usize, aggregators: usize, standby: bool) -> Result<Self, Fatal> {
-        NodeLayout::check_room(base_port, nodes)?;
+    pub fn new(dir: PathBuf, base_port: u16, nodes: usize, extras: Extras) -> Result<Self, Fatal> {
+        let ports = nodes * usize::from(NodeLayout::PORTS) + if extras.prover { Self::PROVER_PORTS } else { 0 };
+        NodeLayout::check_room(base_port, ports)?;
+        let aggregators = extras.aggregators.into();
         let port_of = |node: usize| base_port + node as u16 * NodeLayout::PORTS;
-        let node = |node: usize| NodeLayout {
-            dir: dir.join(Self::node_name(node)),
-            genesis: format!("../{}", Self::GENESIS),
-            base_port: port_of(node),
-            aggregators,
-            peers: (0..nodes).filter(|other| *other != node).map(port_of).map(NodeLayout::peer_address).collect(),
+        let node = |node: usize| {
+            let peers = (0..nodes).filter(|other| *other != node).map(port_of).map(NodeLayout::peer_address).collect();
+            NodeLayout { aggregators, ..Self::member(dir.join(Self::node_name(node)), port_of(node), peers) }
         };
-        let roles = ServiceKind::ALL
+        let roles = ServiceKind::VALIDATOR
             .map(Role::of)
             .into_iter()
-            .chain(standby.then_some(Role::STANDBY))
+            .chain(extras.standby.then_some(Role::STANDBY))
             .chain(Role::aggregators(aggregators).skip(1))
             .collect();
-        Ok(Self { nodes: (0..nodes).map(node).collect(), dir, base_port, roles })
+        Ok(Self { nodes: (0..nodes).map(node).collect(), dir, base_port, roles, has_prover: extras.prover })
+    }
+
+    /// A node whose folder is in the devnet's, with the files that they all share.
+    pub fn member(dir: PathBuf, base_port: u16, peers: Vec<String>) -> NodeLayout {
+        let node = NodeLayout::new(dir, format!("../{}", Self::GENESIS), base_port, peers);
+        NodeLayout { verifier_key: Some("../verifier.key".into()), ..node }
+    }
+
+    /// The processes of one node.
+    pub fn roles(&self, node: usize) -> Vec<Role> {
+        self.roles.iter().copied().chain((self.has_prover && node == 0).then(|| self.prover())).collect()
+    }
+
+    fn prover(&self) -> Role {
+        Role::at(ServiceKind::Prover, self.nodes.len() as u16 * NodeLayout::PORTS)
+    }
+
+    /// The first port that the devnet itself never takes. There may be no such port.
+    pub fn end_port(&self) -> usize {
+        usize::from(self.base_port) + self.nodes.len() * usize::from(NodeLayout::PORTS) + Self::PROVER_PORTS
+    }
+
+    /// Whether the devnet's folder has a use of its own for a name with no dot. Some file systems ignore case.
+    pub fn reserves(&self, name: &str) -> bool {
+        let fixed = [Self::ACCOUNTS_DIR, "lock"].map(String::from);
+        (0..self.nodes.len()).map(Self::node_name).chain(fixed).any(|own| own.eq_ignore_ascii_case(name))
     }
 
     pub fn node_name(node: usize) -> String {
@@ -45,28 +92,25 @@ impl Layout {
     }
 
     pub fn account_file(&self, name: &str) -> PathBuf {
-        self.dir.join("accounts").join(format!("{name}.json"))
+        self.dir.join(Self::ACCOUNTS_DIR).join(format!("{name}.json"))
     }
 
     pub fn check_ports(&self) -> Result<(), Fatal> {
-        let mut addresses = self.nodes.iter().flat_map(|node| {
-            let services = self.roles.iter().flat_map(|role| [node.grpc(*role), node.admin(*role)]);
-            [node.api(), node.p2p()].into_iter().chain(services)
-        });
+        let mut addresses = self.nodes.iter().enumerate().flat_map(|(index, node)| node.listeners(&self.roles(index)));
         addresses.try_for_each(|address| bind("--base-port", address).map(drop))
     }
 
     /// A config that is there may have been edited, so it is kept unless the ports have moved.
     pub fn write_configs(&self, ports_moved: bool) -> Result<(), Fatal> {
-        for node in &self.nodes {
+        for (index, node) in self.nodes.iter().enumerate() {
             node.ensure_certificates()?;
             if ports_moved {
                 // One from a run with more processes would otherwise come back with the old ports.
-                for role in Role::aggregators(Role::MAX_AGGREGATORS).chain([Role::STANDBY]) {
+                for role in Role::aggregators(Role::MAX_AGGREGATORS).chain([Role::STANDBY, self.prover()]) {
                     let _ = std::fs::remove_file(node.config_file(role));
                 }
             }
-            for role in self.roles.iter().filter(|role| ports_moved || !node.config_file(**role).exists()) {
+            for role in self.roles(index).iter().filter(|role| ports_moved || !node.config_file(**role).exists()) {
                 replace(&node.config_file(*role), node.config(*role).as_bytes(), Access::Everyone)?;
             }
             self.roles

@@ -9,8 +9,9 @@ use albatross_signer::Journal;
 use albatross_types::{Address, ChainId, Genesis};
 use serde::{Deserialize, Serialize};
 
+use super::supervisor::Roster;
 use super::{Layout, MAX_VALIDATORS};
-use crate::node_layout::NodeLayout;
+use crate::node_layout::{NodeLayout, Role};
 use crate::services::ServiceKind;
 
 const FILE: &str = "devnet.json";
@@ -40,7 +41,8 @@ pub struct Node {
     /// Its libp2p address.
     peer: String,
     pub validators: Vec<Address>,
-    owner_key_file: PathBuf,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    owner_key_file: Option<PathBuf>,
     /// The folder of its CA and of each role's certificate and key.
     certificates: PathBuf,
     pub services: Vec<Service>,
@@ -48,7 +50,7 @@ pub struct Node {
 
 #[derive(Clone, Serialize)]
 pub struct Service {
-    kind: ServiceKind,
+    pub kind: ServiceKind,
     /// Its kind, or `standby`, or `aggregator2` and so on.
     pub name: &'static str,
     /// The last one that the devnet started.
@@ -93,42 +95,16 @@ impl Outline {
 
 impl Manifest {
     pub fn new(layout: &Layout, genesis: &Genesis) -> Result<Self, Fatal> {
-        let program = std::env::current_exe()
-            .map_err(|error| Fatal::failed(format!("cannot find this program's path: {error}")))?;
         let accounts = Layout::ACCOUNTS.iter().map(|name| {
             let key_file = layout.account_file(name);
             Ok(Account { address: AccountFile::read(&key_file)?.address, key_file })
         });
         let nodes = layout.nodes.iter().zip(&genesis.validators).enumerate().map(|(index, (node, validator))| {
-            let services = layout.roles.iter().map(|&role| {
-                let config = node.config_file(role);
-                Service {
-                    kind: role.kind,
-                    name: role.name,
-                    pid: 0,
-                    running: false,
-                    grpc: node.grpc(role).to_string(),
-                    admin: format!("http://{}", node.admin(role)),
-                    log: node.dir.join(format!("{}.log", role.name)),
-                    command: vec![
-                        program.display().to_string(),
-                        role.kind.name().into(),
-                        "--config".into(),
-                        config.display().to_string(),
-                    ],
-                    config,
-                    journal: (role.kind == ServiceKind::Signer).then(|| Journal::path(&node.data_dir(role.kind))),
-                }
-            });
-            Node {
-                name: Layout::node_name(index),
-                api: format!("http://{}", node.api()),
-                peer: NodeLayout::peer_address(node.base_port),
+            Ok(Node {
                 validators: vec![validator.address],
-                owner_key_file: node.dir.join(Layout::OWNER_KEY),
-                certificates: node.dir.join(NodeLayout::TLS_DIR),
-                services: services.collect(),
-            }
+                owner_key_file: Some(node.dir.join(Layout::OWNER_KEY)),
+                ..Node::new(Layout::node_name(index), node, &layout.roles(index))?
+            })
         });
         Ok(Self {
             format: 1,
@@ -137,7 +113,7 @@ impl Manifest {
             genesis: layout.dir.join(Layout::GENESIS),
             base_port: layout.base_port,
             accounts: accounts.collect::<Result<_, Fatal>>()?,
-            nodes: nodes.collect(),
+            nodes: nodes.collect::<Result<_, Fatal>>()?,
         })
     }
 
@@ -146,9 +122,56 @@ impl Manifest {
         let manifest: serde_json::Value = serde_json::from_str(&read_text(&dir.join(FILE), MAX_BYTES).ok()?).ok()?;
         manifest["base_port"].as_u64()?.try_into().ok()
     }
+}
 
-    pub fn write(&self) -> Result<(), Fatal> {
-        let text = serde_json::to_string_pretty(self).map_err(Fatal::failed)? + "\n";
-        Ok(replace(&self.dir.join(FILE), text.as_bytes(), Access::Everyone)?)
+impl Roster for Manifest {
+    fn nodes(&mut self) -> &mut [Node] {
+        &mut self.nodes
     }
+
+    fn write(&self) -> Result<(), Fatal> {
+        write_json(&self.dir.join(FILE), self)
+    }
+}
+
+impl Node {
+    /// With no validator, and nothing started.
+    pub fn new(name: String, node: &NodeLayout, roles: &[Role]) -> Result<Self, Fatal> {
+        let program = std::env::current_exe()
+            .map_err(|error| Fatal::failed(format!("cannot find this program's path: {error}")))?;
+        let services = roles.iter().map(|&role| {
+            let config = node.config_file(role);
+            Service {
+                kind: role.kind,
+                name: role.name,
+                pid: 0,
+                running: false,
+                grpc: node.grpc(role).to_string(),
+                admin: format!("http://{}", node.admin(role)),
+                log: node.dir.join(format!("{}.log", role.name)),
+                command: vec![
+                    program.display().to_string(),
+                    role.kind.name().into(),
+                    "--config".into(),
+                    config.display().to_string(),
+                ],
+                config,
+                journal: (role.kind == ServiceKind::Signer).then(|| Journal::path(&node.data_dir(role.kind))),
+            }
+        });
+        Ok(Self {
+            name,
+            api: format!("http://{}", node.api()),
+            peer: NodeLayout::peer_address(node.base_port),
+            validators: Vec::new(),
+            owner_key_file: None,
+            certificates: node.dir.join(NodeLayout::TLS_DIR),
+            services: services.collect(),
+        })
+    }
+}
+
+pub fn write_json(file: &Path, value: &impl Serialize) -> Result<(), Fatal> {
+    let text = serde_json::to_string_pretty(value).map_err(Fatal::failed)? + "\n";
+    Ok(replace(file, text.as_bytes(), Access::Everyone)?)
 }

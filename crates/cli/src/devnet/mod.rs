@@ -1,23 +1,26 @@
 //! `albatross devnet`: a whole network on loopback, as real processes.
 
 mod creation;
+mod join;
 mod layout;
 mod manifest;
+mod slots;
 mod supervisor;
+mod sync_view;
 mod viewer;
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use albatross_disk::FolderLock;
 use albatross_runtime::{Fatal, load_genesis};
 use albatross_types::Params;
-use layout::Layout;
+use layout::{Extras, Layout};
 use manifest::Manifest;
 pub use manifest::Outline;
 use supervisor::Supervisor;
+use viewer::Viewer;
 
 use crate::genesis::Timing;
-use crate::node_layout::Role;
 use crate::output::progress;
 
 const DEFAULT_VALIDATORS: u16 = 4;
@@ -25,7 +28,10 @@ const MAX_VALIDATORS: u16 = 64;
 const DEFAULT_BASE_PORT: u16 = 17_600;
 
 #[derive(clap::Args)]
+#[command(args_conflicts_with_subcommands = true)]
 pub struct Args {
+    #[command(subcommand)]
+    command: Option<Command>,
     /// How many validators, with equal stake [default: 4]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=i64::from(MAX_VALIDATORS)))]
     validators: Option<u16>,
@@ -37,23 +43,25 @@ pub struct Args {
     base_port: Option<u16>,
     #[command(flatten)]
     timing: Timing,
-    /// How many aggregators each validator has
-    #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u8).range(1..=Role::MAX_AGGREGATORS as i64))]
-    aggregators: u8,
-    /// Give each validator a second proposer, which takes over if the first fails
-    #[arg(long)]
-    standby: bool,
+    #[command(flatten)]
+    extras: Extras,
     /// Leave a service down when it dies
     #[arg(long)]
     no_restart: bool,
 }
 
+#[derive(clap::Subcommand)]
+enum Command {
+    /// Run one more node beside a devnet: a store and a gateway, which sync from the others
+    Join(join::Args),
+}
+
 impl Args {
     pub fn run(self) -> Result<(), Fatal> {
-        let dir = std::path::absolute(&self.dir).map_err(|error| Fatal::usage(format!("--dir: {error}")))?;
-        if dir.to_str().is_none() {
-            return Err(Fatal::usage("--dir must be valid UTF-8, since it goes into devnet.json"));
+        if let Some(Command::Join(args)) = self.command {
+            return args.run();
         }
+        let dir = absolute(&self.dir)?;
         let genesis_file = dir.join(Layout::GENESIS);
         let existing = genesis_file.exists().then(|| load_genesis(&genesis_file)).transpose()?;
         let params = self.timing.applied_to(Params { blocks_per_batch: 10, batches_per_epoch: 6, ..Params::default() });
@@ -62,13 +70,8 @@ impl Args {
             .as_ref()
             .map_or(self.validators.unwrap_or(DEFAULT_VALIDATORS).into(), |genesis| genesis.validators.len());
         let earlier_port = Manifest::base_port_in(&dir);
-        let layout = Layout::new(
-            dir,
-            self.base_port.or(earlier_port).unwrap_or(DEFAULT_BASE_PORT),
-            nodes,
-            self.aggregators.into(),
-            self.standby,
-        )?;
+        let layout =
+            Layout::new(dir, self.base_port.or(earlier_port).unwrap_or(DEFAULT_BASE_PORT), nodes, self.extras)?;
 
         // A devnet that is running is named as such, but a new folder is made only once the ports are free.
         let running = existing.is_some().then(|| FolderLock::acquire(&layout.dir)).transpose()?;
@@ -89,6 +92,14 @@ impl Args {
         };
         layout.write_configs(earlier_port != Some(layout.base_port))?;
         let manifest = Manifest::new(&layout, &genesis)?;
-        Supervisor::new(manifest, !self.no_restart).run(genesis.params)
+        Supervisor::new(manifest, !self.no_restart).run(|manifest| Viewer::start(manifest.clone(), genesis.params))
+    }
+}
+
+fn absolute(dir: &Path) -> Result<PathBuf, Fatal> {
+    let dir = std::path::absolute(dir).map_err(|error| Fatal::usage(format!("--dir: {error}")))?;
+    match dir.to_str() {
+        Some(_) => Ok(dir),
+        None => Err(Fatal::usage("--dir must be valid UTF-8, since it goes into devnet.json")),
     }
 }

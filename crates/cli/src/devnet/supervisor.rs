@@ -8,11 +8,9 @@ use std::time::{Duration, Instant};
 
 use albatross_disk::DiskError;
 use albatross_runtime::{Fatal, stop_signal};
-use albatross_types::Params;
 use rustix::process::{Pid, Signal, kill_process};
 
-use super::Manifest;
-use super::manifest::Service;
+use super::manifest::{Node, Service};
 use super::viewer::Viewer;
 
 const TICK: Duration = Duration::from_millis(100);
@@ -25,10 +23,17 @@ const STOP_TIMEOUT: Duration = Duration::from_secs(8);
 const MAX_LOG_BYTES: u64 = 32 << 20;
 const LOG_CHECK_INTERVAL: Duration = Duration::from_secs(30);
 
-pub struct Supervisor {
-    manifest: Manifest,
+pub struct Supervisor<R> {
+    roster: R,
     restart: bool,
     processes: Vec<Process>,
+}
+
+/// The nodes to run, and the file that tells scripts about them.
+pub trait Roster {
+    fn nodes(&mut self) -> &mut [Node];
+
+    fn write(&self) -> Result<(), Fatal>;
 }
 
 struct Process {
@@ -38,18 +43,18 @@ struct Process {
     started: Instant,
 }
 
-impl Supervisor {
-    pub fn new(manifest: Manifest, restart: bool) -> Self {
-        Self { manifest, restart, processes: Vec::new() }
+impl<R: Roster> Supervisor<R> {
+    pub fn new(roster: R, restart: bool) -> Self {
+        Self { roster, restart, processes: Vec::new() }
     }
 
     /// Runs until SIGINT or SIGTERM.
-    pub fn run(mut self, params: Params) -> Result<(), Fatal> {
+    pub fn run(mut self, show: impl FnOnce(&R) -> Viewer) -> Result<(), Fatal> {
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().map_err(Fatal::failed)?;
         let result = runtime.block_on(async {
             let stop = stop_signal(false)?;
             self.start_all()?;
-            let viewer = Viewer::start(self.manifest.clone(), params);
+            let viewer = show(&self.roster);
             tokio::select! {
                 () = stop => Ok(()),
                 result = self.watch(&viewer) => result,
@@ -60,7 +65,7 @@ impl Supervisor {
     }
 
     fn start_all(&mut self) -> Result<(), Fatal> {
-        for (node, entry) in self.manifest.nodes.iter_mut().enumerate() {
+        for (node, entry) in self.roster.nodes().iter_mut().enumerate() {
             for (index, service) in entry.services.iter_mut().enumerate() {
                 self.processes.push(Process {
                     place: (node, index),
@@ -69,7 +74,7 @@ impl Supervisor {
                 });
             }
         }
-        self.manifest.write()
+        self.roster.write()
     }
 
     async fn watch(&mut self, viewer: &Viewer) -> Result<(), Fatal> {
@@ -78,7 +83,7 @@ impl Supervisor {
             tokio::time::sleep(TICK).await;
             let mut changed = false;
             for process in &mut self.processes {
-                let node = &mut self.manifest.nodes[process.place.0];
+                let node = &mut self.roster.nodes()[process.place.0];
                 let service = &mut node.services[process.place.1];
                 if let Some(status) = process.reap() {
                     if status.code().is_some_and(|code| code != 0) && began.elapsed() < STARTUP {
@@ -98,11 +103,11 @@ impl Supervisor {
                 }
             }
             if changed {
-                self.manifest.write()?;
+                self.roster.write()?;
             }
             if logs_checked.elapsed() > LOG_CHECK_INTERVAL {
                 logs_checked = Instant::now();
-                self.manifest.nodes.iter().flat_map(|node| &node.services).for_each(|service| trim_log(&service.log));
+                self.roster.nodes().iter().flat_map(|node| &node.services).for_each(|service| trim_log(&service.log));
             }
         }
     }
@@ -121,8 +126,8 @@ impl Supervisor {
                 let _ = child.kill().and_then(|()| child.wait());
             }
         }
-        self.manifest.nodes.iter_mut().flat_map(|node| &mut node.services).for_each(|service| service.running = false);
-        let _ = self.manifest.write();
+        self.roster.nodes().iter_mut().flat_map(|node| &mut node.services).for_each(|service| service.running = false);
+        let _ = self.roster.write();
     }
 }
 

@@ -9,7 +9,8 @@ use albatross_types::Params;
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 use serde_json::Value;
 
-use super::Manifest;
+use super::manifest::Node;
+use super::{Manifest, sync_view};
 use crate::api::Api;
 use crate::output::{self, plain, progress, shell_word, table};
 
@@ -53,17 +54,22 @@ impl Viewer {
         Self { live }
     }
 
+    /// Of one node that joins, until it is synced.
+    pub fn of_sync(node: &Node) -> Self {
+        Self { live: sync_view::start(node) }
+    }
+
     pub fn notice(&self, text: &str) {
         match &self.live {
-            Some(live) => live.println(text),
-            None => progress(text),
+            Some(live) if !live.is_finished() => live.println(text),
+            _ => progress(text),
         }
     }
 }
 
 impl Drop for Viewer {
     fn drop(&mut self) {
-        if let Some(live) = &self.live {
+        if let Some(live) = self.live.as_ref().filter(|live| !live.is_finished()) {
             live.set_draw_target(ProgressDrawTarget::hidden());
             let _ = output::result("");
         }

@@ -14,8 +14,8 @@ use crate::services::ServiceKind;
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// A folder with any of signer.toml, proposer.toml, aggregator.toml, store.toml and gateway.toml.
-    /// The proposer's gives the most, since it dials all the others
+    /// A folder with any of signer.toml, proposer.toml, aggregator.toml, store.toml, gateway.toml and
+    /// prover.toml. The proposer's gives the most, since it dials all the others
     dir: PathBuf,
     #[command(flatten)]
     style: Style,
@@ -59,6 +59,7 @@ impl Args {
                     }
                     ServiceKind::Store => report.examine::<albatross_store::StoreConfig>(&settings).await,
                     ServiceKind::Gateway => report.examine::<albatross_gateway::GatewayConfig>(&settings).await,
+                    ServiceKind::Prover => report.examine::<albatross_prover::ProverConfig>(&settings).await,
                 }
             });
         }

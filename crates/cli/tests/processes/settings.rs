@@ -32,7 +32,10 @@ fn leaves(prefix: &str, value: &Value) -> BTreeMap<String, Value> {
 #[test]
 fn the_reference_has_every_setting_with_its_default() {
     let rig = SignerRig::new(&Network::default());
-    for service in SERVICES {
+    // `config init` writes none for the prover, which needs what a store does and that store's address.
+    let store = fs::read_to_string(rig.path("store.toml")).unwrap();
+    fs::write(rig.path("prover.toml"), format!("store = \"127.0.0.1:{}\"\n{store}", rig.ports.first + 8)).unwrap();
+    for service in SERVICES.into_iter().chain(["prover"]) {
         let reference: BTreeMap<_, _> = documented("every service").chain(documented(service)).collect();
         let full = leaves("", &rig.run(&format!("config check {service} --config {service}.toml --json")).json());
         assert_eq!(Vec::from_iter(reference.keys()), Vec::from_iter(full.keys()), "{service}");
