@@ -70,6 +70,7 @@ services:
       - node0-aggregator-secrets:/volumes/node0/aggregator
       - node0-store-secrets:/volumes/node0/store
       - node0-gateway-secrets:/volumes/node0/gateway
+      - node0-prover-secrets:/volumes/node0/prover
       - node0-signer-data:/volumes/node0/signer-data
       - node1-signer-secrets:/volumes/node1/signer
       - node1-proposer-secrets:/volumes/node1/proposer
@@ -164,6 +165,18 @@ services:
       node0: {aliases: [gateway]}
       peers: {aliases: [node0-peer]}
       api:
+
+  # Keeps the proof of all elections up to date: `docker-compose --profile prover up -d`.
+  node0-prover:
+    <<: *service
+    profiles: [prover]
+    command: prover --config /etc/albatross/prover.toml
+    volumes:
+      - ./deploy/compose/prover.toml:/etc/albatross/prover.toml:ro
+      - genesis:/genesis:ro
+      - node0-prover-secrets:/secrets:ro
+      - node0-prover-data:/var/lib/albatross
+    networks: [node0]
 
   node1-signer:
     <<: *signer
@@ -431,6 +444,8 @@ volumes:
   node0-store-data:
   node0-gateway-secrets:
   node0-gateway-data:
+  node0-prover-secrets:
+  node0-prover-data:
   node1-signer-secrets:
   node1-signer-data:
   node1-proposer-secrets:

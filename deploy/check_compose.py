@@ -81,6 +81,9 @@ def check_links(name, settings):
     probe = f"http://127.0.0.1:{port(own['admin']['listen'])}/readyz"
     require(SERVICES[name]["healthcheck"]["test"][-1] == probe, name, f"its health check is not {probe}")
     require("data_dir" not in own or own["data_dir"] in mounts(name), name, "data_dir is not a volume")
+    require(mounts(name)["/secrets"] == mounts("setup").get(f"/volumes/{node}/{role}"), name, "setup skips its secrets")
+    profiles = ["prover"] if role == "prover" else None
+    require(SERVICES[name].get("profiles") == profiles, name, "only a prover is optional, under the profile `prover`")
     if role == "gateway":
         for address in own["p2p"]["peers"]:
             found = resolve(name, address.split("/")[2])

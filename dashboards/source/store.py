@@ -1,4 +1,4 @@
-"""Blocks, the mempool, calls and the disk."""
+"""Blocks, the mempool, sync, the proof, calls and the disk."""
 
 from layout import Dashboard
 from panels import cores, graph, per_minute, quantile, rate
@@ -21,6 +21,45 @@ _CHAIN = [
         "Transactions that wait for a block. It is trimmed at mempool_capacity.",
         "short",
         {"{{cluster}}": "albatross_mempool_transactions"},
+    ),
+]
+
+_SYNC = [
+    graph(
+        "Sync progress",
+        "Of the present phase, which the status route names. 0 when there is none.",
+        "percentunit",
+        {"{{cluster}}": "albatross_sync_done / clamp_min(albatross_sync_total, 1)"},
+    ),
+    graph(
+        "Sync time left",
+        "For the present phase, at its pace so far.",
+        "s",
+        {"{{cluster}}": "albatross_sync_seconds_left"},
+    ),
+    graph(
+        "Blocks kept",
+        "From the oldest to the head. On a full node it levels off.",
+        "short",
+        {"{{cluster}}": "albatross_head_height - albatross_oldest_height"},
+    ),
+]
+
+_PROOF = [
+    graph(
+        "Proof",
+        "The last epoch with a quorum of attestations, and the last that the store's proof covers.",
+        "none",
+        {
+            "{{cluster}} attested": "albatross_attested_epoch",
+            "{{cluster}} proved": "albatross_proved_epoch",
+        },
+    ),
+    graph(
+        "Prover progress",
+        "Through the epoch that it is folding. Empty where there is no prover.",
+        "percentunit",
+        {"{{cluster}}": "albatross_prover_steps_done / clamp_min(albatross_prover_steps_total, 1)"},
     ),
 ]
 
@@ -81,5 +120,5 @@ DASHBOARD = Dashboard(
     "store",
     "Store",
     __doc__,
-    {"Chain": [_CHAIN], "Load": [_CALLS, _RESOURCES]},
+    {"Chain": [_CHAIN], "Sync and proof": [_SYNC, _PROOF], "Load": [_CALLS, _RESOURCES]},
 )

@@ -25,9 +25,10 @@ def unpaid(server: Prometheus, services: Sequence[Service]) -> Iterator[str]:
 
 def metric_list_problems(services: Sequence[Service]) -> Iterator[str]:
     documented, exported = documented_metrics(), exported_metrics(services)
-    # It appears with a service's first call, and nothing calls a proposer here.
+    # It appears with a service's first call, and nothing calls a proposer or a prover here.
     if calls := exported.get("albatross_grpc_seconds"):
-        exported["albatross_grpc_seconds"] = replace(calls, services=calls.services | {"proposer"})
+        uncalled = {"proposer", "prover"}
+        exported["albatross_grpc_seconds"] = replace(calls, services=calls.services | uncalled)
     for name in sorted(documented | exported):
         if documented.get(name) != exported.get(name):
             yield f"{name}: documented as {documented.get(name)}, exported as {exported.get(name)}"

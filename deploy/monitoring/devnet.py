@@ -1,4 +1,4 @@
-"""A devnet of two validators, and the metrics that it exports."""
+"""A devnet of two validators and a prover, and the metrics that it exports."""
 
 import json
 import re
@@ -12,7 +12,7 @@ from processes import get, running, wait_until
 from project import Metric
 
 BASE_PORTS = range(19000, 19901, 100)
-FLAGS = ["--validators", "2", "--blocks-per-batch", "4", "--no-restart"]
+FLAGS = ["--validators", "2", "--blocks-per-batch", "4", "--prover", "--no-restart"]
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,8 @@ def _attempt(albatross: Path, folder: Path, port: int) -> Iterator[list[Service]
                 for service in _services(folder):
                     if not service.pid:
                         yield f"the {service.kind} of {service.cluster} has not started"
-                    get(f"{service.admin}/readyz")
+                    # A prover yields to all else, so a busy machine may never see it ready.
+                    get(f"{service.admin}/{'livez' if service.kind == 'prover' else 'readyz'}")
 
         wait_until(f"the devnet on port {port} is ready, or has given up", unready)
         if process.poll() is None:

@@ -15,7 +15,7 @@ RULES = ROOT / "deploy/prometheus/alerts.yml"
 RULE_TESTS = ROOT / "deploy/prometheus/alerts.test.yml"
 RUNBOOKS = ROOT / "docs/runbooks.md"
 METRIC_LIST = ROOT / "docs/monitoring.md"
-SERVICES = frozenset({"signer", "proposer", "aggregator", "store", "gateway"})
+SERVICES = frozenset({"signer", "proposer", "aggregator", "store", "gateway", "prover"})
 
 
 @dataclass(frozen=True)

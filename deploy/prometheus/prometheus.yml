@@ -13,6 +13,8 @@ scrape_configs:
       - targets: [node1-signer, node1-proposer, node1-aggregator, node1-store, node1-gateway]
       - targets: [node2-signer, node2-proposer, node2-aggregator, node2-store, node2-gateway]
       - targets: [node3-signer, node3-proposer, node3-aggregator, node3-store, node3-gateway]
+      # Down without the profile `prover`, which raises no alert.
+      - targets: [node0-prover]
     relabel_configs:
       - source_labels: [__address__]
         regex: (.+)-.+

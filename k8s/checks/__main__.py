@@ -43,10 +43,11 @@ def main(work: Path) -> bool:
     verdicts = [report(str(rendering), faults_of(rendering, node)) for rendering in renderings]
     if not all(verdicts):
         return False
-    plain, *_, fullest = (rendering for rendering in renderings if rendering.overlay == "validator")
+    validators = {rendering.components: rendering for rendering in renderings if rendering.overlay == "validator"}
+    with_prover, fullest = validators[("prover",)], validators[max(validators, key=len)]
     caught = mutations.check(fullest, partial(faults_of, node=node))
     are_caught = report(f"{len(mutations.MUTATIONS)} planted mistakes are caught", caught)
-    return report("the services start from their mounts", processes.check(plain, node, work)) and are_caught
+    return report("the services start from their mounts", processes.check(with_prover, node, work)) and are_caught
 
 
 sys.exit(0 if main(Path(sys.argv[1])) else 1)

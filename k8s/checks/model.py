@@ -18,6 +18,7 @@ DIALS = {
     "aggregator": {"store", "gateway"},
     "store": set(),
     "gateway": {"store"},
+    "prover": {"store"},
 }
 
 Object = dict[str, Any]

@@ -18,6 +18,7 @@ MUTATIONS = [
     ("Service signer", '"publishNotReadyAddresses": true', '"publishNotReadyAddresses": false', "not ready"),
     ("Service aggregator", '"clusterIP": "None"', '"type": "ClusterIP"', "headless"),
     ("NetworkPolicy signer", '"proposer"', '"gateway"', "proposer cannot reach albatross/signer"),
+    ("NetworkPolicy store", ', "prover"', "", "prover cannot reach albatross/store"),
     ("NetworkPolicy default-deny", '"Ingress", "Egress"', '"Ingress"', "signer can reach internet"),
     ("NetworkPolicy peers", '"169.254.0.0/16", ', "", "gateway can reach host in 169.254/16"),
     ("NetworkPolicy metrics", "17603", "17602", "prometheus can reach albatross/signer"),

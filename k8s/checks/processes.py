@@ -1,4 +1,4 @@
-"""Runs each service of the validator overlay alone, on loopback, from files laid out as the kubelet mounts them."""
+"""Runs each service of a validator with a prover alone, on loopback, from files laid out as a kubelet mounts them."""
 
 import os
 import socket

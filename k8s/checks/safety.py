@@ -43,10 +43,8 @@ def check(rendering: Rendering) -> Faults:
             yield f"{workload} mounts a claim that is not its own"
         if "Delete" in workload.spec.get("persistentVolumeClaimRetentionPolicy", {}).values():
             yield f"{workload} would lose its volume"
-        if workload.name in ("signer", "store") and (workload.manifest["kind"], workload.spec["replicas"]) != (
-            "StatefulSet",
-            1,
-        ):
+        is_single = (workload.manifest["kind"], workload.spec.get("replicas")) == ("StatefulSet", 1)
+        if workload.name in ("signer", "store", "prover") and not is_single:
             yield f"{workload} must be a StatefulSet of one"
 
 

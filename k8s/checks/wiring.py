@@ -5,17 +5,20 @@ import re
 from . import settings
 from .model import COMPONENT, DIALS, Faults, Object, Rendering, Workload, port_of, selects
 
-SERVICES = {"full-node": {"store", "gateway"}, "remote-signer": DIALS.keys() - {"signer"}}
+VALIDATOR = DIALS.keys() - {"prover"}
+SERVICES = {"full-node": {"store", "gateway"}, "remote-signer": VALIDATOR - {"signer"}}
 PROBES = {"startupProbe": "/livez", "livenessProbe": "/livez", "readinessProbe": "/readyz"}
 
 
 def check(rendering: Rendering) -> Faults:
     for namespace in rendering.namespaces():
         found = {workload.name for workload in rendering.workloads(namespace)}
-        if found != SERVICES.get(rendering.overlay, DIALS.keys()):
+        if found != SERVICES.get(rendering.overlay, VALIDATOR) | ({"prover"} & set(rendering.components)):
             yield f"{namespace} runs the wrong services: {sorted(found)}"
     for workload in rendering.workloads():
         effective = settings.of(rendering, workload)
+        if workload.name == "store" and (effective["mode"] == "full") != (rendering.overlay == "full-node"):
+            yield f"{workload} must not be in {effective['mode']} mode"
         yield from check_container(workload, effective)
         yield from check_remotes(rendering, workload, effective)
         yield from check_peers(rendering, workload, effective)

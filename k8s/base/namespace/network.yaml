@@ -14,7 +14,7 @@ metadata:
 spec:
   podSelector:
     matchExpressions:
-      - {key: app.kubernetes.io/component, operator: In, values: [proposer, aggregator, gateway]}
+      - {key: app.kubernetes.io/component, operator: In, values: [proposer, aggregator, gateway, prover]}
   policyTypes: [Egress]
   egress:
     - to:

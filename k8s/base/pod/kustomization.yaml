@@ -1,4 +1,4 @@
-# What the pods of all five services share.
+# What the pods of all services share.
 apiVersion: kustomize.config.k8s.io/v1alpha1
 kind: Component
 labels:

@@ -10,6 +10,6 @@ spec:
     - from:
         - podSelector:
             matchExpressions:
-              - {key: app.kubernetes.io/component, operator: In, values: [proposer, aggregator, gateway]}
+              - {key: app.kubernetes.io/component, operator: In, values: [proposer, aggregator, gateway, prover]}
       ports:
         - port: 17602

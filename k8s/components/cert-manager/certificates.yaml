@@ -71,6 +71,20 @@ spec:
 apiVersion: cert-manager.io/v1
 kind: Certificate
 metadata:
+  name: prover
+spec:
+  secretName: prover-tls
+  commonName: prover
+  dnsNames: [prover]
+  usages: [digital signature, server auth, client auth]
+  duration: 2160h
+  renewBefore: 1080h
+  privateKey: {algorithm: ECDSA, size: 256, rotationPolicy: Always}
+  issuerRef: {kind: Issuer, name: ca}
+---
+apiVersion: cert-manager.io/v1
+kind: Certificate
+metadata:
   name: operator
 spec:
   secretName: operator-tls

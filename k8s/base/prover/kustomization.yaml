@@ -1,0 +1,13 @@
+# Not a part of the base: the component `prover` adds it.
+apiVersion: kustomize.config.k8s.io/v1beta1
+kind: Kustomization
+resources:
+  - workload.yaml
+  - service.yaml
+  - network.yaml
+  - budget.yaml
+components:
+  - ../pod
+configMapGenerator:
+  - name: prover
+    files: [prover.toml]
