@@ -3,6 +3,7 @@
 mod devnet;
 mod extra;
 mod flood;
+mod joined;
 mod node;
 mod peer;
 mod preload;
@@ -14,6 +15,7 @@ mod usage;
 pub use devnet::Devnet;
 pub use extra::ExtraNode;
 pub use flood::{Flood, unfunded_signal};
+pub use joined::Joined;
 pub use node::{Node, http, sum_of};
 pub use peer::{Manner, TestPeer};
 pub use preload::{Names, compile};
