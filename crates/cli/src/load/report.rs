@@ -22,7 +22,7 @@ pub struct Report {
     skip_blocks: usize,
     block_ms_mean: Option<f64>,
     block_ms_deviation: Option<f64>,
-    /// From the time that a transfer was due to be sent, to the arrival of its block.
+    /// From the time that a transfer was last due to be sent, to the arrival of its block.
     latency_ms_median: Option<u128>,
     latency_ms_p99: Option<u128>,
     sent_late_ms: u128,
@@ -45,8 +45,8 @@ impl Report {
     ];
 
     pub fn new(batches: &[Batch], answers: Answers, chain: &[Arrival], started: Instant, duration: Duration) -> Self {
-        let due: HashMap<_, _> =
-            batches.iter().flat_map(|batch| batch.hashes.iter().map(|hash| (hash, started + batch.due))).collect();
+        let sent = answers.last_due.iter().map(|(number, due)| (&batches[*number].hashes, started + *due));
+        let due: HashMap<_, _> = sent.flat_map(|(hashes, due)| hashes.iter().map(move |hash| (hash, due))).collect();
         let latencies_in = |block: &Arrival| -> Vec<Duration> {
             block.transactions.iter().filter_map(|hash| due.get(hash)).map(|due| block.at - *due).collect()
         };
@@ -65,7 +65,7 @@ impl Report {
             false => timely.iter().flat_map(latencies_in).count() as f64 / duration.as_secs_f64(),
         };
         Self {
-            sent: due.len(),
+            sent: answers.sent,
             accepted: answers.accepted,
             refused: answers.refused,
             included: latencies.len(),
@@ -95,7 +95,8 @@ fn only_our_transfers_count_and_the_backlog_adds_nothing_to_the_rate() {
         is_skip: false,
         transactions: hashes(numbers),
     });
-    let report = Report::new(&[batch], Answers::default(), &chain, started, seconds(5));
+    let answers = Answers { sent: 100, last_due: [(0, batch.due)].into(), ..Answers::default() };
+    let report = Report::new(&[batch], answers, &chain, started, seconds(5));
     assert_eq!((report.sent, report.included, report.tps, report.blocks), (100, 90, 10.0, 4));
     assert_eq!((report.block_ms_mean, report.block_ms_deviation), (Some(2_000.0), Some(816.5)));
     assert_eq!((report.latency_ms_median, report.latency_ms_p99), (Some(7_000), Some(9_000)));
