@@ -9,7 +9,7 @@ use albatross_store::{Chain, Entry, History, HistoryError, Node, Options};
 use albatross_testkit::{Network, account, key};
 use albatross_types::*;
 
-use crate::Target;
+use crate::{Target, light, proofs};
 
 /// One election, and one block more.
 const LENGTH: usize = 13;
@@ -40,6 +40,11 @@ impl Fixture {
 
     pub fn head(&self) -> &Node {
         &self.nodes[LENGTH]
+    }
+
+    /// Panics past the head, where only a forgery leads.
+    pub fn node(&self, height: Height) -> &Node {
+        &self.nodes[height.0 as usize]
     }
 
     pub fn chain(&self) -> Chain {
@@ -113,7 +118,8 @@ impl Fixture {
                 let double_proposal = Evidence::DoubleProposal { accused, height: Height(12), round: Round(0), claims };
                 let keys = head.state.trie().entries_under(0).map(|(key, _)| *key).take(2).chain([[7; 32]]);
                 let state_proofs = keys.map(|key| (key, head.state.trie().prove(&key)).encode());
-                [fork, double_proposal, double_vote].iter().map(Canonical::encode).chain(state_proofs).collect()
+                let evidence = [fork, double_proposal, double_vote].map(|evidence| evidence.encode());
+                evidence.into_iter().chain(state_proofs).chain(proofs::samples(self)).collect()
             }
             Target::Sync => [true, false]
                 .map(|fetch| self.chain_at(1).snapshot().sync_request(fetch, Some(head.tip.hash)))
@@ -134,6 +140,7 @@ impl Fixture {
                             .encode(),
                     ]
                 })
+                .chain(light::samples(self))
                 .collect(),
             Target::BlockLog => as_file_and_list(blocks),
             Target::Journal => {
@@ -211,21 +218,21 @@ impl Fixture {
     }
 }
 
-/// Serves blocks by height, which is all that sync needs.
 impl History for Fixture {
     fn entry(&self, height: Height) -> Result<Arc<Entry>, HistoryError> {
         self.nodes
             .get(height.0 as usize)
             .map(|node| node.entry.clone())
-            .ok_or_else(|| HistoryError(format!("no block {height}")))
+            .ok_or_else(|| HistoryError::Unreadable(format!("no block {height}")))
     }
 
-    fn height_of(&self, _: &Hash) -> Result<Option<Height>, HistoryError> {
-        Err(HistoryError("sync does not look up hashes".into()))
+    fn height_of(&self, block: &Hash) -> Result<Option<Height>, HistoryError> {
+        Ok(self.nodes.iter().find(|node| node.hash() == *block).map(|node| node.height()))
     }
 
-    fn locate(&self, _: &Hash) -> Result<Option<(Height, u32)>, HistoryError> {
-        Err(HistoryError("sync does not look up transactions".into()))
+    fn locate(&self, transaction: &Hash) -> Result<Option<(Height, u32)>, HistoryError> {
+        let position_in = |node: &Node| node.entry.transactions.iter().position(|hash| hash == transaction);
+        Ok(self.nodes.iter().find_map(|node| Some((node.height(), position_in(node)? as u32))))
     }
 }
 

@@ -4,6 +4,11 @@
 //! get it from a peer or a disk.
 
 mod fixture;
+mod light;
+mod proofs;
+
+use std::fs;
+use std::path::PathBuf;
 
 use albatross_aggregator::Aggregation;
 use albatross_consensus::Finality;
@@ -27,9 +32,9 @@ pub enum Target {
     Vote,
     /// Parcels, hellos and records.
     Overlay,
-    /// Equivocation proofs and state proofs.
+    /// Equivocation proofs, state proofs and chunks, Merkle proofs and attestations.
     Proof,
-    /// Requests and answers.
+    /// Requests, questions and the answers to both.
     Sync,
     BlockLog,
     Journal,
@@ -66,6 +71,18 @@ impl Target {
     /// Valid inputs.
     pub fn samples(self) -> Vec<Vec<u8>> {
         with_stand_in_signatures(|| FIXTURE.with(|fixture| fixture.samples(self)))
+    }
+
+    /// Writes the samples into the folder that `ALBATROSS_FUZZ_SAMPLES` names, if any, for libFuzzer to start from.
+    pub fn write_samples(self) {
+        let Some(folder) = std::env::var_os("ALBATROSS_FUZZ_SAMPLES").map(PathBuf::from) else { return };
+        for (number, sample) in self.samples().iter().enumerate() {
+            let path = folder.join(format!("sample-{number}"));
+            if let Err(error) = fs::create_dir_all(&folder).and_then(|()| fs::write(&path, sample)) {
+                eprintln!("error: cannot write {}: {error}", path.display());
+                std::process::exit(1);
+            }
+        }
     }
 }
 
@@ -156,6 +173,7 @@ fn proof(fixture: &Fixture, bytes: &[u8]) {
         let trie = fixture.head().position.state.trie();
         assert!(proof.verify(&trie.root(), &key).ok().is_none_or(|value| value == trie.get(&key)));
     }
+    proofs::run(fixture, bytes);
 }
 
 fn sync(fixture: &Fixture, bytes: &[u8]) {
@@ -165,6 +183,7 @@ fn sync(fixture: &Fixture, bytes: &[u8]) {
     if let Some(answer) = decode::<SyncAnswer>(bytes) {
         fixture.chain_at_genesis().import_sync(answer, fixture.now);
     }
+    light::run(fixture, bytes);
 }
 
 fn block_log(fixture: &Fixture, bytes: &[u8]) {
@@ -208,6 +227,7 @@ fn changed_samples_cause_no_panic() {
     for (name, target) in Target::ALL {
         let samples = target.samples();
         assert!(!samples.is_empty(), "{name}");
+        samples.iter().for_each(|sample| target.run(sample));
         for (round, sample) in samples.iter().cycle().take(400).enumerate() {
             let (mut bytes, noise) =
                 (sample.clone(), albatross_types::Hash::untagged(format!("{name} {round}").as_bytes()).0);

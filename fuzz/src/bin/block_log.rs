@@ -1,3 +1,5 @@
 #![no_main]
 
-libfuzzer_sys::fuzz_target!(|bytes: &[u8]| albatross_fuzz::Target::BlockLog.run(bytes));
+use albatross_fuzz::Target;
+
+libfuzzer_sys::fuzz_target!(init: Target::BlockLog.write_samples(), |bytes: &[u8]| Target::BlockLog.run(bytes));

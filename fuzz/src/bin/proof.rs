@@ -1,3 +1,5 @@
 #![no_main]
 
-libfuzzer_sys::fuzz_target!(|bytes: &[u8]| albatross_fuzz::Target::Proof.run(bytes));
+use albatross_fuzz::Target;
+
+libfuzzer_sys::fuzz_target!(init: Target::Proof.write_samples(), |bytes: &[u8]| Target::Proof.run(bytes));
