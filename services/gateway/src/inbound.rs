@@ -2,8 +2,10 @@
 
 use std::collections::BTreeSet;
 
+use albatross_light::Question;
 use albatross_messages::{Admission, ProposalVerdict, Verdict};
 use albatross_proto::gateway::{WatchProposalsResponse, WatchRecordsResponse};
+use albatross_proto::store::proof_service_client::ProofServiceClient;
 use albatross_proto::store::store_service_client::StoreServiceClient;
 use albatross_proto::{all, canonical, required, store};
 use albatross_runtime::grpc::{Channel, explain};
@@ -21,11 +23,16 @@ use crate::network::{Gossip, Network, SyncQuestion, Topic};
 
 /// Sync requests that the store works on at once.
 const CONCURRENT_ANSWERS: usize = 4;
+/// The most in a gossip message, and in a call to the store.
+const MAX_TRANSACTIONS: usize = 4_096;
+/// No more messages of transactions are gathered once they come to this size, which is some 3,000 transfers.
+const GATHERED_BYTES: usize = 448 << 10;
 
 #[derive(Clone)]
 pub(crate) struct Judge {
     pub network: Network,
     pub store: StoreServiceClient<Channel>,
+    pub proofs: ProofServiceClient<Channel>,
     pub mailbox: Mailbox<GatewayActor>,
     pub proposals: broadcast::Sender<WatchProposalsResponse>,
     pub records: broadcast::Sender<WatchRecordsResponse>,
@@ -36,9 +43,16 @@ pub(crate) struct Judge {
 impl Judge {
     pub const VERDICTS: [&str; 3] = ["accepted", "ignored", "invalid"];
 
-    /// Works through one queue, in order.
+    /// Works through one queue, in order. Transactions that wait in it go to the store together, since their
+    /// signatures are cheaper to check in large batches.
     pub async fn judge_all(mut self, mut queue: mpsc::Receiver<Gossip>) {
-        while let Some(mut gossip) = queue.recv().await {
+        let (mut gathered, mut gathered_bytes) = (Vec::new(), 0);
+        loop {
+            if !gathered.is_empty() && (queue.is_empty() || gathered_bytes >= GATHERED_BYTES) {
+                self.transactions(std::mem::take(&mut gathered)).await;
+                gathered_bytes = 0;
+            }
+            let Some(mut gossip) = queue.recv().await else { return };
             let (peer, content) = (gossip.ticket.peer, std::mem::take(&mut gossip.content));
             let verdict = match gossip.topic {
                 // What a banned peer left in the queue must not stand in front of others' blocks.
@@ -46,41 +60,61 @@ impl Judge {
                 Topic::Blocks => self.block(content).await,
                 Topic::Proposals => self.proposal(content).await,
                 Topic::Votes => self.votes(&content).await,
-                Topic::Transactions => self.transactions(&content).await,
+                Topic::Transactions => match transactions_in(&content) {
+                    Ok(transactions) => {
+                        gathered.push((gossip, transactions));
+                        gathered_bytes += content.len();
+                        continue;
+                    }
+                    Err(status) => Err(status),
+                },
                 Topic::Evidence => self.evidence(content).await,
+                Topic::Attestations => self.attestations(content).await,
                 Topic::Records if gossip.id.is_some() => self.record(content).await,
                 Topic::Records => self.introduced_records(&content).await,
             };
-            let verdict = verdict.unwrap_or_else(|status| match status.code() {
-                Code::InvalidArgument => Verdict::Invalid(explain(&status)),
-                _ => Verdict::Ignored(explain(&status)),
-            });
-            let [accepted, ignored, invalid] = Self::VERDICTS;
-            let label = match verdict {
-                Verdict::Accepted => accepted,
-                Verdict::Invalid(_) => invalid,
-                _ => ignored,
-            };
-            self.verdicts.with_label_values(&[label]).inc();
-            tracing::debug!(topic = gossip.topic.name(), %peer, ?verdict, "gossip");
-            if let Verdict::MissingParent(tip) = verdict {
-                self.mailbox.tell(move |actor, _| actor.sync.handle_missing(&peer, tip)).await;
-            }
-            self.network.judge(gossip, verdict).await;
+            self.conclude(gossip, verdict).await;
         }
+    }
+
+    async fn conclude(&mut self, gossip: Gossip, verdict: Result<Verdict, Status>) {
+        let peer = gossip.ticket.peer;
+        let verdict = verdict.unwrap_or_else(|status| match status.code() {
+            Code::InvalidArgument => Verdict::Invalid(explain(&status)),
+            _ => Verdict::Ignored(explain(&status)),
+        });
+        let [accepted, ignored, invalid] = Self::VERDICTS;
+        let label = match verdict {
+            Verdict::Accepted => accepted,
+            Verdict::Invalid(_) => invalid,
+            _ => ignored,
+        };
+        self.verdicts.with_label_values(&[label]).inc();
+        tracing::debug!(topic = gossip.topic.name(), %peer, ?verdict, "gossip");
+        if let Verdict::MissingParent(tip) = verdict {
+            self.mailbox.tell(move |actor, _| actor.sync.handle_missing(&peer, tip)).await;
+        }
+        self.network.judge(gossip, verdict).await;
     }
 
     pub async fn answer_all(self, queue: mpsc::Receiver<SyncQuestion>) {
         let answer = |SyncQuestion { peer, request, channel }| {
             let (mut store, network) = (self.store.clone(), &self.network);
             async move {
-                let answer = store.answer_sync(store::AnswerSyncRequest { request }).await;
+                let answer = match Question::is_one(&request) {
+                    true => {
+                        let request = store::AnswerQuestionRequest { question: request };
+                        store.answer_question(request).await.map(|answer| answer.into_inner().answer)
+                    }
+                    false => {
+                        let request = store::AnswerSyncRequest { request };
+                        store.answer_sync(request).await.map(|answer| answer.into_inner().answer)
+                    }
+                };
                 if let Some(status) = answer.as_ref().err().filter(|status| status.code() == Code::InvalidArgument) {
                     network.blame(peer, explain(status)).await;
                 }
-                network
-                    .respond(peer, channel, answer.map(|answer| answer.into_inner().answer).unwrap_or_default())
-                    .await;
+                network.respond(peer, channel, answer.unwrap_or_default()).await;
             }
         };
         ReceiverStream::new(queue).for_each_concurrent(CONCURRENT_ANSWERS, answer).await;
@@ -143,17 +177,48 @@ impl Judge {
         Ok(Verdict::Known)
     }
 
-    async fn transactions(&mut self, content: &[u8]) -> Result<Verdict, Status> {
-        let transactions =
-            canonical::<Vec<Transaction>>("transactions", content)?.iter().map(Canonical::encode).collect();
-        let answer =
-            self.store.submit_transactions(store::SubmitTransactionsRequest { transactions, announce: false }).await?;
-        Ok(Admission::verdict_on_all(&all(answer.into_inner().admissions)?))
+    async fn transactions(&mut self, gathered: Vec<(Gossip, Vec<Vec<u8>>)>) {
+        let (messages, lists): (Vec<_>, Vec<_>) = gathered.into_iter().unzip();
+        let counts: Vec<_> = lists.iter().map(Vec::len).collect();
+        let mut admissions = self.submit(lists.into_iter().flatten()).await.map(Vec::into_iter);
+        for (gossip, count) in messages.into_iter().zip(counts) {
+            let own = admissions.as_mut().map(|admissions| admissions.take(count).collect::<Vec<_>>());
+            // Each message was found well-formed, so no failure of the call is the fault of its sender.
+            let verdict =
+                own.map_or_else(|status| Verdict::Ignored(explain(status)), |own| Admission::verdict_on_all(&own));
+            self.conclude(gossip, Ok(verdict)).await;
+        }
+    }
+
+    async fn submit(&mut self, transactions: impl Iterator<Item = Vec<u8>>) -> Result<Vec<Admission>, Status> {
+        let (mut rest, mut admissions) = (transactions.peekable(), Vec::new());
+        while rest.peek().is_some() {
+            let transactions = rest.by_ref().take(MAX_TRANSACTIONS).collect();
+            let request = store::SubmitTransactionsRequest { transactions, announce: false };
+            let answered: Vec<Admission> = all(self.store.submit_transactions(request).await?.into_inner().admissions)?;
+            admissions.extend(answered);
+        }
+        Ok(admissions)
+    }
+
+    async fn attestations(&mut self, attestations: Vec<u8>) -> Result<Verdict, Status> {
+        let request = store::SubmitAttestationsRequest { attestations, announce: false };
+        required("verdict", self.proofs.submit_attestations(request).await?.into_inner().verdict)
     }
 
     async fn evidence(&mut self, evidence: Vec<u8>) -> Result<Verdict, Status> {
         let answer = self.store.submit_evidence(store::SubmitEvidenceRequest { evidence, announce: false }).await?;
         required("verdict", answer.into_inner().verdict)
+    }
+}
+
+fn transactions_in(content: &[u8]) -> Result<Vec<Vec<u8>>, Status> {
+    let transactions: Vec<Transaction> = canonical("transactions", content)?;
+    match transactions.len() {
+        0..=MAX_TRANSACTIONS => Ok(transactions.iter().map(Canonical::encode).collect()),
+        count => Err(Status::invalid_argument(format!(
+            "transactions: {count} entries, over the limit of {MAX_TRANSACTIONS}"
+        ))),
     }
 }
 
