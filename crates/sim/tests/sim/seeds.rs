@@ -79,9 +79,9 @@ fn a_seed_gives_the_same_trace_each_time_and_another_seed_does_not() {
 }
 
 /// Seven honest validators for two minutes, all of it under `kinds`.
-fn counts_under(kinds: &[FaultKind], ring: bool) -> albatross_sim::Counts {
+fn counts_under(seed: u64, kinds: &[FaultKind], ring: bool) -> albatross_sim::Counts {
     let faults = kinds.iter().map(|kind| Fault { at_ms: 0, duration_ms: 120_000, kind: *kind }).collect();
-    let mut scenario = Scenario { faults, ring, end_at_ms: Some(120_000), ..Scenario::calm(1, 7) };
+    let mut scenario = Scenario { faults, ring, end_at_ms: Some(120_000), ..Scenario::calm(seed, 7) };
     scenario.params.blocks_per_batch = 10;
     let report = scenario.run();
     assert_eq!(report.violation, None);
@@ -90,8 +90,11 @@ fn counts_under(kinds: &[FaultKind], ring: bool) -> albatross_sim::Counts {
 
 #[test]
 fn clocks_that_are_off_by_300_ms_cost_no_block_and_the_overlay_needs_no_fallback() {
-    let counts =
-        counts_under(&[FaultKind::ClockSkew { node: 0, ms: 300 }, FaultKind::ClockSkew { node: 1, ms: -300 }], false);
+    let counts = counts_under(
+        1,
+        &[FaultKind::ClockSkew { node: 0, ms: 300 }, FaultKind::ClockSkew { node: 1, ms: -300 }],
+        false,
+    );
     assert!(counts["checkpoint"] >= 11 && counts["parcels"] > 0, "{counts:?}");
     for mishap in ["skip", "macro blocks decided after round 0", "fallbacks to gossip"] {
         assert_eq!(counts.get(mishap), None, "{mishap}");
@@ -100,12 +103,15 @@ fn clocks_that_are_off_by_300_ms_cost_no_block_and_the_overlay_needs_no_fallback
 
 #[test]
 fn rounds_end_although_the_first_copy_of_every_vote_is_lost() {
-    let counts = counts_under(&[FaultKind::FirstCopiesLost], false);
+    let counts = counts_under(1, &[FaultKind::FirstCopiesLost], false);
     assert!(counts["checkpoint"] >= 8 && counts["first copies lost"] > 100, "{counts:?}");
 }
 
+/// The overlay's order is a hash of the elected set. Some orders fit the ring well enough to need no fallback.
 #[test]
 fn the_fallback_finishes_when_each_validator_reaches_only_two_others() {
-    let counts = counts_under(&[], true);
-    assert!(counts["checkpoint"] >= 6 && counts["fallbacks to gossip"] > 0, "{counts:?}");
+    assert!((1..=20).map(|seed| counts_under(seed, &[], true)).any(|counts| {
+        assert!(counts["checkpoint"] >= 6, "{counts:?}");
+        counts.contains_key("fallbacks to gossip")
+    }));
 }

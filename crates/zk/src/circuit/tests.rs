@@ -1,6 +1,8 @@
 //! Witnesses that an honest prover never builds, each refused by the rule that is meant for it.
 #![allow(clippy::unwrap_used)]
 
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
 use albatross_crypto::{Hash, VotingKey};
 use nova_snark::frontend::test_cs::TestConstraintSystem;
 
@@ -52,12 +54,16 @@ fn signed_entry(number: usize, slots: u16) -> Entry {
     Entry { is_present: true, key: seat(number, slots).0.point().unwrap(), slots, signature }
 }
 
+fn allocate(cs: &mut TestConstraintSystem<Fp>, values: Vec<Fp>) -> Vec<Num> {
+    let input = |(index, value)| Num::alloc_infallible(cs.namespace(|| format!("input {index}")), || value);
+    values.into_iter().enumerate().map(input).collect()
+}
+
 /// The outputs of the last step, or the name of the first constraint that does not hold.
 fn run(steps: &[Step]) -> Result<Vec<Fp>, String> {
     steps.iter().try_fold(origin().start().unwrap().into_vec(), |values, step| {
         let mut cs = TestConstraintSystem::new();
-        let input = |(index, value)| Num::alloc_infallible(cs.namespace(|| format!("input {index}")), || value);
-        let inputs: Vec<_> = values.into_iter().enumerate().map(input).collect();
+        let inputs = allocate(&mut cs, values);
         let outputs = step.synthesize(&mut cs, &inputs).unwrap();
         match cs.which_is_unsatisfied() {
             Some(rule) => Err(rule.to_owned()),
@@ -123,13 +129,21 @@ fn inflated_weight_is_refused() {
 }
 
 #[test]
-fn key_off_the_curve_or_the_identity_is_refused() {
+fn key_off_the_curve_is_refused() {
     let mut steps = steps(&ENOUGH);
-    let key = steps[0].entries[0].key;
-    for key in [PallasAffine { y: key.y + Fp::ONE, ..key }, PallasAffine { x: Fp::ZERO, y: Fp::ZERO }] {
-        steps[0].entries[0].key = key;
-        assert_breaks(&steps, "seat 0/the key is on the curve");
-    }
+    steps[0].entries[0].key.y += Fp::ONE;
+    assert_breaks(&steps, "seat 0/the key is on the curve");
+}
+
+#[test]
+fn key_that_is_the_identity_is_refused() {
+    let mut step = steps(&ENOUGH).remove(0);
+    step.entries[0].key = PallasAffine { x: Fp::ZERO, y: Fp::ZERO };
+    let mut cs = TestConstraintSystem::new();
+    let inputs = allocate(&mut cs, origin().start().unwrap().into_vec());
+    // Nova divides by zero when it goes on to multiply this key. The constraints up to there are already broken.
+    let _ = catch_unwind(AssertUnwindSafe(|| step.synthesize(&mut cs, &inputs)));
+    assert!(cs.which_is_unsatisfied().unwrap().starts_with("seat 0/the key is on the curve"));
 }
 
 #[test]
