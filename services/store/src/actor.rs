@@ -125,10 +125,10 @@ impl StoreActor {
         let verifier_key = config.verifier_key.clone().unwrap_or_else(|| config.data_dir.join("verifier.key"));
         let proofs = Proofs::open(&config.data_dir, verifier_key, genesis, storage.elections().clone(), metrics)?;
         let (mut catch_up, mut download) = (CatchUp::new(*spec, options), Download::new(&config.data_dir, spec.id));
-        if let Some((landing, chunks)) = download.recover() {
+        if let Some((origin, chunks)) = download.recover() {
             catch_up.resume(
                 &chain,
-                landing,
+                origin,
                 chunks.into_iter().map_while(|chunk| Canonical::decode(&chunk).ok()),
                 now(),
             );
@@ -179,7 +179,7 @@ impl StoreActor {
         while let Some(step) = self.catch_up.poll_step() {
             match step {
                 Step::KeepElection(block) => self.storage.elections().put(&block)?,
-                Step::Begin(landing) => self.download.begin(&landing)?,
+                Step::Begin(landing) => self.download.begin(&(*landing, self.options.trusted))?,
                 Step::KeepChunk(chunk) => self.download.append(&chunk)?,
                 Step::Abandon => self.download.remove()?,
                 Step::Land(landing, state) => {

@@ -1,6 +1,7 @@
 //! The product as its users run it: real processes and real sockets, on loopback.
 #![allow(clippy::unwrap_used)]
 
+mod sync;
 mod access;
 mod api;
 #[cfg(target_os = "linux")]
@@ -13,9 +14,12 @@ mod failover;
 mod faults;
 mod harness;
 mod hostile_peers;
+mod join;
+mod light;
 mod load;
 mod network;
 mod operations;
+mod proof;
 mod replicas;
 mod settings;
 mod signing;

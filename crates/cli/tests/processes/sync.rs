@@ -83,7 +83,7 @@ fn nodes_of_both_kinds_join_under_load_and_the_full_one_serves_a_third() {
     let export = format!("snapshot export state.snapshot --genesis net/genesis.toml --api {} --json", full.node.api);
     let exported = devnet.run(&export).json();
     assert_eq!(exported["hash"], reference.block(number(&exported["height"]))["hash"]);
-    devnet.run("check-store --config net/f/store.toml").fails(1, "another process");
+    devnet.run("check-store --config net/f/store.toml").fails(1, "in use by another");
     for (joined, name) in [(&mut history, "h"), (&mut full, "f")] {
         joined.stop();
         let found = devnet.run(&format!("check-store --config net/{name}/store.toml --json")).json();

@@ -129,6 +129,7 @@ impl Report {
     ) -> Self {
         let (block, is_final) = match finding {
             Finding::Transaction { block, is_final, .. } => (block, is_final),
+            Finding::UnknownTransaction(_) => (tip.id(), false),
             _ => (tip.id(), is_final),
         };
         let (epoch, batch) = (params.epoch_of(block.height), params.batch_of(block.height));

@@ -45,7 +45,8 @@ impl Client {
         if follower.epoch(&self.spec.params) == epoch && follower.finality.election_hash != id.hash {
             return self.go_on_without_proof(format!("the proof of epoch {epoch} contradicts the saved progress"));
         }
-        self.stage = if id.height > follower.height() { Stage::Election(id) } else { Stage::Following };
+        // Old keys can prove another chain, and nothing links a proof to what is final here already.
+        self.stage = if follower.block.is_none() { Stage::Election(id) } else { Stage::Following };
         self.totals.proved_epoch = Some(epoch);
         self.servers.forgive();
         self.note(Notice::Proved(epoch));

@@ -17,6 +17,11 @@ impl Client {
         if let Some(height) = self.chain.take_reverted() {
             self.note(Notice::Reverted(height));
         }
+        // What an earlier server proved in its open batch is void once the chain has left that block.
+        self.attempt.fallback.take_if(|report| {
+            let is_open = self.chain.open_at(report.block.height).is_some_and(|tip| tip.hash == report.block.hash);
+            !report.is_final && !is_open && !matches!(report.finding, Finding::Chain | Finding::UnknownTransaction(_))
+        });
         match outcome? {
             Some(block) => self.conclude(update, block, now),
             None => Ok(()),

@@ -107,7 +107,8 @@ fn transaction_is_proved_in_a_final_block_or_among_the_open_headers() {
         assert!(matches!(report.finding, Finding::Transaction { .. }));
         assert_eq!((report.block, report.is_final), (server.at(height).tip.id(), is_final));
     }
-    assert!(matches!(bench.ask(&server, payment(7, 1, false)).finding, Finding::UnknownTransaction(_)));
+    let unknown = bench.ask(&server, payment(7, 1, false));
+    assert!(matches!(unknown.finding, Finding::UnknownTransaction(_)) && !unknown.is_final);
 }
 
 #[test]
@@ -134,4 +135,11 @@ fn wrong_transaction_and_wrong_block_are_caught() {
     for (inclusion, request, lie) in cases {
         assert_says(lie_of(lying(&server, replying(inclusion)), request, server.time()), lie);
     }
+}
+
+#[test]
+fn transaction_in_a_stale_fork_is_not_reported_once_the_chain_has_left_it() {
+    let (fork, live) = (chain().paying(5, 0), chain().to(60));
+    let report = Bench::new(2).run(&[honest(&fork), honest(&live)], payment(5, 0, true), live.time()).unwrap();
+    assert!(matches!(report.finding, Finding::UnknownTransaction(_)));
 }

@@ -149,6 +149,11 @@ fn real_proof_replaces_the_election_blocks_before_it_and_a_bad_one_does_not() {
     let fork = chain().to(40);
     assert_says(start(1).lie_of(with_proof(&fork, &proof), HEAD, now), "in place of election block 24");
 
+    // Old keys can prove another chain, so a proof never replaces what is final already.
+    let mut bench = start(1);
+    bench.client.restore(&saved_at(&chain().to(12), Start::Genesis));
+    assert_says(bench.lie_of(with_proof(&server, &proof), HEAD, now), "macro block 24 is invalid");
+
     let (mut for_the_fork, mut encoded) = (proof.clone(), proof.encode());
     for_the_fork.election = fork.at(24).tip.hash;
     // The count of steps follows the format, the epoch and the hash.

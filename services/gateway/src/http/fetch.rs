@@ -9,8 +9,8 @@ use actix_web::web::{Bytes, Data, Payload};
 use actix_web::{HttpRequest, HttpResponse};
 use albatross_light::Question;
 use albatross_proto::store::AnswerQuestionRequest;
-use futures::{StreamExt, stream};
-use tokio::sync::Semaphore;
+use tokio::sync::{Semaphore, mpsc};
+use tokio_stream::wrappers::ReceiverStream;
 
 use super::error::{ApiError, ErrorBody};
 use super::{Api, Limits};
@@ -22,6 +22,7 @@ const PLACE_TIMEOUT: Duration = Duration::from_secs(5);
 /// An answer is sent in pieces of this size, and there is room for so many while slow clients read.
 const PIECE_BYTES: usize = 32 << 10;
 const MAX_PIECES: usize = 2_048;
+const SEND_TIMEOUT: Duration = Duration::from_secs(30);
 
 pub(super) struct Room {
     questions: Semaphore,
@@ -70,9 +71,13 @@ pub(super) async fn fetch(
     }
     let room = api.fetches.pieces.clone().try_acquire_many_owned(length.div_ceil(PIECE_BYTES) as u32);
     let held = (room.map_err(|_| busy())?, limits.admit_stream(request.peer_addr())?);
-    let pieces = stream::iter((0..length).step_by(PIECE_BYTES)).map(move |start| {
-        let _until_the_end = &held;
-        Ok::<_, Infallible>(answer.slice(start..length.min(start + PIECE_BYTES)))
-    });
-    Ok(response.no_chunking(length as u64).streaming(pieces))
+    let (pieces, body) = mpsc::channel(1);
+    // A client that stops reading loses the rest, and the room comes back.
+    tokio::spawn(tokio::time::timeout(SEND_TIMEOUT, async move {
+        for piece in answer.chunks(PIECE_BYTES).map(Bytes::copy_from_slice) {
+            let Ok(()) = pieces.send(Ok::<_, Infallible>(piece)).await else { break };
+        }
+        drop(held);
+    }));
+    Ok(response.no_chunking(length as u64).streaming(ReceiverStream::new(body)))
 }

@@ -2,15 +2,13 @@
 
 use albatross_light::{Answer, Fault, Joiner, Question, Reply, Update};
 use albatross_trie::{Chunk, Span};
-use albatross_types::{Block, BlockId, Canonical, ChainId, Epoch, Height, Millis, PeerKey, Timestamp};
+use albatross_types::{Block, BlockId, Canonical, ChainId, Epoch, Height, PeerKey, Timestamp};
 
-use super::{CatchUp, PATIENCE, Start, Step};
+use super::{CatchUp, PATIENCE, STALE_ANCHOR, Start, Step};
 use crate::{CheckedBlocks, check_blocks};
 
 /// How many peers may have no proof, or a bad one, before the election blocks are followed in its place.
 const PROOF_TRIES: u32 = 3;
-/// No honest peer keeps a state for this long.
-const STALE_ANCHOR: Millis = Millis(3_600_000);
 
 /// What came of a question, with the checks that need no chain already done.
 pub enum Received {
@@ -123,6 +121,8 @@ impl CatchUp {
         let is_full = self.is_full();
         let Some(work) = self.work.as_mut().filter(|work| work.start.is_none()) else { return Ok(true) };
         let (end, mut is_news) = (update.macro_blocks.last().map_or(asked, |block| block.header.height), false);
+        let is_filled =
+            update.macro_blocks.len() >= Answer::MAX_ELECTIONS || update.encoded_len() >= Answer::FULL_BYTES;
         for block in update.macro_blocks.into_iter().take(Answer::MAX_ELECTIONS) {
             if work.trail.advance(&self.spec, &block)? {
                 is_news = true;
@@ -134,7 +134,8 @@ impl CatchUp {
             work.progressed = now;
         }
         if !update.is_complete {
-            return Ok(is_news);
+            // One that hands them out a few at a time must not keep the turn.
+            return Ok(is_news && is_filled);
         }
         let is_first_word = self.peers.get(peer).followed.replace(now).is_none();
         // A peer that ends under a block which we know of is on a stale chain.

@@ -11,7 +11,7 @@ mod trail;
 
 use std::collections::VecDeque;
 
-use albatross_consensus::ChainSpec;
+use albatross_consensus::{ChainSpec, ClockWatch};
 use albatross_ledger::State;
 use albatross_light::{Fault, Joiner, Query, Question};
 use albatross_trie::{Chunk, Span};
@@ -36,6 +36,8 @@ const PATIENCE: Millis = Millis(10_000);
 const STATE_PATIENCE: Millis = Millis(120_000);
 /// Up to this many batches behind, ordinary sync goes on as well.
 const NEAR_BATCHES: u64 = 2;
+/// No honest peer keeps a state for this long.
+const STALE_ANCHOR: Millis = Millis(3_600_000);
 const MAX_FAULTS: usize = 64;
 
 pub struct CatchUp {
@@ -43,9 +45,10 @@ pub struct CatchUp {
     options: Options,
     peers: Peers,
     work: Option<Work>,
-    /// Once it has, a gap is closed by blocks for as long as peers have them. A download that takes longer than the
+    /// On a recent state. Once it has, a gap is closed by blocks for as long as peers have them. A download that takes longer than the
     /// gap that starts one would otherwise never end.
     has_landed: bool,
+    clock: ClockWatch,
     steps: VecDeque<Step>,
     faults: Vec<(PeerKey, Fault)>,
 }
@@ -89,20 +92,25 @@ enum Start {
 
 impl CatchUp {
     pub fn new(spec: ChainSpec, options: Options) -> Self {
-        let (peers, steps, faults) = Default::default();
-        Self { spec, options, peers, work: None, has_landed: false, steps, faults }
+        let (peers, clock, steps, faults) = Default::default();
+        Self { spec, options, peers, work: None, has_landed: false, clock, steps, faults }
     }
 
     /// Goes on with a download that a stop cut off. The chunks are verified again.
+    ///
+    /// `under` is the trusted election that the download began under. Without ours it may be of a false chain.
     pub fn resume(
         &mut self,
         chain: &Chain,
-        landing: Landing,
+        (landing, under): (Landing, Option<BlockId>),
         chunks: impl Iterator<Item = (Span, Chunk)>,
         now: Timestamp,
     ) {
         let height = landing.tip.header.height;
-        let is_usable = self.is_full() && self.options.trusted.is_none_or(|trusted| trusted.height <= height);
+        let is_trusted = |trusted: BlockId| {
+            trusted.height <= chain.tree().root().height() || (trusted.height <= height && under == Some(trusted))
+        };
+        let is_usable = self.is_full() && self.options.trusted.is_none_or(is_trusted);
         let Some(mut joiner) = Joiner::new(landing.anchor.clone()).ok().filter(|_| is_usable) else {
             return self.steps.push_back(Step::Abandon);
         };
@@ -113,7 +121,8 @@ impl CatchUp {
         self.work = Some(Work {
             trail,
             start: None,
-            is_scouted: true, is_resumed: true,
+            is_scouted: true,
+            is_resumed: true,
             wants_state: true,
             download,
             ..self.new_work(chain, now)
@@ -125,6 +134,11 @@ impl CatchUp {
         if self.work.is_none() && chain.target().is_some() {
             self.work = Some(self.new_work(chain, now));
         }
+        if self.clock.has_stepped_back(now)
+            && let Some(work) = &mut self.work
+        {
+            (self.peers, work.lanes, work.progressed) = (Peers::default(), Lanes::new(self.spec.params), now);
+        }
         let has_imported = self.import(chain, now);
         let Some(work) = &mut self.work else { return false };
         let (finalized, goal) = (chain.tree().root().height(), work.trail.follower.height());
@@ -133,6 +147,7 @@ impl CatchUp {
         }
         work.target = chain.target();
         if work.download.take_if(|(_, landing)| landing.tip.header.height <= finalized).is_some() {
+            work.wants_state = false;
             self.steps.push_back(Step::Abandon);
         }
         if !chain.can_follow() || (goal <= finalized && work.target.is_none()) {
@@ -145,15 +160,17 @@ impl CatchUp {
         work.wants_state |= is_far && !self.has_landed;
 
         let must_trust = self.options.trusted.is_some_and(|trusted| trusted.height > finalized);
-        let is_downloading = match work.wants_state {
-            true => must_trust || now.since(work.progressed) < STATE_PATIENCE,
-            false => gap > NEAR_BATCHES * u64::from(params.blocks_per_batch) && now.since(work.progressed) < PATIENCE,
-        };
+        // A validator that is nearly there must not wait for a state that a peer withholds.
+        let is_near = gap.max(work.target.map_or(0, |target| target.0 - finalized.0))
+            <= NEAR_BATCHES * u64::from(params.blocks_per_batch);
+        let patience = if work.wants_state { STATE_PATIENCE } else { PATIENCE };
+        let is_downloading = (work.wants_state && must_trust) || (!is_near && now.since(work.progressed) < patience);
         chain.aim_at(work.trail.follower.block.as_ref(), is_downloading, now);
         if let Some(state) = work.download.as_ref().and_then(|(joiner, _)| joiner.state())
             && let Some((_, landing)) = work.download.take()
         {
-            (work.wants_state, work.progressed, self.has_landed) = (false, now, true);
+            let is_recent = now.since(landing.tip.header.timestamp) < STALE_ANCHOR;
+            (work.wants_state, work.progressed, self.has_landed) = (false, now, is_recent);
             self.steps.push_back(Step::Land(Box::new(landing), state));
             return true;
         }

@@ -35,14 +35,18 @@ impl Trail {
         let is_parent = |block: &&Block| {
             Some(block.header.hash()) == parent && check_body(&spec.params, &block.header, &block.body).is_ok()
         };
-        self.previous = match blocks.get(1).filter(is_parent) {
-            Some(previous) => previous.body.validators.clone(),
-            None if blocks.len() == 1 && parent == Some(self.follower.finality.election_hash) => {
-                Some(self.follower.finality.validators.clone())
+        let mut before = match blocks.get(1).filter(is_parent) {
+            Some(block) => {
+                let id = BlockId { height: block.header.height, hash: block.header.hash() };
+                Follower::at_election(spec, id, block.clone())?
             }
+            None if blocks.len() == 1 && parent == Some(self.follower.finality.election_hash) => self.follower.clone(),
             None => return Err(Fault(format!("it did not send the election block before {id}"))),
         };
-        self.follower = follower;
+        let previous = Some(before.finality.validators.clone());
+        // The hash does not cover the certificate, which those whom we serve will check.
+        before.advance(spec, &blocks[0])?;
+        *self = Self { follower, previous };
         Ok(())
     }
 

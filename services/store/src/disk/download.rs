@@ -3,9 +3,12 @@
 use std::path::{Path, PathBuf};
 
 use albatross_disk::{DiskError, Label, RecordFile, Tail};
-use albatross_types::{Canonical, ChainId};
+use albatross_types::{BlockId, Canonical, ChainId};
 
 use crate::Landing;
+
+/// Whose state it is, and the trusted election that the store had when it began.
+type Origin = (Landing, Option<BlockId>);
 
 /// It is not synced: every chunk is verified again when it is read back.
 pub(crate) struct Download {
@@ -21,21 +24,21 @@ impl Download {
     }
 
     /// What an earlier run left, if that can be read.
-    pub fn recover(&mut self) -> Option<(Landing, Vec<Vec<u8>>)> {
+    pub fn recover(&mut self) -> Option<(Origin, Vec<Vec<u8>>)> {
         let (mut file, mut records) = (RecordFile::open(&self.path, &self.label).ok()?, Vec::new());
         let keep = |_, record: &[u8]| {
             records.push(record.to_vec());
             Ok::<_, DiskError>(())
         };
         file.recover(0, Tail::Garbled, keep).ok()?;
-        let landing = Landing::decode(records.first()?).ok()?;
+        let origin = Origin::decode(records.first()?).ok()?;
         self.file = Some(file);
-        Some((landing, records.split_off(1)))
+        Some((origin, records.split_off(1)))
     }
 
-    pub fn begin(&mut self, landing: &Landing) -> Result<(), DiskError> {
+    pub fn begin(&mut self, origin: &Origin) -> Result<(), DiskError> {
         self.remove()?;
-        self.file = Some(RecordFile::create(&self.path, &self.label, &[landing.encode()])?);
+        self.file = Some(RecordFile::create(&self.path, &self.label, &[origin.encode()])?);
         Ok(())
     }
 

@@ -1,8 +1,8 @@
 //! The election blocks, a file for each. They are never pruned: they are how others, and our signer, catch up.
 
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use albatross_consensus::ChainSpec;
 use albatross_disk::{Access, DiskError, Label, RecordFile, replace};
@@ -15,13 +15,15 @@ pub(crate) struct Elections {
     folder: PathBuf,
     spec: ChainSpec,
     latest: Arc<AtomicU64>,
+    /// Two writers of one file would share its draft.
+    writing: Arc<Mutex<()>>,
 }
 
 impl Elections {
     pub fn open(data_dir: &Path, spec: ChainSpec) -> Result<Self, DiskError> {
         let folder = data_dir.join("elections");
         let latest = numbered_files(&folder, "")?.pop().unwrap_or(0);
-        Ok(Self { folder, spec, latest: Arc::new(latest.into()) })
+        Ok(Self { folder, spec, latest: Arc::new(latest.into()), writing: Arc::default() })
     }
 
     /// The block that ends `epoch`.
@@ -42,6 +44,7 @@ impl Elections {
     /// Takes a verified election block. It replaces a file that is damaged or holds another.
     pub fn put(&self, block: &Block) -> Result<(), DiskError> {
         let epoch = self.spec.params.epoch_of(block.header.height);
+        let _turn = self.writing.lock().unwrap_or_else(PoisonError::into_inner);
         if self.get(epoch).ok().flatten().is_none_or(|kept| kept.header != block.header) {
             replace(&self.path(epoch), &self.label().with(&[block.encode()]), Access::OwnerOnly)?;
         }

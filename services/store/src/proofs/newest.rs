@@ -36,7 +36,11 @@ impl NewestProof {
     ) -> Self {
         let origin = albatross_light::origin(genesis);
         let label = Label { kind: "albatross chain proof", version: 1, chain_id: origin.chain_id };
-        let proof = shelf::read(&path, &label, |_: &ChainProof| true).map(Arc::new);
+        let proof = shelf::read(&path, &label, |_: &ChainProof| true).filter(|proof| {
+            // One that was taken while joining may be of a false chain, which the operator has since left.
+            elections.get(Epoch(proof.epoch)).ok().flatten().is_some_and(|block| block.header.hash() == proof.election)
+        });
+        let proof = proof.map(Arc::new);
         tracker.note_proof(Epoch(proof.as_ref().map_or(0, |proof| proof.epoch)));
         Self {
             path,

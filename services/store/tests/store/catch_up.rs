@@ -227,7 +227,7 @@ fn download_goes_on_after_a_stop_and_moves_to_a_newer_state_when_nobody_has_the_
     for (peer, questions) in [(&earlier, 5..=5), (&source, 10..=20)] {
         let mut node = Newcomer::new(&source, FULL);
         let kept = chunks.iter().map(|chunk| Canonical::decode(chunk).unwrap());
-        node.catch_up.resume(&node.store.chain, landing.clone(), kept, node.store.now);
+        node.catch_up.resume(&node.store.chain, (landing.clone(), None), kept, node.store.now);
         node.download = Some((landing.clone(), chunks.clone()));
         node.finish(&[honest(peer)], 0, peer);
         assert!(questions.contains(&node.asked.iter().filter(|(_, question)| is_state(question)).count()));
@@ -274,4 +274,50 @@ fn trusted_election_keeps_a_node_off_a_chain_that_old_keys_signed() {
         matches!(history.import(&fork.history.0[36].block), Verdict::Invalid(reason) if reason.contains("trusted"))
     );
     assert!(matches!(history.chain.snapshot().stall, Some(Stall::Behind { height: Height(36), .. })));
+}
+
+#[test]
+fn download_from_before_the_trusted_election_was_set_is_not_resumed() {
+    let network = Network::default();
+    let (source, fork) = (chain(&network, 5), chain(&network, 6));
+    let mut fooled = Newcomer::new(&fork, FULL);
+    (0..3).for_each(|_| fooled.round(&[honest(&fork)], 0));
+
+    let mut node = Newcomer::new(&source, Options { trusted: Some(source.history.0[36].id()), ..FULL });
+    node.catch_up.resume(&node.store.chain, (fooled.download.unwrap().0, None), std::iter::empty(), node.store.now);
+    node.finish(&[honest(&fork), honest(&source)], 0, &source);
+}
+
+#[test]
+fn trusted_block_with_a_false_certificate_is_refused() {
+    let network = Network::default();
+    let source = chain(&network, 5);
+    let mut node = Newcomer::new(&source, Options { trusted: Some(source.history.0[36].id()), ..FULL });
+    let peer = liar(&source, |answer| {
+        if let Answer::Blocks(blocks) = answer {
+            blocks[0].justification = blocks[1].justification.clone();
+        }
+    });
+    node.round(&[peer], 0);
+    assert!(node.blamed[&0].contains("its certificate fails"), "{:?}", node.blamed);
+}
+
+#[test]
+fn clock_that_is_set_back_holds_nothing_up() {
+    let network = Network::default();
+    let source = chain(&network, 5);
+    let mut node = Newcomer::new(&source, FULL);
+    node.round(&[Box::new(|_| None)], 0);
+    node.store.now = node.store.now.minus(Millis(3_600_000));
+    node.finish(&[honest(&source)], 0, &source);
+}
+
+#[test]
+fn full_node_that_is_one_batch_behind_also_asks_for_the_blocks() {
+    let network = Network::default();
+    let source = Store::with_blocks(&network, &network.grow(&network.start(), 4).0);
+    let mut node = Newcomer::new(&source, FULL);
+    node.round(&[honest(&source)], 0);
+    assert_eq!(node.store.ask(&source, true, None).imported, 3);
+    node.finish(&[], 0, &source);
 }
