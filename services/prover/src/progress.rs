@@ -24,7 +24,7 @@ pub(crate) struct Progress {
 }
 
 /// The numbers are epochs.
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug, Clone)]
 pub(crate) enum Activity {
     Deriving,
     AwaitingElection(u64),
@@ -51,7 +51,8 @@ impl Progress {
     }
 
     pub fn begin(&self, activity: Activity) {
-        if self.activity.send_replace(activity.clone()) == activity {
+        let last = self.activity.send_replace(activity.clone());
+        if (last.to_string(), last.is_behind()) == (activity.to_string(), activity.is_behind()) {
             return;
         }
         match activity {

@@ -1,5 +1,6 @@
 #![allow(clippy::unwrap_used)]
 
+mod merkle;
 mod decoding;
 mod encodings;
 mod genesis;

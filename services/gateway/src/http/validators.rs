@@ -39,6 +39,7 @@ pub(super) struct Validator {
     /// The keys for future elections.
     signing_key: String,
     voting_key: String,
+    proof_key: String,
     signalled_version: u16,
     signal_nonce: u64,
 }
@@ -102,6 +103,7 @@ impl Validator {
             reward_address: validator.reward_address.to_string(),
             signing_key: validator.keys.signing.to_string(),
             voting_key: validator.keys.voting.to_string(),
+            proof_key: validator.keys.proof.to_string(),
             signalled_version: validator.signalled_version.0,
             signal_nonce: validator.signal_nonce,
         }

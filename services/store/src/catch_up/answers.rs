@@ -4,7 +4,7 @@ use albatross_light::{Answer, Fault, Joiner, Question, Reply, Update};
 use albatross_trie::{Chunk, Span};
 use albatross_types::{Block, BlockId, Canonical, ChainId, Epoch, Height, PeerKey, Timestamp};
 
-use super::{CatchUp, PATIENCE, STALE_ANCHOR, Start, Step};
+use super::{CatchUp, NO_PROOF, PATIENCE, STALE_ANCHOR, Start, Step};
 use crate::{CheckedBlocks, check_blocks};
 
 /// How many peers may have no proof, or a bad one, before the election blocks are followed in its place.
@@ -41,8 +41,8 @@ impl CatchUp {
         if let Some(Start::Proof { failures }) = &mut work.start {
             *failures += 1;
             if *failures >= PROOF_TRIES {
-                tracing::warn!("no peer has a sound recursive proof; following the election blocks");
-                work.start = None;
+                tracing::warn!("{NO_PROOF}");
+                (work.start, work.lacks_proof) = (None, true);
             }
         }
         match result {

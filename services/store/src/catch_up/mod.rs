@@ -38,6 +38,7 @@ const STATE_PATIENCE: Millis = Millis(120_000);
 const NEAR_BATCHES: u64 = 2;
 /// No honest peer keeps a state for this long.
 const STALE_ANCHOR: Millis = Millis(3_600_000);
+const NO_PROOF: &str = "no peer has a sound recursive proof, so the election blocks are followed";
 const MAX_FAULTS: usize = 64;
 
 pub struct CatchUp {
@@ -71,6 +72,8 @@ struct Work {
     /// Some peer has led the trail to its last macro block.
     is_scouted: bool,
     is_resumed: bool,
+    /// It was to start from the recursive proof, and found none.
+    lacks_proof: bool,
     wants_state: bool,
     wants_anchor: bool,
     download: Option<(Joiner, Landing)>,
@@ -230,6 +233,7 @@ impl CatchUp {
         let pruned = work.pruned_under.filter(|_| !work.wants_state && now.since(work.progressed) > PATIENCE);
         let note =
             pruned.map(|oldest| format!("peers have pruned all before block {oldest}; add a history node as a peer"));
+        let note = note.or_else(|| work.lacks_proof.then(|| NO_PROOF.into()));
         Some(Progress { note, ..work.pace.measure(phase, done, total, now) })
     }
 
@@ -247,6 +251,7 @@ impl CatchUp {
             start: trusted.map(Start::At).or(proof),
             is_scouted: false,
             is_resumed: false,
+            lacks_proof: false,
             wants_state,
             wants_anchor: false,
             download: None,

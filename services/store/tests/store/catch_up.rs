@@ -321,3 +321,16 @@ fn full_node_that_is_one_batch_behind_also_asks_for_the_blocks() {
     assert_eq!(node.store.ask(&source, true, None).imported, 3);
     node.finish(&[], 0, &source);
 }
+
+#[test]
+fn full_node_that_finds_no_proof_says_so_and_follows_the_election_blocks() {
+    let network = Network::default();
+    let source = chain(&network, 5);
+    let mut node = Newcomer::new(&source, Options { start_from_proof: true, ..FULL });
+    (0..20).for_each(|_| node.round(&[honest(&source)], 0));
+    assert!(
+        node.catch_up.progress(node.store.now).unwrap().note.unwrap().contains("no peer has a sound recursive proof")
+    );
+    node.finish(&[honest(&source)], 0, &source);
+    assert_eq!(node.elections.len(), 5);
+}
