@@ -229,7 +229,5 @@ export function screenshot(path) {
     await eventually(async () => assert.ok((await tab.texts("#batches .micro.final")).length >= 22));
     await shows(tab, "#steps", /4 headers/);
     await tab.screenshot(path);
-    // PEEK
-    await tab.resize(375, "dark"); await tab.screenshot("/tmp/web-phone.png");
   };
 }
