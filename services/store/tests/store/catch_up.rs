@@ -318,7 +318,7 @@ fn full_node_that_is_one_batch_behind_also_asks_for_the_blocks() {
     let source = Store::with_blocks(&network, &network.grow(&network.start(), 4).0);
     let mut node = Newcomer::new(&source, FULL);
     node.round(&[honest(&source)], 0);
-    assert_eq!(node.store.ask(&source, true, None).imported, 3);
+    assert_eq!(node.store.ask(&source, true, None).imported, 4);
     node.finish(&[], 0, &source);
 }
 
