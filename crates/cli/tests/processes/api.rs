@@ -105,10 +105,11 @@ fn every_documented_route_answers_with_the_documented_fields() {
     let (node, hash) = (&devnet.nodes[0], devnet.final_transfer(0, 1));
     let document = node.get("/openapi.json");
     let paths = document["paths"].as_object().unwrap();
-    assert_eq!(paths.len(), 13);
+    assert_eq!(paths.len(), 15);
 
     let mut checked = 0;
-    for (path, operations) in paths {
+    // A network without a prover has no proof.
+    for (path, operations) in paths.iter().filter(|(path, _)| *path != "/v1/proof") {
         let Some(schema) =
             operations["get"]["responses"]["200"]["content"]["application/json"]["schema"]["$ref"].as_str()
         else {
@@ -127,7 +128,7 @@ fn every_documented_route_answers_with_the_documented_fields() {
         assert_eq!(got, documented, "{path}");
         checked += 1;
     }
-    assert_eq!(checked, 9);
+    assert_eq!(checked, 10);
 
     let block = node.block(1);
     assert_eq!(devnet.run(&format!("block {} --json", text(&block["hash"]))).json(), block);

@@ -1,7 +1,6 @@
 //! The product as its users run it: real processes and real sockets, on loopback.
 #![allow(clippy::unwrap_used)]
 
-mod sync;
 mod access;
 mod api;
 #[cfg(target_os = "linux")]
@@ -24,4 +23,5 @@ mod replicas;
 mod settings;
 mod signing;
 mod staking;
+mod sync;
 mod upgrades;

@@ -1,10 +1,10 @@
 #![allow(clippy::unwrap_used)]
 
-mod merkle;
 mod decoding;
 mod encodings;
 mod genesis;
 mod hashes;
+mod merkle;
 mod overlay;
 mod params;
 mod records;
