@@ -6,6 +6,7 @@
 
 mod circuit;
 mod error;
+mod inner_product;
 mod link;
 mod outline;
 mod poseidon;

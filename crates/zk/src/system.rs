@@ -4,7 +4,6 @@
 use bincode::config::{Configuration, Fixint, Limit, LittleEndian};
 use nova_snark::errors::NovaError;
 use nova_snark::nova::{self, CompressedSNARK, PublicParams, RecursiveSNARK};
-use nova_snark::provider::ipa_pc::EvaluationEngine;
 use nova_snark::provider::{PallasEngine, VestaEngine};
 use nova_snark::spartan::snark::RelaxedR1CSSNARK;
 use nova_snark::traits::snark::default_ck_hint;
@@ -13,11 +12,12 @@ use serde::de::DeserializeOwned;
 
 use crate::ProofError;
 use crate::circuit::Step;
+use crate::inner_product::InnerProduct;
 
 /// Vesta's scalars are the coordinates of Pallas, where the proof keys are.
 type Primary = VestaEngine;
 type Secondary = PallasEngine;
-type Spartan<E> = RelaxedR1CSSNARK<E, EvaluationEngine<E>>;
+type Spartan<E> = RelaxedR1CSSNARK<E, InnerProduct<E>>;
 
 pub(crate) type Parameters = PublicParams<Primary, Secondary, Step>;
 pub(crate) type Folded = RecursiveSNARK<Primary, Secondary, Step>;

@@ -6,7 +6,7 @@ use crate::system::{self, Compressed, VerifierKey};
 use crate::{ChainProof, Origin, ProofError, outline};
 
 /// BLAKE3 of the encoded key. With it a key can come from a cache or from a stranger, and it serves as the version.
-const KEY_HASH: &str = "46acc1c2d3fb8dfd5e59278c87d22e9fcc4d7bb34f20399d69d2d206e46dd276";
+const KEY_HASH: &str = "96f5ab97fb764f8c55065bed95889b3c8978bc857b9f08f8f582aac84e2801c6";
 
 /// Holds the verifier key, which is the same for every chain.
 pub struct Verifier {
