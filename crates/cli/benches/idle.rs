@@ -7,9 +7,9 @@
 #[path = "../tests/processes/harness/mod.rs"]
 mod harness;
 
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
-use harness::{Devnet, Flood, Node, SERVICES, cpu_seconds, number, resident_mb};
+use harness::{Devnet, Flood, SERVICES, cpu_seconds, mean_and_deviation, number, resident_mb};
 
 const DEFAULT_SECONDS: u64 = 180;
 
@@ -31,11 +31,7 @@ fn measure(devnet: &Devnet, seconds: u64) {
     let cpu = || pids.iter().map(|pids| pids.map(cpu_seconds)).collect::<Vec<_>>();
 
     let (cpu_before, started) = (cpu(), Instant::now());
-    let intervals: Vec<Vec<f64>> = std::thread::scope(|scope| {
-        let listeners: Vec<_> =
-            devnet.nodes.iter().map(|node| scope.spawn(move || block_intervals_ms(node, seconds))).collect();
-        listeners.into_iter().map(|listener| listener.join().unwrap()).collect()
-    });
+    let intervals = devnet.block_intervals_ms(seconds);
     let (cpu_after, elapsed) = (cpu(), started.elapsed().as_secs_f64());
 
     let usage = |node: usize, service: usize| {
@@ -45,20 +41,11 @@ fn measure(devnet: &Devnet, seconds: u64) {
     for (node, intervals) in intervals.iter().enumerate() {
         let services = (0..SERVICES.len()).map(|service| usage(node, service));
         let (cpu, memory) = services.fold((0.0, 0.0), |sum, each| (sum.0 + each.0, sum.1 + each.1));
-        let (count, mean) = (intervals.len(), intervals.iter().sum::<f64>() / intervals.len() as f64);
-        let deviation = (intervals.iter().map(|interval| (interval - mean).powi(2)).sum::<f64>() / count as f64).sqrt();
+        let (count, (mean, deviation)) = (intervals.len(), mean_and_deviation(intervals));
         println!("{node:<4}  {cpu:>15.2}  {memory:>11.1}  {count:>6}  {mean:>7.1}  {deviation:>12.1}");
     }
     for (service, name) in SERVICES.iter().enumerate() {
         let (cpu, memory) = usage(0, service);
         println!("node0's {name}: {cpu:.2}%, {memory:.1} MB");
     }
-}
-
-/// The times between `head` events, as a client of the node gets them.
-fn block_intervals_ms(node: &Node, seconds: u64) -> Vec<f64> {
-    let end = Instant::now() + Duration::from_secs(seconds);
-    let heads = node.events("", "").filter(|(_, event)| event["type"] == "head").skip(1);
-    let arrivals: Vec<Instant> = heads.map(|_| Instant::now()).take_while(|arrival| *arrival < end).collect();
-    arrivals.windows(2).map(|pair| (pair[1] - pair[0]).as_secs_f64() * 1e3).collect()
 }

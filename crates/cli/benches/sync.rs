@@ -17,7 +17,7 @@ use albatross_light::Question;
 use albatross_store::{Chain, Entry, History, HistoryError, Node, Options, Output, export_snapshot};
 use albatross_testkit::Network;
 use albatross_types::{Account, Address, Amount, Canonical, Hash, Height};
-use harness::{Devnet, Joined, Ports, Running, albatross, run, wait_until};
+use harness::{Devnet, Joined, Ports, Running, albatross, peak_mb, run, wait_until};
 use tempfile::TempDir;
 
 const ACCOUNTS: [u64; 3] = [100_000, 300_000, 1_000_000];
@@ -61,7 +61,7 @@ fn state_sync(accounts: u64) {
         (processes, [synced, started.elapsed()].map(|time| time.as_secs_f64()))
     };
     let (_peers, (processes, [synced, archived])) = ([start(0, &[]), start(1, &[])], start(2, &[0, 1]));
-    let memory: f64 = processes.iter().map(|process| peak_mb(process.0.id())).sum();
+    let memory: f64 = processes.iter().map(|process| peak_mb(process.0.id().into())).sum();
     let megabytes = fs::metadata(folder.path().join("snapshot")).unwrap().len() as f64 / 1e6;
     println!(
         "{accounts:>9} accounts, {megabytes:.1} MB: synced in {synced:.1} s, archived in {archived:.1} s, \
@@ -108,12 +108,6 @@ fn disk() {
             [&full.folder, &devnet.folder().join("net/node0")].map(|node| size_mb(&node.join("store")));
         println!("{epoch:>5}  {full:>6.1} MB  {history:>9.1} MB");
     }
-}
-
-fn peak_mb(pid: u32) -> f64 {
-    let status = fs::read_to_string(format!("/proc/{pid}/status")).unwrap();
-    let line = status.lines().find_map(|line| line.strip_prefix("VmHWM:")).unwrap();
-    line.trim().trim_end_matches(" kB").parse::<f64>().unwrap() * 1.024e-3
 }
 
 fn size_mb(path: &Path) -> f64 {

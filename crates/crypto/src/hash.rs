@@ -1,5 +1,7 @@
 //! BLAKE3 under domain tags, so that bytes of one meaning never pass for another.
 
+use std::io::Write;
+
 use borsh::BorshSerialize;
 use sha2::Digest;
 
@@ -103,6 +105,14 @@ impl Domain {
 
     /// BLAKE3 of [`Self::message`].
     pub fn hash(self, value: &(impl BorshSerialize + ?Sized)) -> Hash {
-        Hash::untagged(&self.message(value))
+        // Most are short, and an allocation would cost as much as their hash.
+        let mut short = [0; 256];
+        let mut rest = &mut short[..];
+        let written = rest.write_all(self.tag().as_bytes()).and_then(|()| (0u8, value).serialize(&mut rest));
+        let unused = rest.len();
+        match written {
+            Ok(()) => Hash::untagged(&short[..short.len() - unused]),
+            Err(_) => Hash::untagged(&self.message(value)),
+        }
     }
 }

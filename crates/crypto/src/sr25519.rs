@@ -110,13 +110,20 @@ pub fn verify_batch(entries: &[SignedMessage]) -> Vec<bool> {
 }
 
 fn all_hold(entries: &[SignedMessage]) -> Option<bool> {
-    let keys: Vec<_> = entries.iter().map(|entry| entry.key.point()).collect::<Option<_>>()?;
+    // Side by side, the entries of one key share its decoding and its multiplication.
+    let mut entries: Vec<_> = entries.iter().collect();
+    entries.sort_unstable_by_key(|entry| entry.key.0);
+    let mut keys = Vec::with_capacity(entries.len());
+    for same in entries.chunk_by(|a, b| a.key == b.key) {
+        keys.extend(std::iter::repeat_n(same[0].key.point()?, same.len()));
+    }
     let signatures: Vec<_> = entries
         .iter()
         .map(|entry| schnorrkel::Signature::from_bytes(&entry.signature.0).ok())
         .collect::<Option<_>>()?;
-    let transcripts = entries.iter().map(|entry| transcript(CONTEXT, &entry.message));
-    Some(schnorrkel::verify_batch(transcripts, &signatures, &keys, false).is_ok())
+    let context = signing_context(CONTEXT);
+    let transcripts = entries.iter().map(|entry| context.bytes(&entry.message));
+    Some(schnorrkel::verify_batch(transcripts, &signatures, &keys, true).is_ok())
 }
 
 fn transcript(context: &[u8], message: &[u8]) -> impl SigningTranscript {

@@ -22,7 +22,8 @@ pub fn with_stand_in_signatures<T>(work: impl FnOnce() -> T) -> T {
     work()
 }
 
-pub(crate) fn is_active() -> bool {
+/// Whether this thread has stand-ins. One that it starts does not.
+pub fn is_active() -> bool {
     cfg!(feature = "stand-in") && ACTIVE.get()
 }
 

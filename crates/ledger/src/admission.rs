@@ -1,7 +1,7 @@
 //! Why a transaction cannot go into a block at all, as opposed to going in and failing.
 
 use albatross_consensus::ChainSpec;
-use albatross_types::{Amount, Canonical, Height, Operation, Payer, Transaction, Version};
+use albatross_types::{Amount, Canonical, Height, Operation, Transaction, Version};
 
 /// The most transactions with validator keys in one block. Each costs two pairings for the least fee,
 /// so a body full of them would take longer to build than the skip timeout allows.
@@ -57,9 +57,9 @@ pub fn check_form(
         return Err(TransactionError::Expired(expiry));
     }
     let (got, minimum) = (unsigned.fee, spec.params.least_fee(version, transaction.encoded_len()));
-    match unsigned.payer() {
-        Payer::Account(_) if got < minimum => Err(TransactionError::FeeTooLow { got, minimum }),
-        Payer::Validator(_) if got != Amount::ZERO => Err(TransactionError::Signal("a signal carries no fee")),
+    match matches!(unsigned.operation, Operation::Signal { .. }) {
+        false if got < minimum => Err(TransactionError::FeeTooLow { got, minimum }),
+        true if got != Amount::ZERO => Err(TransactionError::Signal("a signal carries no fee")),
         _ => Ok(()),
     }
 }

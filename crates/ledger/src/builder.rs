@@ -46,6 +46,11 @@ impl<'a> MicroBuilder<'a> {
         transaction.encoded_len() <= self.room && (self.key_checks < MAX_KEY_CHECKS || !carries_keys(transaction))
     }
 
+    /// For transactions that are likely to be added next.
+    pub fn prefetch<'t>(&self, transactions: impl IntoIterator<Item = &'t Transaction>) {
+        self.executor.prefetch(transactions);
+    }
+
     /// Adds a transaction whose signature holds and for which there is room, and says whether it failed.
     pub fn add_transaction(&mut self, transaction: &Transaction) -> Result<Option<Failure>, TransactionError> {
         let failure = self.executor.apply(transaction)?;

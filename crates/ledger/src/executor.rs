@@ -5,7 +5,7 @@ use albatross_types::{
     Account, Address, Amount, Event, Failure, Height, Operation, Params, Timestamp, Transaction, UnsignedTransaction,
 };
 
-use crate::state::Table;
+use crate::state::{Table, debited};
 use crate::{Position, State, TransactionError, check_form};
 
 pub(crate) struct Executor<'a> {
@@ -32,6 +32,11 @@ impl<'a> Executor<'a> {
         &self.spec.params
     }
 
+    /// For transactions that are likely to be applied next.
+    pub fn prefetch<'t>(&self, transactions: impl IntoIterator<Item = &'t Transaction>) {
+        self.state.prefetch(transactions.into_iter().flat_map(|transaction| transaction.unsigned.addresses()));
+    }
+
     /// Takes the nonce and the fee, then tries the operation. An error leaves the state as it was.
     pub fn apply(&mut self, transaction: &Transaction) -> Result<Option<Failure>, TransactionError> {
         check_form(self.spec, self.parent.header.version, self.height, transaction)?;
@@ -46,16 +51,18 @@ impl<'a> Executor<'a> {
         }
         let short = TransactionError::InsufficientFunds { needed: unsigned.fee, available: balance };
         let balance = balance.checked_sub(unsigned.fee).ok_or(short)?;
-        self.state.put(Table::Accounts, &sender, &Account { balance, nonce: nonce + 1 });
+        let charged = Account { balance, nonce: nonce + 1 };
         self.fees = self.fees.saturating_add(unsigned.fee);
 
-        // A transfer fails before it writes, and is too common to pay for a copy to fall back on.
-        let before = (!matches!(unsigned.operation, Operation::Transfer { .. })).then(|| self.state.clone());
-        let failure = self.operate(sender, unsigned).err();
-        if let (Some(before), Some(_)) = (before, &failure) {
-            self.state = before;
+        // A transfer is too common to pay for a second write, or for a copy to fall back on.
+        if let Operation::Transfer { to, amount } = unsigned.operation {
+            let paid = debited(charged, amount);
+            self.state.put(Table::Accounts, &sender, paid.as_ref().unwrap_or(&charged));
+            return Ok(paid.map(|_| self.state.credit(&to, amount)).err());
         }
-        Ok(failure)
+        self.state.put(Table::Accounts, &sender, &charged);
+        let before = self.state.clone();
+        Ok(self.operate(sender, unsigned).inspect_err(|_| self.state = before).err())
     }
 
     /// Moves the block's fees into the open batch's pot.
@@ -67,10 +74,7 @@ impl<'a> Executor<'a> {
     fn operate(&mut self, sender: Address, unsigned: &UnsignedTransaction) -> Result<(), Failure> {
         let new_contract = || Address::of_contract(&sender, unsigned.nonce);
         match unsigned.operation {
-            Operation::Transfer { to, amount } => {
-                self.state.debit(&sender, amount).map(|()| self.state.credit(&to, amount))
-            }
-            Operation::Signal { .. } => unreachable!("signals are applied before any account is charged"),
+            Operation::Transfer { .. } | Operation::Signal { .. } => unreachable!("these have been applied"),
             Operation::CreateValidator { ref keys, reward_address } => {
                 self.create_validator(sender, keys, reward_address)
             }

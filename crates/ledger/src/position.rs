@@ -85,6 +85,9 @@ impl Position {
                 // Proofs go first, so that an offender cannot withdraw in the block that jails it.
                 body.evidence.iter().try_for_each(|evidence| executor.punish(evidence))?;
                 for (position, transaction) in body.transactions.iter().enumerate() {
+                    if position.is_multiple_of(State::PREFETCHED) {
+                        executor.prefetch(body.transactions[position..].iter().take(State::PREFETCHED));
+                    }
                     let failure =
                         executor.apply(transaction).map_err(|error| InvalidBlock::Transaction { position, error })?;
                     failures.extend(failure.map(|failure| (position as u32, failure)));

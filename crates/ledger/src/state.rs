@@ -32,6 +32,9 @@ pub(crate) enum Table {
 }
 
 impl State {
+    /// How many transactions are worth a [`Self::prefetch`] together.
+    pub const PREFETCHED: usize = 32;
+
     pub fn from_trie(trie: Trie) -> Self {
         Self { trie }
     }
@@ -57,6 +60,11 @@ impl State {
     /// An address that was never used has an empty account.
     pub fn account(&self, address: &Address) -> Account {
         self.get(Table::Accounts, address).unwrap_or_default()
+    }
+
+    /// Makes it quick to read or change these accounts next.
+    pub fn prefetch(&self, addresses: impl IntoIterator<Item = Address>) {
+        self.trie.prefetch(&addresses.into_iter().map(|address| Self::account_key(&address)).collect::<Vec<_>>());
     }
 
     pub fn validator(&self, address: &Address) -> Option<Validator> {
@@ -117,11 +125,7 @@ impl State {
     }
 
     pub(crate) fn debit(&mut self, address: &Address, amount: Amount) -> Result<(), Failure> {
-        let account = self.account(address);
-        let short = Failure::InsufficientFunds { needed: amount, available: account.balance };
-        let balance = account.balance.checked_sub(amount).ok_or(short)?;
-        self.put(Table::Accounts, address, &Account { balance, ..account });
-        Ok(())
+        debited(self.account(address), amount).map(|account| self.put(Table::Accounts, address, &account))
     }
 
     /// A validator that exists or once did.
@@ -155,6 +159,11 @@ impl State {
     fn all<T: Canonical>(&self, table: Table) -> impl Iterator<Item = T> {
         self.trie.entries_under(table as u8).map(|(_, value)| decode(value))
     }
+}
+
+pub(crate) fn debited(account: Account, amount: Amount) -> Result<Account, Failure> {
+    let short = Failure::InsufficientFunds { needed: amount, available: account.balance };
+    Ok(Account { balance: account.balance.checked_sub(amount).ok_or(short)?, ..account })
 }
 
 fn key(table: Table, id: &impl BorshSerialize) -> Key {

@@ -5,7 +5,7 @@ use std::ops::Range;
 use albatross_crypto::Hash;
 use borsh::{BorshDeserialize, BorshSerialize};
 
-use crate::node::{Node, Shape, branch_hash, leaf_hash};
+use crate::subtree::{Shape, Subtree, branch_hash, leaf_hash};
 use crate::{Key, Trie};
 
 /// The trie with all but one run of leaves hidden. Children come before their branch.
@@ -39,7 +39,9 @@ pub enum ChunkError {
 impl Trie {
     /// The start of `span`, or all of it. It begins at or before the first key, which shows that nothing is between.
     pub fn chunk(&self, span: &Span) -> Chunk {
-        let (Some(root), mut parts) = (self.root.as_deref(), Vec::new()) else { return Chunk(Vec::new()) };
+        let (Some(root), mut parts) = (self.root.as_deref().map(Subtree::Node), Vec::new()) else {
+            return Chunk(Vec::new());
+        };
         let (mut start, mut after) = (0, root.leaves());
         while after - start > 1 {
             let middle = start.midpoint(after);
@@ -120,7 +122,7 @@ impl Span {
     pub const ALL: Self = Self { first: [0; 32], last: [0xff; 32] };
 }
 
-fn nth(mut node: &Node, mut index: u64) -> (&Key, &[u8]) {
+fn nth(mut node: Subtree<'_>, mut index: u64) -> (&Key, &[u8]) {
     loop {
         match node.shape() {
             Shape::Leaf { key, value } => return (key, value),
@@ -131,14 +133,14 @@ fn nth(mut node: &Node, mut index: u64) -> (&Key, &[u8]) {
 }
 
 /// `offset` is the number of leaves before `node`.
-fn reveal(node: &Node, offset: u64, shown: &Range<u64>, parts: &mut Vec<Part>) {
+fn reveal(node: Subtree, offset: u64, shown: &Range<u64>, parts: &mut Vec<Part>) {
     let part = match node.shape() {
         _ if offset >= shown.end || offset + node.leaves() <= shown.start => Part::Hidden(node.hash()),
         Shape::Leaf { key, value } => Part::Leaf(*key, value.to_vec()),
-        Shape::Branch { bit, children: [left, right], .. } => {
+        Shape::Branch { bit, children: [left, right] } => {
             reveal(left, offset, shown, parts);
             reveal(right, offset + left.leaves(), shown, parts);
-            Part::Branch(*bit)
+            Part::Branch(bit)
         }
     };
     parts.push(part);

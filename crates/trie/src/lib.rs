@@ -6,12 +6,12 @@
 
 mod chunk;
 mod node;
-mod page;
 mod proof;
+mod run;
+mod subtree;
 mod trie;
 
 pub use chunk::{Chunk, ChunkError, Part, Span};
-pub use page::{Page, PageChanges, PageError};
 pub use proof::{Proof, ProofError};
 pub use trie::Trie;
 

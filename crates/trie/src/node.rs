@@ -1,73 +1,82 @@
-//! Nodes and their hashes.
+//! The trie as it is held in memory.
+//!
+//! The lowest levels are packed into buckets and keep no hashes. That takes a change a few more hashes, and
+//! an entry two fifths of the memory. No hash depends on how the entries are packed.
 
 use std::sync::{Arc, OnceLock};
 
-use albatross_crypto::{Domain, Hash};
+use albatross_crypto::Hash;
 
 use crate::Key;
+use crate::run::{Run, side};
+use crate::subtree::Subtree;
+
+/// Six accounts. Only a bucket of one entry is larger.
+const BUCKET_BYTES: usize = 320;
 
 #[derive(Clone)]
 pub(crate) struct Node {
     hash: OnceLock<Hash>,
-    shape: Shape,
+    content: Content,
 }
 
 #[derive(Clone)]
-pub(crate) enum Shape {
-    Leaf {
-        key: Key,
-        value: Box<[u8]>,
-    },
+pub(crate) enum Content {
+    /// The bytes of a [`Run`].
+    Bucket(Box<[u8]>),
     /// All keys under a branch agree before `bit`, and go to the child that `bit` names.
-    Branch {
-        bit: u8,
-        leaves: u64,
-        children: [Arc<Node>; 2],
-    },
+    Branch { bit: u8, leaves: u64, children: [Arc<Node>; 2] },
 }
 
 impl Node {
-    pub fn leaf(key: Key, value: Box<[u8]>) -> Arc<Self> {
-        Arc::new(Self { hash: OnceLock::new(), shape: Shape::Leaf { key, value } })
+    /// One bucket, or several if `run` is too long.
+    pub fn packed(run: Box<[u8]>) -> Arc<Self> {
+        match (run.len() > BUCKET_BYTES).then(|| Run(&run).halves()).flatten() {
+            Some((bit, halves)) => Self::branch(bit, halves.map(|half| Self::packed(half.0.into()))),
+            None => Arc::new(Self { hash: OnceLock::new(), content: Content::Bucket(run) }),
+        }
     }
 
     pub fn branch(bit: u8, children: [Arc<Self>; 2]) -> Arc<Self> {
         let leaves = children[0].leaves() + children[1].leaves();
-        Arc::new(Self { hash: OnceLock::new(), shape: Shape::Branch { bit, leaves, children } })
+        Arc::new(Self { hash: OnceLock::new(), content: Content::Branch { bit, leaves, children } })
     }
 
-    pub fn shape(&self) -> &Shape {
-        &self.shape
+    pub fn content(&self) -> &Content {
+        &self.content
     }
 
     /// Copies the node if another trie shares it, and forgets its hash.
-    pub fn shape_mut(node: &mut Arc<Self>) -> &mut Shape {
+    pub fn content_mut(node: &mut Arc<Self>) -> &mut Content {
         let node = Arc::make_mut(node);
         node.hash.take();
-        &mut node.shape
+        &mut node.content
+    }
+
+    /// Reads each part of the node, and makes no jump that depends on what it finds.
+    pub fn touch(node: &Arc<Self>) -> usize {
+        let is_bucket = matches!(node.content, Content::Bucket(_));
+        Arc::strong_count(node) + usize::from(is_bucket) + usize::from(node.hash.get().is_some())
     }
 
     pub fn leaves(&self) -> u64 {
-        match self.shape {
-            Shape::Leaf { .. } => 1,
-            Shape::Branch { leaves, .. } => leaves,
+        match &self.content {
+            Content::Bucket(run) => Run(run).entries().count() as u64,
+            Content::Branch { leaves, .. } => *leaves,
         }
     }
 
     pub fn hash(&self) -> Hash {
-        *self.hash.get_or_init(|| match &self.shape {
-            Shape::Leaf { key, value } => leaf_hash(key, value),
-            Shape::Branch { bit, children, .. } => branch_hash(*bit, [children[0].hash(), children[1].hash()]),
-        })
+        *self.hash.get_or_init(|| Subtree::Node(self).shape().hash())
     }
 
-    /// The leaf at the end of `key`'s path. It is `key`'s own leaf, if there is one.
-    pub fn nearest(&self, key: &Key) -> (&Key, &[u8]) {
+    /// The bucket at the end of `key`'s path. It has `key`, if any does.
+    pub fn nearest(&self, key: &Key) -> Run<'_> {
         let mut node = self;
         loop {
-            match &node.shape {
-                Shape::Leaf { key, value } => return (key, value),
-                Shape::Branch { bit, children, .. } => node = &children[side(key, *bit)],
+            match &node.content {
+                Content::Bucket(run) => return Run(run),
+                Content::Branch { bit, children, .. } => node = &children[side(key, *bit)],
             }
         }
     }
@@ -75,31 +84,14 @@ impl Node {
     /// In order of key.
     pub fn entries(&self) -> impl Iterator<Item = (&Key, &[u8])> {
         let mut stack = vec![self];
-        std::iter::from_fn(move || {
+        let buckets = std::iter::from_fn(move || {
             loop {
-                match &stack.pop()?.shape {
-                    Shape::Leaf { key, value } => return Some((key, &**value)),
-                    Shape::Branch { children, .. } => stack.extend([&*children[1], &*children[0]]),
+                match &stack.pop()?.content {
+                    Content::Bucket(run) => return Some(Run(run)),
+                    Content::Branch { children, .. } => stack.extend([&*children[1], &*children[0]]),
                 }
             }
-        })
+        });
+        buckets.flat_map(Run::entries)
     }
-}
-
-pub(crate) fn leaf_hash(key: &Key, value: &[u8]) -> Hash {
-    Domain::TrieLeaf.hash(&(key, value))
-}
-
-pub(crate) fn branch_hash(bit: u8, children: [Hash; 2]) -> Hash {
-    Domain::TrieBranch.hash(&(bit, children))
-}
-
-/// Bit 0 is the highest of the first byte.
-pub(crate) fn side(key: &Key, bit: u8) -> usize {
-    usize::from(key[usize::from(bit / 8)] >> (7 - bit % 8) & 1)
-}
-
-pub(crate) fn first_difference(a: &Key, b: &Key) -> Option<u8> {
-    let byte = a.iter().zip(b).position(|(a, b)| a != b)?;
-    Some(byte as u8 * 8 + (a[byte] ^ b[byte]).leading_zeros() as u8)
 }

@@ -3,7 +3,8 @@
 use albatross_crypto::Hash;
 use borsh::{BorshDeserialize, BorshSerialize};
 
-use crate::node::{Shape, branch_hash, leaf_hash, side};
+use crate::run::side;
+use crate::subtree::{Shape, Subtree, branch_hash, leaf_hash};
 use crate::{Key, Trie};
 
 /// A key's path from the root. If it ends at another key's leaf, the key is absent.
@@ -22,14 +23,14 @@ pub struct ProofError(pub Hash);
 impl Trie {
     pub fn prove(&self, key: &Key) -> Proof {
         let mut steps = Vec::new();
-        let mut next = self.root.as_deref();
+        let mut next = self.root.as_deref().map(Subtree::Node);
         while let Some(node) = next {
             match node.shape() {
                 Shape::Leaf { key, value } => return Proof { steps, leaf: Some((*key, value.to_vec())) },
-                Shape::Branch { bit, children, .. } => {
-                    let side = side(key, *bit);
-                    steps.push((*bit, children[1 - side].hash()));
-                    next = Some(&children[side]);
+                Shape::Branch { bit, children } => {
+                    let side = side(key, bit);
+                    steps.push((bit, children[1 - side].hash()));
+                    next = Some(children[side]);
                 }
             }
         }

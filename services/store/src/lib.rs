@@ -15,6 +15,7 @@ mod history;
 mod intake;
 mod mempool;
 mod meters;
+mod priority;
 mod proofs;
 mod reports;
 mod signatures;

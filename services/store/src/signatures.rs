@@ -1,6 +1,6 @@
 //! Decoding transactions and checking their signatures in batches, before they reach the chain.
 
-use albatross_crypto::verify_batch;
+use albatross_crypto::{has_stand_in_signatures, verify_batch};
 use albatross_ledger::{InvalidBlock, TransactionError};
 use albatross_messages::Rejection;
 use albatross_types::{Block, Canonical, ChainId, Hash, Transaction};
@@ -35,16 +35,34 @@ pub fn check_transactions(chain_id: &ChainId, encoded: &[Vec<u8>]) -> Vec<Result
 pub fn check_blocks(chain_id: &ChainId, blocks: Vec<Block>) -> Result<CheckedBlocks, String> {
     let places: Vec<(&Block, usize)> =
         blocks.iter().flat_map(|block| (0..block.body.transactions.len()).map(move |at| (block, at))).collect();
-    for batch in in_batches(&places) {
-        let messages: Vec<_> =
-            batch.iter().map(|(block, at)| block.body.transactions[*at].signed_message(chain_id)).collect();
-        if let Some(bad) = verify_batch(&messages).iter().position(|holds| !holds) {
-            let (block, position) = batch[bad];
-            let error = InvalidBlock::Transaction { position, error: TransactionError::BadSignature };
-            return Err(format!("block {} is invalid: {error}", block.header.height));
-        }
+    let Some(bad) = first_forged(chain_id, &places, |(block, at)| &block.body.transactions[*at]) else {
+        return Ok(CheckedBlocks(blocks));
+    };
+    let (block, position) = places[bad];
+    let error = InvalidBlock::Transaction { position, error: TransactionError::BadSignature };
+    Err(format!("block {} is invalid: {error}", block.header.height))
+}
+
+/// Where the first bad signature is. More than one batch is shared among the cores.
+pub(crate) fn first_forged<'a, T: Sync>(
+    chain_id: &ChainId,
+    all: &'a [T],
+    transaction: impl Fn(&'a T) -> &'a Transaction + Sync,
+) -> Option<usize> {
+    let search = |share: &'a [T]| {
+        let messages = |batch: &'a [T]| batch.iter().map(|each| transaction(each).signed_message(chain_id)).collect();
+        in_batches(share).map(messages).flat_map(|batch: Vec<_>| verify_batch(&batch)).position(|holds| !holds)
+    };
+    if all.len() <= BATCH_SIZE || has_stand_in_signatures() {
+        return search(all);
     }
-    Ok(CheckedBlocks(blocks))
+    let cores = std::thread::available_parallelism().map_or(1, usize::from);
+    let size = all.len().div_ceil(cores.min(all.len().div_ceil(BATCH_SIZE)));
+    std::thread::scope(|scope| {
+        let searches: Vec<_> = all.chunks(size).map(|share| scope.spawn(|| search(share))).collect();
+        let found = searches.into_iter().map(|search| search.join().expect("a check does not panic"));
+        found.enumerate().find_map(|(share, at)| Some(share * size + at?))
+    })
 }
 
 pub(crate) fn decode(chain_id: &ChainId, bytes: &[u8]) -> Result<Decoded, Rejection> {

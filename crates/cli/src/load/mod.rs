@@ -1,5 +1,6 @@
 //! `albatross load`: transfers at a fixed rate, whatever the answers, counted from the blocks.
 
+mod plan;
 mod report;
 mod sending;
 mod watching;
@@ -10,6 +11,7 @@ use std::time::{Duration, Instant};
 
 use albatross_runtime::Fatal;
 use albatross_types::Millis;
+use plan::Plan;
 use report::Report;
 use watching::Watcher;
 use workload::Workload;
@@ -38,6 +40,10 @@ pub struct Args {
     /// How many addresses receive, in a scattered order. They are the same in each run, and nobody has their keys
     #[arg(long, value_name = "N", default_value_t = 100_000, value_parser = clap::value_parser!(u64).range(1..))]
     recipients: u64,
+    /// Fund this many new accounts, and draw both the sender and the recipient of each transfer from them
+    #[arg(long, value_name = "N", conflicts_with_all = ["senders", "recipients"])]
+    #[arg(value_parser = clap::value_parser!(u64).range(64..=2_000_000))]
+    accounts: Option<u64>,
     #[command(flatten)]
     style: Style,
 }
@@ -52,11 +58,16 @@ impl Args {
         }
         let devnet = Outline::read(&self.dir)?;
         let gateways: Vec<Api> = devnet.nodes.iter().map(|node| Api::new(&node.api, CALL_TIMEOUT)).collect();
-        let workload = Workload::new(&devnet, &gateways, self.senders, self.recipients)?;
-        progress(&format!("funding {} senders", self.senders));
-        workload.fund(&devnet, &gateways, count)?;
+        let (senders, recipients) = self.accounts.map_or((self.senders, Some(self.recipients)), |all| (all, None));
+        if !(1..=senders).contains(&(gateways.len() as u64)) {
+            return Err(Fatal::usage(format!("{senders} senders cannot be shared among {} gateways", gateways.len())));
+        }
+        let workload = Workload::new(&devnet, &gateways, senders, recipients)?;
+        let plan = Plan::new(count, self.rate, senders as usize, gateways.len());
+        progress(&format!("funding {senders} senders"));
+        workload.fund(&devnet, &gateways, plan.most_sent())?;
         progress(&format!("signing {count} transfers"));
-        let batches = workload.sign(count, self.rate, gateways.len());
+        let batches = workload.sign(&plan);
 
         let watcher = Watcher::start(&gateways[0])?;
         progress(&format!("sending {} a second for {}", self.rate, self.duration));

@@ -68,6 +68,7 @@ impl Watcher {
                 break;
             }
         }
+        progress(&format!("reading {} blocks", chain.len()));
         let read = |(at, head): (Instant, Head)| {
             let transactions = match head.transaction_count {
                 0 => Vec::new(),

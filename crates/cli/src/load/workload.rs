@@ -1,4 +1,4 @@
-//! The senders, and their transfers cut into timed batches.
+//! The senders, their funds and their signed transfers.
 
 use std::time::{Duration, Instant};
 
@@ -10,22 +10,24 @@ use albatross_types::{
 };
 use serde_json::{Value, json};
 
+use super::plan::Plan;
 use crate::api::{Api, ApiError, parse};
 use crate::devnet::Outline;
 
-/// Each gateway gets a batch this often, or more often if it would be over the API's limit.
-const BATCHES_PER_SECOND: u64 = 10;
-const MAX_BATCH: u64 = 4_096;
 /// No transfer is longer, so the fee for this size is enough under every version.
 const TRANSFER_BYTES: usize = 200;
+/// How long the network may take over one batch of funds, and over what is left after the last.
 const FUNDING_TIME: Duration = Duration::from_secs(120);
+/// A faster pace would fill the gateways' queues, and a batch that one drops holds up all later ones there.
+const FUNDING_PACE: Duration = Duration::from_millis(400);
 const FUNDING_PAUSE: Duration = Duration::from_millis(100);
 
 pub struct Workload {
     chain_id: ChainId,
     fee: Amount,
     senders: Vec<SigningKey>,
-    recipients: u64,
+    /// `None` if the senders pay each other.
+    recipients: Option<u64>,
 }
 
 pub struct Batch {
@@ -37,7 +39,7 @@ pub struct Batch {
 }
 
 impl Workload {
-    pub fn new(devnet: &Outline, gateways: &[Api], senders: u64, recipients: u64) -> Result<Self, Fatal> {
+    pub fn new(devnet: &Outline, gateways: &[Api], senders: u64, recipients: Option<u64>) -> Result<Self, Fatal> {
         let genesis = load_genesis(&devnet.genesis)?;
         let (chain_id, fee) = (genesis.chain_id(), genesis.params.least_fee(Version::LATEST, TRANSFER_BYTES));
         for (gateway, node) in gateways.iter().zip(&devnet.nodes) {
@@ -51,70 +53,54 @@ impl Workload {
                 return Err(Fatal::failed(format!("{} serves another chain than the devnet of --dir", node.api)));
             }
         }
-        Ok(Self { chain_id, fee, senders: (0..senders).map(|_| SigningKey::generate()).collect(), recipients })
+        Ok(Self { chain_id, fee, senders: on_all_cores(senders, |_| SigningKey::generate()), recipients })
     }
 
     /// Gives each sender enough for `count` transfers, and returns once every gateway shows that.
     pub fn fund(&self, devnet: &Outline, gateways: &[Api], count: u64) -> Result<(), Fatal> {
         let key = AccountFile::read(&devnet.accounts[0].key_file)?.open(None)?;
         let account = |gateway: &Api, key: &SigningKey| gateway.get(&format!("/v1/accounts/{}", address_of(key)));
-        let nonce: u64 = parse("nonce", &account(&gateways[0], &key)?["next_nonce"])?;
-        let amount = Amount(count.saturating_mul(self.fee.0.saturating_add(1)));
-        let transfers: Vec<_> = (nonce..)
-            .zip(&self.senders)
-            .map(|(nonce, sender)| self.transfer(&key, nonce, address_of(sender), amount))
-            .collect();
-        let answer = gateways[0].post("/v1/transactions", &submission(&transfers))?;
-        if let Some(refused) = answer["results"].as_array().into_iter().flatten().find(|each| each["error"].is_object())
-        {
-            return Err(Fatal::failed(format!("cannot fund the senders: {}", ApiError::from_json(&refused["error"]))));
+        let mut nonces = parse::<u64>("nonce", &account(&gateways[0], &key)?["next_nonce"])?..;
+        let (amount, mut due) = (Amount(count.saturating_mul(self.fee.0.saturating_add(1))), Instant::now());
+        for senders in self.senders.chunks(Plan::MAX_BATCH as usize) {
+            let pay = |(sender, nonce)| self.transfer(&key, nonce, address_of(sender), amount);
+            let body = submission(&senders.iter().zip(&mut nonces).map(pay).collect::<Vec<_>>());
+            std::thread::sleep(due.saturating_duration_since(Instant::now()));
+            due = Instant::now() + FUNDING_PACE;
+            let answer = until_funded(|| match gateways[0].post("/v1/transactions", &body) {
+                Err(error) if error.has_code("busy") => Ok(None),
+                answer => answer.map(Some),
+            })?;
+            if let Some(bad) = answer["results"].as_array().into_iter().flatten().find(|each| each["error"].is_object())
+            {
+                return Err(Fatal::failed(format!("cannot fund the senders: {}", ApiError::from_json(&bad["error"]))));
+            }
         }
         // One account's transfers apply in order, so the last sender is funded last.
-        let (last, deadline) = (&self.senders[self.senders.len() - 1], Instant::now() + FUNDING_TIME);
-        for gateway in gateways {
-            while account(gateway, last)?["balance"] == "0" {
-                if Instant::now() > deadline {
-                    return Err(Fatal::failed(format!("the senders were not funded in {FUNDING_TIME:?}")));
-                }
-                std::thread::sleep(FUNDING_PAUSE);
-            }
-        }
-        Ok(())
+        let last = &self.senders[self.senders.len() - 1];
+        gateways
+            .iter()
+            .try_for_each(|gateway| until_funded(|| Ok((account(gateway, last)?["balance"] != "0").then_some(()))))
     }
 
-    /// The gateways take turns. Each has senders of its own, so that no nonce overtakes another on its way.
-    pub fn sign(&self, count: u64, rate: u64, gateways: usize) -> Vec<Batch> {
-        let size = rate.div_ceil(BATCHES_PER_SECOND * gateways as u64).min(MAX_BATCH);
-        let own_senders = (self.senders.len() / gateways) as u64;
-        let batch = |number: u64| {
-            let (round, gateway) = (number / gateways as u64, number as usize % gateways);
-            let transfers = (0..size.min(count - number * size)).map(|at| {
-                let turn = round * size + at;
-                let sender = &self.senders[gateway + gateways * (turn % own_senders) as usize];
-                self.transfer(sender, turn / own_senders, self.recipient(number * size + at), Amount(1))
+    pub fn sign(&self, plan: &Plan) -> Vec<Batch> {
+        on_all_cores(plan.batches(), |number| {
+            let (due, gateway, turns) = plan.batch(number);
+            let transfers = turns.map(|turn| {
+                self.transfer(&self.senders[turn.sender], turn.nonce, self.recipient(turn.number), Amount(1))
             });
             let transfers: Vec<_> = transfers.collect();
-            Batch {
-                due: Duration::from_secs_f64((number * size) as f64 / rate as f64),
-                gateway,
-                body: submission(&transfers).to_string(),
-                hashes: transfers.iter().map(Transaction::hash).collect(),
-            }
-        };
-        let (numbers, cores) = (0..count.div_ceil(size), std::thread::available_parallelism().map_or(1, usize::from));
-        let mut batches: Vec<Batch> = std::thread::scope(|scope| {
-            let share = |core| numbers.clone().skip(core).step_by(cores).map(batch);
-            let signers: Vec<_> =
-                (0..cores).map(share).map(|share| scope.spawn(|| share.collect::<Vec<_>>())).collect();
-            signers.into_iter().flat_map(|signer| signer.join().expect("signing does not panic")).collect()
-        });
-        batches.sort_by_key(|batch| batch.due);
-        batches
+            let hashes = transfers.iter().map(Transaction::hash).collect();
+            Batch { due, gateway, body: submission(&transfers).to_string(), hashes }
+        })
     }
 
     /// Hashing scatters consecutive numbers over the trie.
     fn recipient(&self, number: u64) -> Address {
-        let hash = Hash::untagged(&(number % self.recipients).to_le_bytes());
+        let Some(recipients) = self.recipients else {
+            return address_of(&self.senders[Plan::draw(!number, self.senders.len())]);
+        };
+        let hash = Hash::untagged(&(number % recipients).to_le_bytes());
         Address(std::array::from_fn(|at| hash.0[at]))
     }
 
@@ -130,4 +116,25 @@ fn address_of(key: &SigningKey) -> Address {
 
 fn submission(transfers: &[Transaction]) -> Value {
     json!({ "transactions": transfers.iter().map(|transfer| hex::encode(transfer.encode())).collect::<Vec<_>>() })
+}
+
+fn until_funded<T>(mut attempt: impl FnMut() -> Result<Option<T>, ApiError>) -> Result<T, Fatal> {
+    let deadline = Instant::now() + FUNDING_TIME;
+    while Instant::now() < deadline {
+        match attempt()? {
+            Some(done) => return Ok(done),
+            None => std::thread::sleep(FUNDING_PAUSE),
+        }
+    }
+    Err(Fatal::failed(format!("the senders were not funded in {FUNDING_TIME:?}")))
+}
+
+/// What `make` gives for each number under `count`, in order.
+fn on_all_cores<T: Send>(count: u64, make: impl Fn(u64) -> T + Sync) -> Vec<T> {
+    let cores = std::thread::available_parallelism().map_or(1, usize::from) as u64;
+    std::thread::scope(|scope| {
+        let share = |core| (count * core / cores..count * (core + 1) / cores).map(&make);
+        let workers: Vec<_> = (0..cores).map(share).map(|share| scope.spawn(|| share.collect::<Vec<_>>())).collect();
+        workers.into_iter().flat_map(|worker| worker.join().expect("a worker does not panic")).collect()
+    })
 }

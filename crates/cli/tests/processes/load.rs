@@ -19,6 +19,22 @@ fn every_transfer_of_a_load_is_counted_from_the_blocks_and_reaches_its_recipient
 }
 
 #[test]
+fn a_load_among_more_accounts_than_one_batch_funds_pays_only_those() {
+    let devnet = Devnet::start(&format!("--validators 1 {PATIENT}"));
+    let report = devnet.run("load --dir net --rate 40 --duration 1s --accounts 4100 --json").json();
+    assert_eq!(number(&report["included"]), 40, "{report}");
+
+    let node = &devnet.nodes[0];
+    let chain = devnet.assert_agreement(&devnet.nodes, node.head());
+    let transfers: Vec<_> = chain.iter().flat_map(|block| block["transactions"].as_array().unwrap()).collect();
+    assert_eq!(transfers.len(), 4_100 + 40);
+    let last = node.get(&format!("/v1/transactions/{}", text(transfers[transfers.len() - 1])));
+    let received = node.get(&format!("/v1/accounts/{}/transactions", text(&last["operation"]["to"])));
+    let received = received["transactions"].as_array().unwrap();
+    assert_eq!(received[received.len() - 1]["sender"], devnet.account(0), "{received:?}");
+}
+
+#[test]
 fn a_load_that_cannot_run_says_why() {
     let mut devnet = Devnet::start("--validators 1");
     devnet.run("load --dir elsewhere --rate 1").fails(2, "devnet.json");

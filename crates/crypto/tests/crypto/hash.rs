@@ -52,6 +52,9 @@ fn message_is_the_tag_a_zero_byte_and_the_value() {
         let expected = format!("albatross/v1/{name}\0\x02\x01").into_bytes();
         assert_eq!(domain.message(&0x0102u16), expected);
         assert_eq!(domain.hash(&0x0102u16), Hash::untagged(&expected));
+        for value in (0..300).map(|length| vec![7u8; length]) {
+            assert_eq!(domain.hash(&value), Hash::untagged(&domain.message(&value)));
+        }
     }
 }
 

@@ -8,6 +8,7 @@ trials![
     good_batches_of_any_size_pass,
     batch_names_a_culprit_at_any_position,
     batch_names_every_kind_of_culprit_at_once,
+    batch_with_repeated_keys_names_its_culprits,
 ];
 
 fn key(number: u8) -> SigningKey {
@@ -87,4 +88,18 @@ fn batch_names_every_kind_of_culprit_at_once() {
     entries[7].signature = Signature([0xff; 64]);
     entries[11].signature = Signature::ZERO;
     assert_eq!(culprits(&entries), [0, 1, 4, 7, 11]);
+}
+
+fn batch_with_repeated_keys_names_its_culprits() {
+    let entry = |n| SignedMessage { key: key(n % 3).public(), message: vec![n], signature: key(n % 3).sign(&[n]) };
+    let repeating = || (0..10).map(entry).collect::<Vec<_>>();
+    assert_eq!(verify_batch(&repeating()), [true; 10]);
+    for position in 0..10 {
+        let mut entries = repeating();
+        entries[position].message.push(0);
+        assert_eq!(culprits(&entries), [position]);
+    }
+    let mut entries = repeating();
+    (entries[0].signature, entries[3].signature) = (entries[3].signature, entries[0].signature);
+    assert_eq!(culprits(&entries), [0, 3]);
 }

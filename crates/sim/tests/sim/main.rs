@@ -5,3 +5,4 @@ mod figures;
 #[cfg(debug_assertions)]
 mod sabotage;
 mod seeds;
+mod stand_ins;

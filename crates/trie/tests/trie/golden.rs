@@ -1,7 +1,7 @@
 //! Roots are in headers and pages are on disk, so a change here needs a new format.
 
 use albatross_crypto::Hash;
-use albatross_trie::{Page, Trie};
+use albatross_trie::Trie;
 
 use crate::{numbered, trie_of};
 
@@ -37,25 +37,4 @@ fn proof_bytes_are_pinned() {
     let (sibling, key) = (leaf(0x22, &[0xbb, 0xcc]), "11".repeat(32));
     let bytes = borsh::to_vec(&pair().prove(&[0x11; 32])).unwrap();
     assert_eq!(hex::encode(bytes), format!("01000000 02 {sibling} 01 {key} 01000000 aa").replace(' ', ""));
-}
-
-#[test]
-fn page_bytes_are_pinned() {
-    let (a, b) = ("11".repeat(32), "22".repeat(32));
-    let [(name, page)] = pair().pages_since(&Trie::default()).added.try_into().unwrap();
-    assert_eq!(name, pair().root());
-    let expected = format!("00 02000000 {a} 01000000 aa {b} 02000000 bbcc").replace(' ', "");
-    assert_eq!(hex::encode(borsh::to_vec(&page).unwrap()), expected);
-    assert_eq!(hex::encode(borsh::to_vec(&Page::Index(vec![Hash([0x11; 32])])).unwrap()), format!("0101000000{a}"));
-}
-
-/// Pages that were cut by another rule would never be found again to be removed.
-#[test]
-fn cut_into_pages_is_pinned() {
-    let mut pages = numbered(5_000).pages_since(&Trie::default()).added;
-    pages.sort_by_key(|(name, _)| *name);
-    assert_eq!(
-        Hash::untagged(&borsh::to_vec(&pages).unwrap()).to_string(),
-        "53b2e745594cfdd07c59fda71772d1f3534a1440ddc4128f1173069d3eb914b5"
-    );
 }

@@ -3,7 +3,6 @@
 mod chunks;
 mod entries;
 mod golden;
-mod pages;
 mod proofs;
 
 use albatross_crypto::Hash;

@@ -2,13 +2,13 @@
 
 use std::sync::Arc;
 
-use albatross_crypto::verify_batch;
 use albatross_ledger::{InvalidBlock, TransactionError};
 use albatross_messages::{Announcement, ProposalVerdict, Verdict};
 use albatross_types::{Aggregate, Block, Body, Hash, Header, Justification, SignedProposal, Timestamp};
 
 use super::{Chain, Output};
 use crate::Node;
+use crate::signatures::first_forged;
 
 /// Whether the signatures of a block's transactions were checked before it came here.
 #[derive(Clone, Copy, PartialEq)]
@@ -172,10 +172,8 @@ impl Chain {
 
     /// A transaction that is in the mempool was checked when it came.
     fn check_signatures(&self, body: &Body, hashes: &[Hash]) -> Result<(), InvalidBlock> {
-        let unchecked: Vec<usize> = (0..hashes.len()).filter(|at| self.mempool.get(&hashes[*at]).is_none()).collect();
-        let messages: Vec<_> =
-            unchecked.iter().map(|at| body.transactions[*at].signed_message(&self.spec.id)).collect();
-        match verify_batch(&messages).iter().position(|holds| !holds) {
+        let unchecked: Vec<usize> = (0..hashes.len()).filter(|at| !self.mempool.contains(&hashes[*at])).collect();
+        match first_forged(&self.spec.id, &unchecked, |at| &body.transactions[*at]) {
             Some(bad) => {
                 Err(InvalidBlock::Transaction { position: unchecked[bad], error: TransactionError::BadSignature })
             }

@@ -174,7 +174,8 @@ impl Chain {
     fn finalize(&mut self, block: Arc<Node>) {
         self.outputs.push_back(Output::Finalize(self.tree.branch(&block.hash())));
         self.tree = BlockTree::new(block.clone());
-        self.included = HashMap::new();
+        // Growing it again would hold up a block. It is no larger than the last batch needed.
+        self.included = HashMap::with_capacity(self.included.len());
         self.held.clear();
         self.sponsors = Sponsors::default();
         self.target.take_if(|target| target.header.height <= block.height());

@@ -1,5 +1,6 @@
 //! Submitting transactions, and the questions that need the mempool.
 
+use albatross_ledger::State;
 use albatross_messages::{AccountInfo, Admission, Announcement, Rejection, TransactionStatus};
 use albatross_types::{Address, Hash, Staker, Timestamp, Transaction};
 
@@ -17,7 +18,11 @@ impl Chain {
         announce: bool,
         now: Timestamp,
     ) -> Vec<Admission> {
-        let mut added = Vec::new();
+        let (mut added, state) = (Vec::new(), &self.tree.head().position.state);
+        let news = transactions.iter().flatten().filter(|checked| !self.knows(&checked.hash));
+        let payers: Vec<_> = news.map(|checked| checked.transaction.unsigned.payer().address()).collect();
+        payers.chunks(State::PREFETCHED).for_each(|payers| state.prefetch(payers.iter().copied()));
+
         let admissions = transactions.into_iter().map(|checked| match checked {
             Err(rejection) => Admission::Rejected(rejection),
             Ok(checked) if self.included.contains_key(&checked.hash) => Admission::Known(checked.hash),
@@ -31,6 +36,11 @@ impl Chain {
         let admissions = admissions.collect();
         self.announce_transactions(added);
         admissions
+    }
+
+    /// Whether [`Self::open_transaction`] has it.
+    pub(crate) fn knows(&self, hash: &Hash) -> bool {
+        self.mempool.contains(hash) || self.included.contains_key(hash)
     }
 
     /// A transaction that is pending or in the open batch. Final ones are in the history.

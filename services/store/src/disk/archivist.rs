@@ -9,6 +9,7 @@ use tokio::sync::{Semaphore, oneshot};
 use tonic::Status;
 
 use super::Archive;
+use crate::priority::give_way_to_blocks;
 
 /// Batches that may wait to be written. Past this the chain waits, so that a slow disk cannot fill memory.
 const QUEUED_BATCHES: usize = 2;
@@ -29,7 +30,10 @@ impl Archivist {
     pub fn start(mut archive: Archive) -> Self {
         // With a place for every batch and read that is allowed, a send never blocks.
         let (jobs, queue) = sync_channel::<Job>(QUEUED_BATCHES + QUEUED_READS);
-        std::thread::spawn(move || queue.into_iter().for_each(|job| job(&mut archive)));
+        std::thread::spawn(move || {
+            give_way_to_blocks();
+            queue.into_iter().for_each(|job| job(&mut archive));
+        });
         Self { jobs, batches: Arc::default(), reads: Arc::new(Semaphore::new(QUEUED_READS)) }
     }
 

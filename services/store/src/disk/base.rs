@@ -7,17 +7,14 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use albatross_disk::{DiskError, Label, RecordFile, rename};
+use albatross_disk::{DiskError, Label, rename};
 use albatross_ledger::{Position, State};
-use albatross_trie::{Key, Trie};
-use albatross_types::{Canonical, ChainId, Height, Outcome};
+use albatross_types::{ChainId, Height, Outcome};
 use borsh::{BorshDeserialize, BorshSerialize};
 
 use super::log::Place;
-use super::numbered_files;
+use super::{numbered_files, state_file};
 use crate::{Entry, Landing, Node};
-
-const ENTRIES_PER_RECORD: usize = 4_096;
 
 /// A file's first record. The state's entries follow.
 #[derive(Clone, BorshSerialize, BorshDeserialize)]
@@ -64,38 +61,16 @@ impl Bases {
 
     /// `None` if the history starts at genesis.
     pub fn current(&self) -> Result<Option<Base>, DiskError> {
-        if !self.current.exists() {
-            return Ok(None);
-        }
-        let record = RecordFile::open(&self.current, &self.label)?.read(self.label.with(&[]).len() as u64)?;
-        Base::decode(&record).map(Some).map_err(|error| DiskError::content(&self.current, error))
+        self.current.exists().then(|| state_file::read_first(&self.current, &self.label)).transpose()
     }
 
     /// The state of the current base, checked against its root.
     pub fn state(&self, base: &Base) -> Result<State, DiskError> {
-        let mut trie = Trie::default();
-        for record in RecordFile::read_whole(&self.current, &self.label)?.into_iter().skip(1) {
-            let entries =
-                Vec::<(Key, Vec<u8>)>::decode(&record).map_err(|error| DiskError::content(&self.current, error))?;
-            entries.into_iter().for_each(|(key, value)| trie.insert(key, value));
-        }
-        match trie.root() == base.landing.tip.header.state_root {
-            true => Ok(State::from_trie(trie)),
-            false => Err(DiskError::Damaged { path: self.current.clone(), offset: 0 }),
-        }
+        state_file::read_state(&self.current, &self.label, base.landing.tip.header.state_root)
     }
 
     pub fn write_candidate(&self, base: &Base, state: &State) -> Result<(), DiskError> {
-        let draft = self.candidates.join("draft");
-        let _ = fs::remove_file(&draft);
-        let mut file = RecordFile::create(&draft, &self.label, &[base.encode()])?;
-        let mut entries = state.trie().entries().peekable();
-        while entries.peek().is_some() {
-            let run: Vec<_> = entries.by_ref().take(ENTRIES_PER_RECORD).collect();
-            file.append(&borsh::to_vec(&run).map_err(DiskError::at(&draft))?)?;
-        }
-        file.sync()?;
-        rename(&draft, &self.candidate(base.height().0))
+        state_file::write((&self.candidates.join("draft"), &self.candidate(base.height().0)), &self.label, base, state)
     }
 
     /// Makes the newest candidate up to `height` the base, if it is newer than the base at `current`.

@@ -20,7 +20,6 @@ pub(super) struct Database {
 #[derive(BorshSerialize)]
 pub(super) enum Key {
     Checkpoint,
-    Page(Hash),
     Block(Height),
     BlockHash(Hash),
     Subtree(Subtree),
@@ -83,6 +82,12 @@ impl Database {
 
     pub fn flush(&self) -> Result<(), DiskError> {
         self.sled.flush().map(drop).map_err(|error| self.error(error))
+    }
+
+    /// A flush does not outlast a power cut, since sled only asks the kernel to start writing.
+    pub fn sync(&self) -> Result<(), DiskError> {
+        let log = self.path.join("db");
+        std::fs::File::open(&log).and_then(|file| file.sync_all()).map_err(DiskError::at(&log))
     }
 
     pub fn error(&self, reason: impl std::fmt::Display) -> DiskError {

@@ -35,7 +35,7 @@ pub fn check_folder(data_dir: &Path, genesis: &Genesis, report: Report) -> Resul
     let sources = Sources::open(data_dir, spec, &start, None)?;
     let (base, mut notes) = (sources.bases.current()?, Vec::new());
     let archive = Archive::restore(&data_dir.join("archive"), &sources, base.as_ref())
-        .map(|(archive, root, _)| (archive, root.height()))
+        .map(|(archive, ..)| archive)
         .inspect_err(|error| notes.push(format!("the archive will be rebuilt: {error}")));
     let root = base.as_ref().map_or(Ok(start), |base| sources.bases.state(base).map(|state| base.node(state)))?;
 
@@ -46,10 +46,10 @@ pub fn check_folder(data_dir: &Path, genesis: &Genesis, report: Report) -> Resul
         (blocks, transactions) = (blocks + 1, transactions + block.body.transactions.len() as u64);
         verify(&spec, &mut chain, block).map_err(|reason| sources.log.error_at(place, reason))?;
         while let Some(output) = chain.poll_output() {
-            let (Output::Finalize(batch), Ok((archive, archived))) = (output, &archive) else { continue };
+            let (Output::Finalize(batch), Ok(archive)) = (output, &archive) else { continue };
             if let Some(node) = batch
                 .iter()
-                .find(|node| node.height() <= *archived && !is_indexed(archive, &node.entry).unwrap_or(false))
+                .find(|node| node.height() <= archive.newest() && !is_indexed(archive, &node.entry).unwrap_or(false))
             {
                 let reason = format!("it does not match block {}; remove it, and the store rebuilds it", node.height());
                 return Err(DiskError::content(&data_dir.join("archive"), reason));

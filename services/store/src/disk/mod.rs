@@ -11,6 +11,7 @@ mod index;
 mod integrity;
 mod log;
 mod snapshot_file;
+mod state_file;
 mod storage;
 
 use std::path::Path;

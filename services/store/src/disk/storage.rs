@@ -87,7 +87,9 @@ impl Storage {
         let (mut archive, root, place) = Archive::open(&data_dir.join("archive"), sources, genesis_node)?;
         let mut chain = Chain::new(spec, root, options);
         let mut open_batch = OpenBatch { places: HashMap::new(), elections };
+        let mut transactions = 0;
         let log = folder.replay(place, |place, block| {
+            transactions += block.body.transactions.len();
             open_batch.places.insert(block.header.hash(), place);
             chain.replay(block).map_err(|reason| folder.error_at(place, reason))?;
             std::iter::from_fn(|| chain.poll_output()).try_for_each(|output| match output {
@@ -95,6 +97,7 @@ impl Storage {
                 _ => Ok(()),
             })
         })?;
+        tracing::info!(height = chain.tree().head().height().0, transactions, "replayed the block log");
         if let Some(trusted) = options.trusted.filter(|trusted| trusted.height <= chain.tree().root().height())
             && let Some(ours) = open_batch.elections.get(spec.params.epoch_of(trusted.height))?
             && ours.header.hash() != trusted.hash

@@ -19,6 +19,7 @@ use tonic::Status;
 
 use crate::Chain;
 use crate::actor::StoreActor;
+use crate::priority::give_way_to_blocks;
 use crate::signatures::{Decoded, check_decoded, decode};
 
 const MAX_SUBMISSION: usize = 4_096;
@@ -80,6 +81,7 @@ impl Intake {
         let mut decoded: Vec<_> = group.iter_mut().flat_map(|each| std::mem::take(&mut each.transactions)).collect();
         let (chain_id, recent) = (self.chain_id, self.recent.clone());
         let checking = tokio::task::spawn_blocking(move || {
+            give_way_to_blocks();
             lock(&recent).mark(decoded.iter_mut().flatten());
             let checked = check_decoded(&chain_id, decoded);
             lock(&recent).note(checked.iter().flatten());
@@ -130,7 +132,7 @@ fn prepare(chain: &Chain, group: Vec<Submission>) -> Vec<Submission> {
     let (backlog, mut kept) = (chain.mempool().backlog(), Vec::new());
     for mut submission in group {
         for decoded in submission.transactions.iter_mut().flatten() {
-            decoded.is_known = chain.open_transaction(&decoded.hash).is_some();
+            decoded.is_known = chain.knows(&decoded.hash);
         }
         let mut news = submission.transactions.iter().flatten().filter(|decoded| !decoded.is_known);
         match &backlog {

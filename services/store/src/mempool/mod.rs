@@ -7,7 +7,7 @@ use std::collections::{BTreeMap, BTreeSet, BinaryHeap, HashMap};
 use std::sync::Arc;
 
 use albatross_consensus::ChainSpec;
-use albatross_ledger::{MicroBuilder, Position, TransactionError, check_form};
+use albatross_ledger::{MicroBuilder, Position, State, TransactionError, check_form};
 use albatross_messages::{Admission, Rejection};
 use albatross_types::{Address, Block, Hash, Operation, Payer, Timestamp, Transaction};
 #[cfg(test)]
@@ -46,6 +46,10 @@ impl Mempool {
 
     pub fn size(&self) -> usize {
         self.by_hash.len()
+    }
+
+    pub fn contains(&self, hash: &Hash) -> bool {
+        self.by_hash.contains_key(hash)
     }
 
     pub fn get(&self, hash: &Hash) -> Option<&Transaction> {
@@ -105,8 +109,9 @@ impl Mempool {
         let transactions = left.iter().chain(taken).flat_map(|node| &node.entry.block.body.transactions);
         let senders: BTreeSet<Address> =
             transactions.map(|transaction| transaction.unsigned.payer().address()).collect();
-        for sender in senders {
-            self.change(sender, |queue| queue.settle(head.state.account(&sender)));
+        for senders in Vec::from_iter(senders).chunks(State::PREFETCHED) {
+            head.state.prefetch(senders.iter().copied());
+            senders.iter().for_each(|sender| self.change(*sender, |queue| queue.settle(head.state.account(sender))));
         }
         self.shrink();
         let Self { signals, by_hash, spec, .. } = self;
@@ -138,7 +143,14 @@ impl Mempool {
 
     /// Fills a block. A transaction that cannot go in is left out, with its sender's later ones.
     pub fn fill(&self, builder: &mut MicroBuilder) {
+        // The order that follows if all pay the same.
+        let mut likely = self.queues.values().rev().flat_map(Queue::iter).map(|pending| &pending.transaction);
+        let mut offered = 0usize;
         let mut add = |pending: &Pending| {
+            if offered.is_multiple_of(State::PREFETCHED) {
+                builder.prefetch(likely.by_ref().take(State::PREFETCHED));
+            }
+            offered += 1;
             builder.has_room_for(&pending.transaction) && builder.add_transaction(&pending.transaction).is_ok()
         };
         self.signals.values().filter(|pending| add(pending)).take(SIGNALS_PER_BLOCK).for_each(drop);

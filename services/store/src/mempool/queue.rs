@@ -16,7 +16,8 @@ const MAX_NONCE_GAP: u64 = 1_024;
 pub(super) struct Queue {
     /// The sender's account when it was last looked at.
     pub account: Account,
-    pending: BTreeMap<u64, Pending>,
+    /// Boxed, since a map makes room for eleven at once and most senders have one.
+    pending: BTreeMap<u64, Box<Pending>>,
     /// What all of them could spend together. It never exceeds the balance for long.
     reserved: u128,
     /// Each transaction's fee rate and nonce.
@@ -55,11 +56,11 @@ pub(super) fn fee_rate(transaction: &Transaction) -> u128 {
 
 impl Queue {
     pub fn get(&self, nonce: u64) -> Option<&Pending> {
-        self.pending.get(&nonce)
+        self.pending.get(&nonce).map(Box::as_ref)
     }
 
     pub fn iter(&self) -> impl Iterator<Item = &Pending> {
-        self.pending.values()
+        self.pending.values().map(Box::as_ref)
     }
 
     pub fn next_nonce(&self) -> u64 {
@@ -113,7 +114,7 @@ impl Queue {
         let replaced = self.remove(new.transaction.unsigned.nonce);
         self.reserved += new.cost;
         self.rates.insert((new.fee_rate, new.transaction.unsigned.nonce));
-        self.pending.insert(new.transaction.unsigned.nonce, new);
+        self.pending.insert(new.transaction.unsigned.nonce, Box::new(new));
         replaced
     }
 

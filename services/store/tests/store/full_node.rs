@@ -90,6 +90,34 @@ fn full_node_prunes_old_epochs_says_so_and_still_proves_the_rest_also_after_a_re
 }
 
 #[test]
+fn questions_at_the_edges_of_a_pruned_chain_get_the_blocks_or_the_reason_for_none() {
+    let (network, folder) = (Network::default(), TempDir::new().unwrap());
+    let (archive, chain) = grow(&network, folder.path(), full(), 56);
+    let ask = |question| chain.snapshot().answer(&archive, &question).unwrap();
+    let heights = |blocks: &[Block]| blocks.iter().map(|block| block.header.height.0).collect::<Vec<_>>();
+    let found = |answer| match answer {
+        Answer::Blocks(blocks) => Ok(heights(&blocks)),
+        Answer::Update(update) => Ok(heights(&update.macro_blocks)),
+        other => Err(other),
+    };
+    let blocks = |first, last| found(ask(Question::Blocks { first: Height(first), last: Height(last) }));
+    let elections = |first, last| found(ask(Question::Elections { first: Epoch(first), last: Epoch(last) }));
+    let follow = |height| found(ask(Question::Follow { finalized: Height(height), head: None, query: None }));
+
+    assert_eq!(blocks(35, 37), Err(Answer::Pruned { oldest: Height(36) }));
+    assert_eq!(blocks(36, 37), Ok(vec![36, 37]));
+    assert_eq!(elections(0, 2), Ok(vec![24, 12]));
+    assert_eq!((follow(0), follow(37)), (Ok(vec![12, 24, 36, 48, 56]), Ok(vec![48, 56])));
+    for lacking in [blocks(0, 0), blocks(56, 57), blocks(56, u64::MAX), elections(1, u64::MAX), follow(u64::MAX)] {
+        assert_eq!(lacking, Err(Answer::Lacking));
+    }
+    let wanted = Some(Wanted { tip: None, known: Vec::new() });
+    let answer = chain.snapshot().answer_sync(&archive, &SyncRequest { format: Format, finalized: Height(0), wanted });
+    let SyncAnswer { blocks, proof, .. } = answer.unwrap();
+    assert_eq!((blocks.len(), proof.unwrap().header.height), (0, Height(12)));
+}
+
+#[test]
 fn history_node_pages_through_the_transactions_of_an_address() {
     let (network, folder) = (Network::default(), TempDir::new().unwrap());
     let node = grow(&network, folder.path(), Options::default(), 80);

@@ -194,3 +194,29 @@ fn log_segment_keeps_its_bytes() {
     let hex: String = fs::read(segment(&folder)).unwrap().iter().map(|byte| format!("{byte:02x}")).collect();
     assert_eq!(hex, include_str!("segment.hex").split_whitespace().collect::<String>());
 }
+
+#[test]
+fn large_state_is_written_only_every_few_batches_and_a_restart_replays_the_rest() {
+    let mut network = Network::default();
+    let idle = |number: u64| Address(Hash::untagged(&number.to_le_bytes()).0[..20].try_into().unwrap());
+    let accounts = (0..10_000).map(|number| GenesisAccount { address: idle(number), balance: Amount(1) });
+    network.genesis.accounts.extend(accounts);
+    network.spec = albatross_consensus::ChainSpec::of(&network.genesis);
+    let (start, payment) = (network.start(), network.transfer(0, 1, 5, 0, 1));
+    let (blocks, _) = branch(&network, &start, network.micro(&start, std::slice::from_ref(&payment)), 49);
+    let folder = TempDir::new().unwrap();
+
+    // Ten batches weigh a quarter of the state.
+    for (from, to, state) in [(0, 5, 0), (5, 37, 0), (37, 41, 40), (41, 49, 40)] {
+        write(&network, &folder, &blocks[from..to]);
+        for _ in 0..2 {
+            let (_, archive, chain) = open(&network, &folder).unwrap();
+            assert_eq!(chain.tree().head().position.state.root(), blocks[to - 1].header.state_root);
+            assert_eq!(archive.state_height().unwrap(), Height(state));
+            assert_eq!(archive.locate(&payment.hash()).unwrap(), Some((Height(1), 0)));
+            let reports =
+                network.identities.iter().filter_map(|it| archive.epoch_report(it.address, Epoch(1), 0).unwrap());
+            assert_eq!(reports.map(|report| report.record.produced).sum::<u64>(), (to as u64 - 1).min(12));
+        }
+    }
+}

@@ -3,6 +3,7 @@
 use std::fs;
 use std::path::Path;
 use std::process::Command;
+use std::time::{Duration, Instant};
 
 use rustix::process::{Pid, Signal, kill_process};
 use serde_json::Value;
@@ -134,6 +135,21 @@ impl Devnet {
 
     pub fn chain_id(&self) -> albatross_types::ChainId {
         text(&self.manifest()["chain_id"]).parse().unwrap()
+    }
+
+    /// For each node, the times between `head` events as a client gets them.
+    #[allow(dead_code, reason = "for the benchmarks")]
+    pub fn block_intervals_ms(&self, seconds: u64) -> Vec<Vec<f64>> {
+        let end = Instant::now() + Duration::from_secs(seconds);
+        let listen = |node: &Node| {
+            let heads = node.events("", "").filter(|(_, event)| event["type"] == "head").skip(1);
+            let arrivals: Vec<Instant> = heads.map(|_| Instant::now()).take_while(|arrival| *arrival < end).collect();
+            arrivals.windows(2).map(|pair| (pair[1] - pair[0]).as_secs_f64() * 1e3).collect()
+        };
+        std::thread::scope(|scope| {
+            let listeners: Vec<_> = self.nodes.iter().map(|node| scope.spawn(move || listen(node))).collect();
+            listeners.into_iter().map(|listener| listener.join().unwrap()).collect()
+        })
     }
 
     /// Waits until `nodes` have finalised `height`, checks that they agree on each block, and returns the blocks.

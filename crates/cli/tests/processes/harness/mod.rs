@@ -23,8 +23,8 @@ pub use process::{Outcome, Ports, Running, albatross, run, wait_for, wait_until}
 pub use relay::Relay;
 pub use signer::{SignerRig, audit_entries, dialer, runtime};
 #[allow(unused_imports, reason = "for the benchmarks")]
-pub use usage::cpu_seconds;
-pub use usage::resident_mb;
+pub use usage::{cpu_seconds, mean_and_deviation, peak_mb};
+pub use usage::{peak_reserved_mb, resident_mb};
 
 pub const SERVICES: [&str; 5] = ["signer", "proposer", "aggregator", "store", "gateway"];
 

@@ -17,3 +17,26 @@ pub fn cpu_seconds(pid: u64) -> f64 {
         stat.rsplit(") ").next().unwrap().split(' ').skip(11).take(2).map(|ticks| ticks.parse::<f64>().unwrap());
     ticks.sum::<f64>() / rustix::param::clock_ticks_per_second() as f64
 }
+
+/// The most that has ever been resident.
+#[allow(dead_code, reason = "for the benchmarks")]
+pub fn peak_mb(pid: u64) -> f64 {
+    status_mb(pid, "VmHWM:")
+}
+
+/// The most address space that it has ever had, touched or not.
+pub fn peak_reserved_mb(pid: u64) -> f64 {
+    status_mb(pid, "VmPeak:")
+}
+
+fn status_mb(pid: u64, field: &str) -> f64 {
+    let status = fs::read_to_string(format!("/proc/{pid}/status")).unwrap();
+    let line = status.lines().find_map(|line| line.strip_prefix(field)).unwrap();
+    line.trim().trim_end_matches(" kB").parse::<f64>().unwrap() * 1.024e-3
+}
+
+#[allow(dead_code, reason = "for the benchmarks")]
+pub fn mean_and_deviation(values: &[f64]) -> (f64, f64) {
+    let mean = values.iter().sum::<f64>() / values.len() as f64;
+    (mean, (values.iter().map(|value| (value - mean).powi(2)).sum::<f64>() / values.len() as f64).sqrt())
+}

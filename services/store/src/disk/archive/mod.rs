@@ -1,10 +1,11 @@
-//! The final state in pages, and the indexes of final blocks.
+//! A recent final state, and the indexes of final blocks.
 //!
 //! sled does not sync, so nothing here is trusted after a restart before it is checked against the log
-//! and the state root. A batch is written pages first, then the checkpoint, then the removals.
+//! and the state root. A batch is written indexes first, then the checkpoint, then the state if that is due.
 
 mod pruning;
 mod reading;
+mod state;
 
 use std::cell::RefCell;
 use std::path::Path;
@@ -12,11 +13,11 @@ use std::sync::Arc;
 
 use albatross_consensus::{ChainSpec, Tip};
 use albatross_disk::DiskError;
-use albatross_ledger::{Position, State};
+use albatross_ledger::Position;
 use albatross_messages::{EpochRecord, EpochReport};
-use albatross_trie::Trie;
 use albatross_types::{Canonical, ChainId, Format, Height, MountainRange, Outcome};
 use borsh::{BorshDeserialize, BorshSerialize};
+use state::StoredState;
 use tokio::sync::watch;
 
 use super::Elections;
@@ -34,8 +35,9 @@ pub struct Archive {
     /// The base's block, or genesis.
     first: Arc<Entry>,
     oldest: watch::Sender<Height>,
-    /// The state whose pages are in the database, its height, and the hashes of the blocks up to it.
-    stored: Trie,
+    /// That of the checkpoint, or an earlier one.
+    state: StoredState,
+    /// The checkpoint's height, and the hashes of the blocks up to it.
     height: Height,
     history: MountainRange,
     /// The database has nothing of the blocks under this one.
@@ -63,10 +65,10 @@ pub(crate) struct FinalBatch {
     pub place: Place,
 }
 
-/// The last macro block that is wholly in the database.
+/// The last macro block that the indexes and the reports cover.
 #[derive(BorshSerialize, BorshDeserialize)]
 struct Checkpoint {
-    format: Format<2>,
+    format: Format<3>,
     chain_id: ChainId,
     tip: Tip,
     pruned_under: Height,
@@ -80,7 +82,7 @@ struct StoredBlock {
 }
 
 impl Archive {
-    /// Returns the last macro block that it holds and where the log goes on. If anything is amiss, it
+    /// Returns the macro block whose state it holds and where the log goes on. If anything is amiss, it
     /// starts again from the base or from genesis.
     pub(super) fn open(path: &Path, sources: Sources, genesis: Node) -> Result<(Self, Arc<Node>, Place), DiskError> {
         let base = sources.bases.current()?;
@@ -112,44 +114,62 @@ impl Archive {
         let checkpoint = database.get::<Checkpoint>(&Key::Checkpoint)?.filter(|it| it.chain_id == sources.spec.id);
         let Checkpoint { tip, pruned_under, .. } =
             checkpoint.ok_or_else(|| database.error("it has no checkpoint of this chain"))?;
-        let (height, entry) = (tip.header.height, archive.entry(tip.header.height)?);
-        if entry.hash != tip.hash || entry.block.header != tip.header || height < archive.oldest() {
-            return Err(database.error(format!("its block {height} is not the log's")).into());
-        }
-        let trie = Trie::from_pages(tip.header.state_root, |hash| database.get(&Key::Page(*hash)).ok()?);
-        let trie = trie.map_err(|error| database.error(error))?;
+        let logged = |found: &Tip| -> Result<Arc<Entry>, HistoryError> {
+            let (height, entry) = (found.header.height, archive.entry(found.header.height)?);
+            let is_sound = entry.hash == found.hash && entry.block.header == found.header;
+            match is_sound && (archive.oldest()..=tip.header.height).contains(&height) {
+                true => Ok(entry),
+                false => Err(database.error(format!("its block {height} is not the log's")).into()),
+            }
+        };
+        logged(&tip)?;
+        let position = archive.state.read()?;
+        let (height, entry) = (position.tip.header.height, logged(&position.tip)?);
         let place = match base.filter(|base| base.height() == height) {
             Some(base) => base.place,
             None => database.get::<StoredBlock>(&Key::Block(height))?.map(|stored| stored.place).unwrap_or_default(),
         };
-        (archive.stored, archive.height) = (trie.clone(), height);
-        (archive.history, archive.pruned_under) = (tip.history.clone(), pruned_under);
-        Ok((archive, Arc::new(Node::at_macro(entry, Position { tip, state: State::from_trie(trie) })), place))
+        archive.height = tip.header.height;
+        (archive.history, archive.pruned_under) = (tip.history, pruned_under);
+        Ok((archive, Arc::new(Node::at_macro(entry, position)), place))
     }
 
+    /// A replay also brings the batches between the stored state and the checkpoint.
     pub(crate) fn store(&mut self, batch: &FinalBatch) -> Result<(), DiskError> {
         let (params, height) = (self.sources.spec.params, batch.end.tip.header.height);
         let entries: Vec<_> = batch.blocks.iter().map(|(entry, _)| entry.clone()).collect();
         let prunes_here = self.sources.keep_epochs.filter(|_| params.is_election(height));
-        self.index.add(&entries, prunes_here.is_some())?;
-        let mut writer = self.database.writer();
-        for (entry, place) in &batch.blocks {
-            let (height, outcome, regular_blocks) = (entry.id().height, entry.outcome.clone(), entry.regular_blocks);
-            writer.put(Key::Block(height), &StoredBlock { place: *place, outcome, regular_blocks });
-            writer.put(Key::BlockHash(entry.hash), &height);
-            self.history.push_noting(entry.hash, |subtree, hash| writer.put(Key::Subtree(subtree), &hash));
+        if height > self.height {
+            self.index.add(&entries, prunes_here.is_some())?;
+            self.store_blocks(batch)?;
+            if let Some((keep_epochs, last)) = prunes_here.zip(entries.last()) {
+                self.move_base(keep_epochs, last, batch)?;
+            }
+            self.forget_old_blocks()?;
+            self.store_checkpoint(&entries, &batch.end)?;
         }
-        writer.finish()?;
-        if let Some((keep_epochs, last)) = prunes_here.zip(entries.last()) {
-            self.move_base(keep_epochs, last, batch)?;
+        // A later base would leave an earlier state without the blocks that follow it.
+        if self.state.is_due_after(&entries, &batch.end.state) || prunes_here.is_some() {
+            // A state that is ahead of the checkpoint would cost a rebuild.
+            self.database.sync()?;
+            self.state.write(&batch.end)?;
         }
-        self.forget_old_blocks()?;
-        self.store_state(&entries, &batch.end)
+        Ok(())
     }
 
     /// Has the first block that it can read, at each change.
     pub(crate) fn watch_oldest(&self) -> watch::Receiver<Height> {
         self.oldest.subscribe()
+    }
+
+    /// The block from which a restart would replay.
+    pub fn state_height(&self) -> Result<Height, DiskError> {
+        self.state.tip().map(|tip| tip.header.height)
+    }
+
+    /// The last block in its indexes.
+    pub(super) fn newest(&self) -> Height {
+        self.height
     }
 
     pub fn oldest(&self) -> Height {
@@ -165,7 +185,7 @@ impl Archive {
             database,
             first,
             oldest: watch::Sender::new(height),
-            stored: Trie::default(),
+            state: StoredState::new(path, sources.spec.id),
             height,
             history: MountainRange::default(),
             pruned_under: height,
@@ -179,14 +199,24 @@ impl Archive {
         history.peaks().for_each(|(subtree, hash)| writer.put(Key::Subtree(subtree), &hash));
         history.push_noting(root.hash(), |subtree, hash| writer.put(Key::Subtree(subtree), &hash));
         writer.finish()?;
-        (self.stored, self.history, self.pruned_under) = (Trie::default(), history, root.height());
-        self.store_state(&[], &root.position)
+        (self.history, self.pruned_under) = (history, root.height());
+        self.state.write(&root.position)?;
+        self.store_checkpoint(&[], &root.position)
     }
 
-    fn store_state(&mut self, blocks: &[Arc<Entry>], end: &Position) -> Result<(), DiskError> {
+    fn store_blocks(&mut self, batch: &FinalBatch) -> Result<(), DiskError> {
+        let mut writer = self.database.writer();
+        for (entry, place) in &batch.blocks {
+            let (height, outcome, regular_blocks) = (entry.id().height, entry.outcome.clone(), entry.regular_blocks);
+            writer.put(Key::Block(height), &StoredBlock { place: *place, outcome, regular_blocks });
+            writer.put(Key::BlockHash(entry.hash), &height);
+            self.history.push_noting(entry.hash, |subtree, hash| writer.put(Key::Subtree(subtree), &hash));
+        }
+        writer.finish()
+    }
+
+    fn store_checkpoint(&mut self, blocks: &[Arc<Entry>], end: &Position) -> Result<(), DiskError> {
         let (spec, mut writer) = (&self.sources.spec, self.database.writer());
-        let old_pages =
-            end.state.trie().visit_pages_since(&self.stored, |hash, page| writer.put(Key::Page(hash), &page));
         let changes = ReportChanges::of_batch(&spec.params, blocks, end);
         for (&(epoch, validator), delegations) in &changes.delegations {
             for (number, page) in (0..).zip(delegations.chunks(EpochReport::PAGE_SIZE)) {
@@ -205,11 +235,8 @@ impl Archive {
             reports::add(&mut record, more);
             last_writes.push((key, Some(record.encode())));
         }
+        self.height = end.tip.header.height;
         self.database.write_at_once(last_writes)?;
-        let mut writer = self.database.writer();
-        old_pages.into_iter().for_each(|hash| writer.remove(Key::Page(hash)));
-        writer.finish()?;
-        (self.stored, self.height) = (end.state.trie().clone(), end.tip.header.height);
         self.database.flush()
     }
 }

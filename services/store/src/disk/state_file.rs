@@ -1,0 +1,47 @@
+//! A whole state in one synced file: a first record that says whose it is, and then its entries in order.
+
+use std::fs;
+use std::path::Path;
+
+use albatross_disk::{DiskError, Label, RecordFile, rename};
+use albatross_ledger::State;
+use albatross_trie::{Key, Trie};
+use albatross_types::{Canonical, Hash};
+
+const ENTRIES_PER_RECORD: usize = 4_096;
+
+/// The file appears whole or not at all. It is made as `draft`, which must be on the same file system.
+pub(super) fn write(
+    (draft, path): (&Path, &Path),
+    label: &Label,
+    first: &impl Canonical,
+    state: &State,
+) -> Result<(), DiskError> {
+    let _ = fs::remove_file(draft);
+    let mut file = RecordFile::create(draft, label, &[first.encode()])?;
+    let mut entries = state.trie().entries().peekable();
+    while entries.peek().is_some() {
+        let run: Vec<_> = entries.by_ref().take(ENTRIES_PER_RECORD).collect();
+        file.append(&borsh::to_vec(&run).map_err(DiskError::at(draft))?)?;
+    }
+    file.sync()?;
+    rename(draft, path)
+}
+
+pub(super) fn read_first<T: Canonical>(path: &Path, label: &Label) -> Result<T, DiskError> {
+    let record = RecordFile::open(path, label)?.read(label.with(&[]).len() as u64)?;
+    T::decode(&record).map_err(|error| DiskError::content(path, error))
+}
+
+/// Checked against `root`.
+pub(super) fn read_state(path: &Path, label: &Label, root: Hash) -> Result<State, DiskError> {
+    let mut trie = Trie::default();
+    for record in RecordFile::read_whole(path, label)?.into_iter().skip(1) {
+        let entries = Vec::<(Key, Vec<u8>)>::decode(&record).map_err(|error| DiskError::content(path, error))?;
+        entries.into_iter().for_each(|(key, value)| trie.insert(key, value));
+    }
+    match trie.root() == root {
+        true => Ok(State::from_trie(trie)),
+        false => Err(DiskError::Damaged { path: path.into(), offset: 0 }),
+    }
+}
