@@ -50,6 +50,29 @@ fn eight_nodes_that_know_one_address_form_a_network_which_outlives_that_node() {
 }
 
 #[test]
+#[cfg(target_os = "linux")]
+fn a_peer_whose_name_does_not_resolve_yet_or_resolves_anew_is_found() {
+    let network = albatross_testkit::Network::default();
+    let [ours, theirs] = [(); 2].map(|()| SignerRig::holding(&network, 0..0, None));
+    let (names, port) = (Names::new(ours.folder.path()), theirs.ports.first + 1);
+    // It tells nobody where it is, so only the name leads back to the peer.
+    let flags =
+        format!("--set p2p.peers=/dns4/replicas.test/tcp/{port} --set p2p.advertise=/ip4/127.0.0.1/tcp/{}", port + 50);
+    let _running = [
+        ours.spawn("store", "", &[]),
+        theirs.spawn("store", "", &[]),
+        ours.spawn("gateway", &flags, &names.variables()),
+    ];
+    let peers = || number(&ours.node().get("/v1/status")["peers"]);
+    for host in ["127.0.0.2", "127.0.0.3"] {
+        wait_until("no peer", || peers() == 0);
+        let _peer = theirs.spawn("gateway", &format!("--set p2p.listen={host}:{port}"), &[]);
+        names.set(host);
+        wait_until(host, || peers() == 1);
+    }
+}
+
+#[test]
 fn a_validator_that_returns_with_a_new_peer_key_behind_another_address_is_reached_again() {
     let devnet = Devnet::start(&format!("--validators 2 {PATIENT}"));
     wait_for_overlay(&devnet);

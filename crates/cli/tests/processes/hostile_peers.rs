@@ -101,6 +101,8 @@ fn malformed_bytes_are_refused_before_anything_is_allocated_for_them() {
     let ((rig, running), genesis) = (follower(&network, ""), network.start().tip);
     let vote = network.votes(&genesis.validators, genesis.skip_ballot(), [0]).encode();
     let (no_point, gigabytes) = ([&vote[..vote.len() - 96], &[0xff; 96]].concat(), u32::MAX.to_le_bytes());
+    let reserved_mb = || running.iter().map(|process| peak_reserved_mb(process.0.id().into())).sum::<f64>();
+    let reserved_before = reserved_mb();
     let messages = [
         (Topic::Votes, &no_point[..]),
         (Topic::Votes, &vote[..vote.len() - 1]),
@@ -122,6 +124,7 @@ fn malformed_bytes_are_refused_before_anything_is_allocated_for_them() {
         peer.ask(request(0, None)).is_some()
             && running.iter().all(|process| resident_mb(process.0.id().into()) < 200.0)
     );
+    assert!(reserved_mb() < reserved_before + 2_000.0, "from {reserved_before} MB to {}", reserved_mb());
     assert!(
         !TestPeer::new(Hash::ZERO, Manner::Quiet).dial(&rig.peer_address()),
         "another chain got past the handshake"

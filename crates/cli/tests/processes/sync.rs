@@ -193,6 +193,10 @@ fn a_download_shows_its_progress_and_resumes_after_a_kill() {
     let progress = wait_for("half of the state", halfway);
     assert!(progress["seconds_left"].is_u64(), "{progress}");
     assert_eq!(joined.metric("store", "albatross_sync_done") as u64, number(&progress["done"]));
+    for kind in ["store", "gateway"] {
+        let (live, (ready, why)) = (joined.admin(kind, "/livez").0, joined.admin(kind, "/readyz"));
+        assert!((live, ready) == (200, 503) && why.contains("catching up"), "{kind}: {live}, {ready}, {why}");
+    }
 
     joined.kill("store");
     wait_until("the four chunks to be read back", || joined.log("store").contains("chunks=4"));

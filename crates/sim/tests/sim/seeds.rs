@@ -115,3 +115,21 @@ fn the_fallback_finishes_when_each_validator_reaches_only_two_others() {
         counts.contains_key("fallbacks to gossip")
     }));
 }
+
+/// A proposal, the prevotes and the precommits each take 100 ms, and the power goes while each is on its way.
+#[test]
+fn finality_resumes_after_a_blackout_at_each_step_of_a_round_and_a_locked_block_is_kept() {
+    let first_macro_block = |faults: Vec<Fault>| {
+        let mut scenario = Scenario { faults, calm_at_ms: 10_000, latency_ms: 100..=100, ..Scenario::calm(1, 4) };
+        scenario.params.blocks_per_batch = 4;
+        let report = scenario.run();
+        assert_eq!(report.violation, None);
+        report.blocks.into_iter().find(|(_, header)| header.macro_fields().is_some()).unwrap()
+    };
+    let (decided_at, locked) = first_macro_block(Vec::new());
+    for (before, is_locked) in [(250, false), (150, false), (30, true)] {
+        let blackout = Fault { at_ms: decided_at - before, duration_ms: 2_000, kind: FaultKind::Blackout };
+        let (at_ms, header) = first_macro_block(vec![blackout]);
+        assert!(at_ms > blackout.at_ms + blackout.duration_ms && (header == locked || !is_locked), "{before}");
+    }
+}

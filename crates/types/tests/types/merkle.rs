@@ -39,3 +39,21 @@ fn a_proof_with_no_steps_another_place_or_an_inner_node_for_its_leaf_fails() {
     assert_eq!(MerkleProof { siblings: Vec::new(), ..sound.clone() }.root_for(peak), None);
     assert_eq!(MerkleProof { siblings: vec![hash; 70], ..sound }.root_for(hash), None);
 }
+
+#[test]
+fn a_proof_with_any_byte_changed_or_a_peak_too_few_or_too_many_leads_to_no_true_root() {
+    let (sound, hash) = (proof(11, 2), leaf(2).unwrap());
+    let peaks: Vec<_> = sound.range.peaks().map(|(_, peak)| peak).collect();
+    let with_peaks = |peaks: &[Hash]| (11u64, peaks.to_vec(), sound.index, sound.siblings.clone()).encode();
+    assert_eq!(with_peaks(&peaks), sound.encode());
+
+    let flipped = (0..sound.encode().len()).map(|at| {
+        let mut bytes = sound.encode();
+        bytes[at] ^= 1;
+        bytes
+    });
+    for bytes in flipped.chain([with_peaks(&peaks[..2]), with_peaks(&[&peaks[..], &[hash]].concat())]) {
+        let root = MerkleProof::decode(&bytes).ok().and_then(|changed| changed.root_for(hash));
+        assert_ne!(root, Some(sound.range.root()));
+    }
+}

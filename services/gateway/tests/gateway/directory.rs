@@ -54,7 +54,7 @@ fn the_newest_record_of_each_validator_counts_and_they_come_no_faster_than_the_l
 fn a_record_with_any_part_changed_is_invalid() {
     let network = Network::default();
     let sound = network.record(&network.start().tip, [0, 1], public(&[1]), NOW);
-    let changes: [fn(&mut ClusterRecord); 8] = [
+    let changes: [fn(&mut ClusterRecord); 9] = [
         |record| record.cluster.reach = public(&[2]),
         |record| record.cluster.reach = public(&[1; 9]),
         |record| record.cluster.issued.0 -= 1,
@@ -63,6 +63,7 @@ fn a_record_with_any_part_changed_is_invalid() {
         |record| record.cluster.validators.reverse(),
         |record| record.signatures.reverse(),
         |record| record.signatures.truncate(1),
+        |record| record.signatures.extend_from_within(..1),
     ];
     for change in changes {
         let mut record = sound.clone();
