@@ -5,7 +5,7 @@ use albatross_types::{
     Account, Address, Amount, Event, Failure, Height, Operation, Params, Timestamp, Transaction, UnsignedTransaction,
 };
 
-use crate::state::{Table, debited};
+use crate::state::debited;
 use crate::{Position, State, TransactionError, check_form};
 
 pub(crate) struct Executor<'a> {
@@ -45,7 +45,8 @@ impl<'a> Executor<'a> {
             return self.apply_signal(unsigned, &validator, signal).map(|()| None);
         }
         let sender = unsigned.payer().address();
-        let Account { balance, nonce } = self.state.account(&sender);
+        let key = State::account_key(&sender);
+        let Account { balance, nonce } = self.state.account_at(&key);
         if unsigned.nonce != nonce {
             return Err(TransactionError::WrongNonce { got: unsigned.nonce, expected: nonce });
         }
@@ -57,10 +58,10 @@ impl<'a> Executor<'a> {
         // A transfer is too common to pay for a second write, or for a copy to fall back on.
         if let Operation::Transfer { to, amount } = unsigned.operation {
             let paid = debited(charged, amount);
-            self.state.put(Table::Accounts, &sender, paid.as_ref().unwrap_or(&charged));
+            self.state.put_account(key, paid.as_ref().unwrap_or(&charged));
             return Ok(paid.map(|_| self.state.credit(&to, amount)).err());
         }
-        self.state.put(Table::Accounts, &sender, &charged);
+        self.state.put_account(key, &charged);
         let before = self.state.clone();
         Ok(self.operate(sender, unsigned).inspect_err(|_| self.state = before).err())
     }

@@ -59,7 +59,7 @@ impl State {
 
     /// An address that was never used has an empty account.
     pub fn account(&self, address: &Address) -> Account {
-        self.get(Table::Accounts, address).unwrap_or_default()
+        self.account_at(&Self::account_key(address))
     }
 
     /// Makes it quick to read or change these accounts next.
@@ -119,9 +119,19 @@ impl State {
 
     pub(crate) fn credit(&mut self, address: &Address, amount: Amount) {
         if amount != Amount::ZERO {
-            let account = self.account(address);
-            self.put(Table::Accounts, address, &Account { balance: account.balance.saturating_add(amount), ..account });
+            let key = Self::account_key(address);
+            let account = self.account_at(&key);
+            self.put_account(key, &Account { balance: account.balance.saturating_add(amount), ..account });
         }
+    }
+
+    /// With [`Self::put_account`], it spares a change the second hashing of the address.
+    pub(crate) fn account_at(&self, key: &Key) -> Account {
+        self.trie.get(key).map(decode).unwrap_or_default()
+    }
+
+    pub(crate) fn put_account(&mut self, key: Key, account: &Account) {
+        self.trie.insert(key, account.encode());
     }
 
     pub(crate) fn debit(&mut self, address: &Address, amount: Amount) -> Result<(), Failure> {

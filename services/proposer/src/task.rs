@@ -5,8 +5,8 @@ use albatross_messages::{
     Admission, BuildRequest, Lease, ProposalVerdict, Sighting, SignRequest, Signed, SignerStatus, Turn, Verdict,
 };
 use albatross_types::{
-    Address, Aggregate, Ballot, Block, BlockId, Cluster, Hash, Height, PublicKey, Round, Seed, Signal, Signature,
-    SignedProposal, Timestamp,
+    Address, Aggregate, Ballot, Block, BlockId, Cluster, Hash, Header, Height, PublicKey, Round, Seed, Signal,
+    Signature, SignedProposal, Timestamp,
 };
 
 use crate::{CallError, Port};
@@ -18,6 +18,14 @@ pub enum Task {
     /// Shows the signer the next macro block that it can verify.
     ShowFinality {
         after: Height,
+    },
+    /// Has the store build the block that `ProduceMicro` will ask it for. No header is signed.
+    PrepareMicro {
+        lease: u64,
+        validator: Address,
+        parent: BlockId,
+        parent_seed: Seed,
+        timestamp: Timestamp,
     },
     ProduceMicro {
         lease: u64,
@@ -79,6 +87,7 @@ pub enum Done {
     Acquired(Result<Box<Lease>, CallError>),
     Renewed(u64, Result<SignerStatus, CallError>),
     Shown(Result<SignerStatus, CallError>),
+    Prepared { parent: BlockId, is_built: bool },
     Produced { parent: BlockId, result: Result<(), CallError> },
     Proposed { parent: BlockId, round: Round, result: Result<Option<Box<SignedProposal>>, CallError> },
     Checked(Box<SignedProposal>, Result<ProposalVerdict, CallError>),
@@ -97,6 +106,10 @@ impl Task {
             Self::AcquireLease => Done::Acquired(port.acquire_lease().await.map(Box::new)),
             Self::RenewLease(lease) => Done::Renewed(lease, port.renew_lease(lease).await),
             Self::ShowFinality { after } => Done::Shown(show_finality(port, after).await),
+            Self::PrepareMicro { lease, validator, parent, parent_seed, timestamp } => {
+                let signing = Signing { port, lease, validator, parent, parent_seed };
+                Done::Prepared { parent, is_built: signing.build_micro(timestamp).await.is_ok() }
+            }
             Self::ProduceMicro { lease, validator, parent, parent_seed, timestamp } => {
                 let signing = Signing { port, lease, validator, parent, parent_seed };
                 Done::Produced { parent, result: signing.produce_micro(timestamp).await }
@@ -170,8 +183,12 @@ struct Signing<'a, P> {
 }
 
 impl<P: Port> Signing<'_, P> {
+    async fn build_micro(&self, timestamp: Timestamp) -> Result<Header, CallError> {
+        self.port.build_micro(self.seed(timestamp).await?).await
+    }
+
     async fn produce_micro(&self, timestamp: Timestamp) -> Result<(), CallError> {
-        let header = self.port.build_micro(self.seed(timestamp).await?).await?;
+        let header = self.build_micro(timestamp).await?;
         let hash = header.hash();
         let request = SignRequest::MicroHeader { validator: self.validator, header, parent_seed: self.parent_seed };
         stored(self.port.commit_micro(hash, self.signature(request).await?).await?)

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use albatross_disk::DiskError;
 use albatross_ledger::State;
-use albatross_messages::Announcement;
+use albatross_messages::{Announcement, Verdict};
 use albatross_proto::store::WatchOutboxResponse;
 use albatross_proto::store::store_service_server::{SERVICE_NAME, StoreServiceServer};
 use albatross_runtime::grpc::MAX_MESSAGE_BYTES;
@@ -26,6 +26,8 @@ const OUTBOX_CAPACITY: usize = 256;
 /// How often a catch-up that gets no answers is looked at.
 const CATCH_UP_TICK: Millis = Millis(1_000);
 const TIDY_INTERVAL: Millis = Millis(10_000);
+/// Freeing the states of a final batch with more transactions than this would hold up the chain's thread.
+const FREED_IN_PLACE: usize = 4_096;
 
 pub struct StoreService;
 
@@ -98,16 +100,8 @@ impl Machine for StoreActor {
         let has_more = self.catch_up.advance(&mut self.chain, now);
         let announcements = self.write_blocks().unwrap_or_else(|error| crash(error));
         self.write_steps(now).unwrap_or_else(|error| crash(error));
+        self.show(announcements, now);
 
-        for announcement in announcements {
-            if let Announcement::Evidence(proof) = &announcement {
-                tracing::warn!(accused = %proof.accused(), offence = ?proof.offence(), height = proof.height().0, "equivocation");
-            }
-            let _ = self.outbox.send(announcement.into());
-        }
-        if let Some(snapshot) = self.chain.poll_snapshot() {
-            self.publish(snapshot, now);
-        }
         let progress = self.catch_up.progress(now);
         let tick = progress.as_ref().map(|_| if has_more { now } else { now + CATCH_UP_TICK });
         self.meters.show_progress(progress.as_ref());
@@ -119,6 +113,18 @@ impl Machine for StoreActor {
 }
 
 impl StoreActor {
+    /// Syncs and shows the micro block that `add` brings before it updates the mempool. Only the caller waits for both.
+    pub fn add_block(&mut self, now: Timestamp, add: impl FnOnce(&mut Chain) -> Verdict) -> Verdict {
+        self.chain.put_off_mempool();
+        let verdict = add(&mut self.chain);
+        if verdict == Verdict::Accepted {
+            let announcements = self.write_blocks().unwrap_or_else(|error| crash(error));
+            self.show(announcements, now);
+        }
+        self.chain.update_mempool();
+        verdict
+    }
+
     fn open(config: &StoreConfig, context: &Context) -> Result<(Self, Proofs), DiskError> {
         let (Context { genesis, spec, health, metrics, .. }, options) = (context, config.options());
         let (storage, archive, chain) = Storage::open(&config.data_dir, genesis, options)?;
@@ -206,10 +212,27 @@ impl StoreActor {
         self.download.remove()
     }
 
+    fn show(&mut self, announcements: Vec<Announcement>, now: Timestamp) {
+        for announcement in announcements {
+            if let Announcement::Evidence(proof) = &announcement {
+                tracing::warn!(accused = %proof.accused(), offence = ?proof.offence(), height = proof.height().0, "equivocation");
+            }
+            let _ = self.outbox.send(announcement.into());
+        }
+        if let Some(snapshot) = self.chain.poll_snapshot() {
+            self.publish(snapshot, now);
+        }
+    }
+
     fn publish(&self, snapshot: Snapshot, now: Timestamp) {
         self.meters.show_tree(&snapshot.tree);
         self.health.set("chain", snapshot.stall.map(|stall| stall.explain(&snapshot.spec.params, now)));
-        self.snapshots.send_replace(Arc::new(snapshot));
+        let (finalized, old) = (snapshot.finalized(), self.snapshots.send_replace(Arc::new(snapshot)));
+        let transactions = old.tree.open_blocks().map(|node| node.entry.transactions.len());
+        if old.finalized() != finalized && transactions.sum::<usize>() > FREED_IN_PLACE {
+            // If no thread is to be had, it is freed here after all.
+            let _ = std::thread::Builder::new().spawn(move || drop(old));
+        }
     }
 
     fn note_block(&self, node: &Node) {

@@ -105,7 +105,9 @@ impl StoreService for Endpoint {
     async fn import_block(&self, request: Request<pb::ImportBlockRequest>) -> Reply<pb::ImportBlockResponse> {
         let pb::ImportBlockRequest { block, announce } = request.into_inner();
         let block = canonical("block", &block)?;
-        let verdict = self.mailbox.ask(move |actor, now| actor.chain.import_block(block, announce, now)).await?;
+        let import =
+            move |actor: &mut StoreActor, now| actor.add_block(now, |chain| chain.import_block(block, announce, now));
+        let verdict = self.mailbox.ask(import).await?;
         Ok(Response::new(pb::ImportBlockResponse { verdict: Some(verdict.into()) }))
     }
 
@@ -158,7 +160,9 @@ impl StoreService for Endpoint {
         let pb::CommitMicroRequest { header_hash, signature } = request.into_inner();
         let (hash, signature): (Hash, _) =
             (canonical("header_hash", &header_hash)?, canonical("signature", &signature)?);
-        let verdict = self.mailbox.ask(move |actor, _| actor.chain.commit_micro(&hash, signature)).await?;
+        let commit =
+            move |actor: &mut StoreActor, now| actor.add_block(now, |chain| chain.commit_micro(&hash, signature));
+        let verdict = self.mailbox.ask(commit).await?;
         Ok(Response::new(pb::CommitMicroResponse { verdict: Some(verdict.into()) }))
     }
 

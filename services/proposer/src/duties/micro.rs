@@ -8,38 +8,35 @@ use crate::{CallError, Task};
 
 #[derive(Default)]
 pub(super) struct MicroDuty {
-    /// The head that `errand` and `finished` are about.
+    /// The head that the other fields are about.
     parent: Option<Hash>,
-    errand: Errand,
+    /// It runs once at most, and nothing waits for it: producing asks the store again in any case.
+    preparing: Errand,
+    producing: Errand,
     finished: bool,
 }
 
 impl MicroDuty {
     pub fn poll(&mut self, shift: &Shift, agenda: &mut Agenda) {
-        let view = shift.view;
+        let (view, due) = (shift.view, shift.view.next_due(shift.params));
         if self.parent != Some(view.head_hash) {
-            *self = Self {
-                parent: Some(view.head_hash),
-                errand: Errand::not_before(view.next_due(shift.params)),
-                finished: false,
-            };
+            *self = Self { parent: Some(view.head_hash), producing: Errand::not_before(due), ..Self::default() };
         }
-        if let Some(validator) = view.next_owner.filter(|owner| !self.finished && shift.elected.contains(owner)) {
-            let (parent, parent_seed, timestamp) = (shift.head(), view.head.seed, shift.timestamp(agenda.now));
-            self.errand.start(agenda, || Task::ProduceMicro {
-                lease: shift.lease,
-                validator,
-                parent,
-                parent_seed,
-                timestamp,
-            });
+        let Some(validator) = view.next_owner.filter(|owner| !self.finished && shift.elected.contains(owner)) else {
+            return;
+        };
+        let (lease, parent, parent_seed) = (shift.lease, shift.head(), view.head.seed);
+        let timestamp = shift.timestamp(agenda.now);
+        if agenda.now < due && agenda.is_due(due.minus(shift.build_lead)) {
+            self.preparing.start(agenda, || Task::PrepareMicro { lease, validator, parent, parent_seed, timestamp });
         }
+        self.producing.start(agenda, || Task::ProduceMicro { lease, validator, parent, parent_seed, timestamp });
     }
 
     pub fn handle_produced(&mut self, parent: BlockId, result: Result<(), CallError>, now: Timestamp) {
         if self.parent == Some(parent.hash) {
             self.finished = !result.as_ref().is_err_and(CallError::is_worth_a_retry);
-            self.errand = Errand::not_before(now + RETRY_PAUSE);
+            self.producing = Errand::not_before(now + RETRY_PAUSE);
         }
     }
 }

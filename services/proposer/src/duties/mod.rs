@@ -3,6 +3,7 @@
 mod agenda;
 mod announcing;
 mod batch;
+mod build_timer;
 mod clock_check;
 mod lease;
 mod lookout;
@@ -21,6 +22,7 @@ use albatross_types::{
 };
 use announcing::Announcer;
 use batch::OpenBatch;
+use build_timer::BuildTimer;
 use clock_check::ClockCheck;
 use lease::{Held, SignerLink};
 pub use signals::Policy;
@@ -35,6 +37,7 @@ pub struct Duties {
     peers: u32,
     signer: SignerLink,
     batch: Option<OpenBatch>,
+    build_timer: BuildTimer,
     signals: SignalDuty,
     announcer: Announcer,
     clock: ClockWatch,
@@ -49,6 +52,7 @@ struct Shift<'a> {
     signer: &'a SignerStatus,
     /// Our validators that hold slots and are not paused.
     elected: Vec<Address>,
+    build_lead: Millis,
 }
 
 impl Duties {
@@ -59,6 +63,7 @@ impl Duties {
             peers: 0,
             signer: SignerLink::new(spec),
             batch: None,
+            build_timer: BuildTimer::default(),
             signals: SignalDuty::new(policy),
             announcer: Announcer::default(),
             clock: ClockWatch::default(),
@@ -100,6 +105,7 @@ impl Duties {
     }
 
     pub fn handle_done(&mut self, done: Done, now: Timestamp) {
+        self.build_timer.handle_done(&done, now);
         if let Done::Witnessed(_, Ok(status)) = &done {
             self.signer.update(status.clone());
         }
@@ -170,12 +176,14 @@ impl Duties {
                     lease: held.lease,
                     signer: &held.status,
                     elected: Vec::new(),
+                    build_lead: self.build_timer.lead(&self.spec.params),
                 };
                 shift.elected =
                     elected(view, held).into_iter().filter(|validator| !shift.is_paused(validator)).collect();
                 batch.poll(&shift, &mut agenda);
                 self.signals.poll(&shift, &mut agenda);
                 self.announcer.poll(&shift, &mut agenda);
+                agenda.tasks.iter().for_each(|task| self.build_timer.handle_task(task, now));
             }
             batch => batch.iter_mut().for_each(OpenBatch::pause),
         }

@@ -1,7 +1,8 @@
 //! Producing micro blocks, and voting to skip them.
 
+use albatross_consensus::Tip;
 use albatross_messages::RefusalKind;
-use albatross_proposer::{Done, Task};
+use albatross_proposer::{CallError, Done, Task};
 use albatross_testkit::Network;
 use albatross_types::*;
 
@@ -66,6 +67,59 @@ fn result_for_an_earlier_head_does_not_end_the_next_duty() {
 
     bench.done(Done::Produced { parent: start.tip.id(), result: Ok(()) });
     assert!(matches!(bench.wait(1_000)[..], [Task::ProduceMicro { parent, .. }] if parent == next.tip.id()));
+}
+
+/// Its block on `parent` was produced at the due time and took `took`. The next head came before the answer.
+fn after_a_block<'a>(
+    network: &'a Network,
+    parent: &Tip,
+    head: &Tip,
+    took: u64,
+    result: Result<(), CallError>,
+) -> Bench<'a> {
+    let mut bench = Bench::new(network, parent, 0..4);
+    assert!(produces(&bench.wait(60_000)));
+    (bench.view, bench.now) = (view(network, head), bench.now + Millis(took));
+    assert_eq!(bench.poll(), []);
+    bench.done(Done::Produced { parent: parent.id(), result });
+    bench
+}
+
+#[test]
+fn block_is_built_ahead_by_what_the_last_one_took_and_signed_only_when_due() {
+    let network = Network::default();
+    let start = network.start();
+    let head = network.grow(&start, 1).1.tip;
+    let due = head.next_due(&network.spec.params);
+
+    for (took, lead) in [(15, 15), (60, 60), (700, 125)] {
+        let mut bench = after_a_block(&network, &start.tip, &head, took, Ok(()));
+        let [Task::PrepareMicro { parent, timestamp, .. }] = bench.wait(1_000)[..] else { panic!("not prepared") };
+        assert_eq!((parent, timestamp, bench.now + Millis(lead)), (head.id(), due, due));
+        // Whether or not the store has answered.
+        assert!(produces(&bench.wait(1_000)));
+        assert_eq!(bench.now, due);
+    }
+    for (took, result) in [(14, Ok(())), (60, Err(lost()))] {
+        assert!(produces(&after_a_block(&network, &start.tip, &head, took, result).wait(1_000)));
+    }
+}
+
+#[test]
+fn lead_follows_the_building_alone() {
+    let network = Network::default();
+    let start = network.start();
+    let [first, second] = [1, 2].map(|height| network.grow(&start, height).1.tip);
+    let mut bench = after_a_block(&network, &start.tip, &first, 100, Ok(()));
+    bench.wait(1_000);
+    bench.now = bench.now + Millis(30);
+    bench.done(Done::Prepared { parent: first.id(), is_built: true });
+    assert!(produces(&bench.wait(1_000)));
+    bench.done(Done::Produced { parent: first.id(), result: Ok(()) });
+
+    bench.view = view(&network, &second);
+    assert!(matches!(bench.wait(1_000)[..], [Task::PrepareMicro { .. }]));
+    assert_eq!(bench.now + Millis(30), second.next_due(&network.spec.params));
 }
 
 #[test]

@@ -29,6 +29,8 @@ pub struct Chain {
     evidence: EvidencePool,
     /// The transactions in the main chain's open blocks: the block, and the position in it.
     included: HashMap<Hash, (Hash, u32)>,
+    /// The head that `mempool` and `included` stand at, while [`Self::put_off_mempool`] holds them there.
+    mempool_head: Option<Hash>,
     candidate: Option<Candidate>,
     /// The last fresh proposal that was built here.
     proposal: Option<Proposal>,
@@ -91,6 +93,7 @@ impl Chain {
             mempool: Mempool::new(spec, options.mempool_capacity),
             evidence: EvidencePool::default(),
             included: HashMap::new(),
+            mempool_head: None,
             candidate: None,
             proposal: None,
             held: Vec::new(),
@@ -135,6 +138,18 @@ impl Chain {
         self.outputs.pop_front()
     }
 
+    /// Lets the caller add a block and pass it on, before the mempool is cleared of its transactions.
+    /// It must ask nothing else of the chain before [`Self::update_mempool`].
+    pub fn put_off_mempool(&mut self) {
+        self.mempool_head.get_or_insert(self.tree.head().hash());
+    }
+
+    pub fn update_mempool(&mut self) {
+        if let Some(old_head) = self.mempool_head.take() {
+            self.move_transactions(&old_head);
+        }
+    }
+
     /// Adds a verified branch to the tree and follows chain selection.
     fn adopt(&mut self, branch: Vec<Arc<Node>>) {
         let old_head = self.tree.head().hash();
@@ -153,6 +168,26 @@ impl Chain {
         if head.hash() == *old_head {
             return;
         }
+        let left = self.tree.route_to_head(old_head).0.len();
+        if left > 0 {
+            self.outputs.push_back(Output::Reverted(left));
+        }
+        self.candidate = None;
+        if self.mempool_head.is_none() {
+            self.move_transactions(old_head);
+        }
+        if self.spec.params.is_macro(head.height()) && head.hash() != self.tree.root().hash() {
+            self.update_mempool();
+            self.finalize(head);
+        }
+    }
+
+    /// Moves transactions between the mempool and the main chain, for the way from `old_head` to the head.
+    fn move_transactions(&mut self, old_head: &Hash) {
+        let head = self.tree.head();
+        if head.hash() == *old_head {
+            return;
+        }
         let (left, taken) = self.tree.route_to_head(old_head);
         for hash in left.iter().flat_map(|node| &node.entry.transactions) {
             self.included.remove(hash);
@@ -161,14 +196,7 @@ impl Chain {
             self.included
                 .extend((0..).zip(&node.entry.transactions).map(|(position, hash)| (*hash, (node.hash(), position))));
         }
-        if !left.is_empty() {
-            self.outputs.push_back(Output::Reverted(left.len()));
-        }
         self.mempool.follow(&head.position, &left, &taken);
-        self.candidate = None;
-        if self.spec.params.is_macro(head.height()) && head.hash() != self.tree.root().hash() {
-            self.finalize(head);
-        }
     }
 
     fn finalize(&mut self, block: Arc<Node>) {

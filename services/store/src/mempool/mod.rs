@@ -107,8 +107,9 @@ impl Mempool {
             }
         }
         let transactions = left.iter().chain(taken).flat_map(|node| &node.entry.block.body.transactions);
-        let senders: BTreeSet<Address> =
-            transactions.map(|transaction| transaction.unsigned.payer().address()).collect();
+        // A node that replays or catches up has nothing pending, and need not work out a single sender.
+        let senders = transactions.take_while(|_| !self.queues.is_empty()).map(|each| each.unsigned.payer().address());
+        let senders: BTreeSet<Address> = senders.filter(|sender| self.queues.contains_key(sender)).collect();
         for senders in Vec::from_iter(senders).chunks(State::PREFETCHED) {
             head.state.prefetch(senders.iter().copied());
             senders.iter().for_each(|sender| self.change(*sender, |queue| queue.settle(head.state.account(sender))));

@@ -54,8 +54,12 @@ impl<'a> Store<'a> {
         self.chain.tree().root().height()
     }
 
+    /// In the steps that the service takes.
     pub fn import(&mut self, block: &Block) -> Verdict {
-        self.run(|chain, now| chain.import_block(block.clone(), false, now))
+        self.chain.put_off_mempool();
+        let verdict = self.run(|chain, now| chain.import_block(block.clone(), false, now));
+        self.chain.update_mempool();
+        verdict
     }
 
     #[track_caller]

@@ -5,7 +5,7 @@ use albatross_store::Options;
 use albatross_testkit::{BALANCE, Network, account, short_params};
 use albatross_types::*;
 
-use crate::bench::{Store, expiring, signal};
+use crate::bench::{Store, branch, expiring, signal};
 
 fn with_capacity(network: &Network, mempool_capacity: usize) -> Store<'_> {
     Store::with_options(network, Options { mempool_capacity, ..Options::default() })
@@ -96,6 +96,41 @@ fn revert_does_not_overfill_the_pool() {
     store.accept(&[network.micro(&start, &payments), network.skip(&start)]);
     assert_eq!(store.chain.mempool().size(), 2);
     assert_eq!(store.produce().body.transactions, payments[..2]);
+}
+
+#[test]
+fn block_can_be_passed_on_before_its_transactions_leave_the_pool() {
+    let network = Network::default();
+    let (start, mut store) = (network.start(), Store::new(&network));
+    let payment = network.transfer(0, 1, 1, 0, 1);
+    let block = network.micro(&start, std::slice::from_ref(&payment));
+    store.add([&payment]);
+    store.announced.clear();
+
+    store.chain.put_off_mempool();
+    store.run(|chain, now| chain.import_block(block.clone(), true, now));
+    assert_eq!(store.announced, [Announcement::Block(Box::new(block))]);
+    assert!(store.is_pending(&payment));
+    store.chain.update_mempool();
+    assert!(!store.is_pending(&payment));
+    assert!(store.chain.open_transaction(&payment.hash()).unwrap().inclusion.is_some());
+
+    store.accept([&network.skip(&start)]);
+    assert!(store.is_pending(&payment));
+}
+
+#[test]
+fn macro_block_of_another_branch_returns_the_transactions_of_ours() {
+    let network = Network::default();
+    let start = network.start();
+    let payment = network.transfer(0, 1, 1, 0, 1);
+    let (ours, _) = branch(&network, &start, network.micro(&start, std::slice::from_ref(&payment)), 3);
+    let (theirs, _) = network.grow(&start, 4);
+    let mut store = Store::with_blocks(&network, &ours);
+
+    store.accept(&theirs);
+    assert_eq!(store.finalized(), Height(4));
+    assert!(store.is_pending(&payment));
 }
 
 #[test]

@@ -199,14 +199,14 @@ fn log_segment_keeps_its_bytes() {
 fn large_state_is_written_only_every_few_batches_and_a_restart_replays_the_rest() {
     let mut network = Network::default();
     let idle = |number: u64| Address(Hash::untagged(&number.to_le_bytes()).0[..20].try_into().unwrap());
-    let accounts = (0..10_000).map(|number| GenesisAccount { address: idle(number), balance: Amount(1) });
+    let accounts = (0..20_000).map(|number| GenesisAccount { address: idle(number), balance: Amount(1) });
     network.genesis.accounts.extend(accounts);
     network.spec = albatross_consensus::ChainSpec::of(&network.genesis);
     let (start, payment) = (network.start(), network.transfer(0, 1, 5, 0, 1));
     let (blocks, _) = branch(&network, &start, network.micro(&start, std::slice::from_ref(&payment)), 49);
     let folder = TempDir::new().unwrap();
 
-    // Ten batches weigh a quarter of the state.
+    // Ten batches weigh an eighth of the state.
     for (from, to, state) in [(0, 5, 0), (5, 37, 0), (37, 41, 40), (41, 49, 40)] {
         write(&network, &folder, &blocks[from..to]);
         for _ in 0..2 {

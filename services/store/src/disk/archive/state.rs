@@ -15,7 +15,7 @@ use crate::Entry;
 use crate::disk::state_file;
 
 /// It is written once a restart would replay one transaction for every so many entries, and at least so many.
-const ENTRIES_PER_REPLAYED: u64 = 4;
+const ENTRIES_PER_REPLAYED: u64 = 8;
 const LEAST_REPLAYED: u64 = 2_048;
 /// What an empty block counts for.
 const BLOCK_WEIGHT: u64 = 64;
