@@ -15,6 +15,7 @@ use tonic::service::Routes;
 
 use crate::disk::{Archivist, Base, Download};
 use crate::exchange::Exchange;
+use crate::freeing::free_gradually;
 use crate::grpc::Endpoint;
 use crate::intake::Intake;
 use crate::meters::Meters;
@@ -26,7 +27,7 @@ const OUTBOX_CAPACITY: usize = 256;
 /// How often a catch-up that gets no answers is looked at.
 const CATCH_UP_TICK: Millis = Millis(1_000);
 const TIDY_INTERVAL: Millis = Millis(10_000);
-/// Freeing the states of a final batch with more transactions than this would hold up the chain's thread.
+/// A final batch with up to this many transactions is not worth a thread to free it.
 const FREED_IN_PLACE: usize = 4_096;
 
 pub struct StoreService;
@@ -230,8 +231,9 @@ impl StoreActor {
         let (finalized, old) = (snapshot.finalized(), self.snapshots.send_replace(Arc::new(snapshot)));
         let transactions = old.tree.open_blocks().map(|node| node.entry.transactions.len());
         if old.finalized() != finalized && transactions.sum::<usize>() > FREED_IN_PLACE {
-            // If no thread is to be had, it is freed here after all.
-            let _ = std::thread::Builder::new().spawn(move || drop(old));
+            let blocks: Vec<_> = old.tree.open_blocks().cloned().collect();
+            drop(old);
+            free_gradually(blocks);
         }
     }
 

@@ -10,6 +10,7 @@ mod chain;
 mod config;
 mod disk;
 mod exchange;
+mod freeing;
 mod grpc;
 mod history;
 mod intake;
