@@ -38,10 +38,11 @@ impl Tip {
                 // Equal seeds spare the producer that a skip block brought back to a height (Figure 3).
                 require(a != b && a.height == b.height && a.seed == b.seed, EvidenceError::NoConflict)?;
                 let input = seed_input(&spec.id, a.height, parent_seed);
-                headers.iter().all(|SignedHeader { header, signature }| {
-                    matches!(&header.kind, HeaderKind::Micro { seed_proof }
-                        if key.proven_seed(&input, seed_proof) == Some(header.seed))
-                        && key.verify(&header.signed_message(&spec.id), signature)
+                // A store puts the header that it has not checked last, so a forgery fails at the first signature.
+                headers.iter().rev().all(|SignedHeader { header, signature }| {
+                    key.verify(&header.signed_message(&spec.id), signature)
+                        && matches!(&header.kind, HeaderKind::Micro { seed_proof }
+                            if key.proven_seed(&input, seed_proof) == Some(header.seed))
                 })
             }
             Evidence::DoubleProposal { height, round, claims, .. } => {
@@ -53,10 +54,8 @@ impl Tip {
             Evidence::DoubleVote { votes, .. } => {
                 let (a, b) = (votes[0].ballot, votes[1].ballot);
                 require(a != b && a.position().is_some() && a.position() == b.position(), EvidenceError::NoConflict)?;
-                votes.iter().all(|vote| {
-                    vote.certificate.signers.contains(index)
-                        && validators.verify(&spec.id, &vote.ballot, &vote.certificate, 1).is_ok()
-                })
+                votes.iter().all(|vote| vote.certificate.signers.contains(index))
+                    && votes.iter().all(|vote| validators.verify(&spec.id, &vote.ballot, &vote.certificate, 1).is_ok())
             }
         };
         require(signed_both, EvidenceError::NotSigned)

@@ -1,40 +1,49 @@
 //! When a validator votes to skip the next block.
 
-use std::collections::BTreeSet;
+use std::collections::BTreeMap;
 
-use albatross_types::{Ballot, Hash, Millis, Params, Timestamp};
+use albatross_types::{Ballot, Millis, Params, Sabotage, Timestamp};
 
 use crate::ChainView;
 
 /// The longest wait, in skip timeouts.
 const MAX_BACKOFF: u64 = 16;
 
-/// Runs from the later of the head's arrival and its child's due time.
+/// One timer for the head and for each head that ties with it, so that every owner gets a whole timeout.
+///
+/// Each runs from the later of its head's arrival and its child's due time.
 #[derive(Default)]
 pub struct SkipTimer {
-    head: Option<Hash>,
-    deadline: Timestamp,
-    waiting: Vec<Ballot>,
-    voted: BTreeSet<Ballot>,
+    /// When each ballot of the view is to be voted for, or `None` once it has been.
+    deadlines: BTreeMap<Ballot, Option<Timestamp>>,
 }
 
 impl SkipTimer {
     pub fn handle_view(&mut self, params: &Params, view: &ChainView, now: Timestamp) {
-        if self.head.replace(view.head_hash) != Some(view.head_hash) {
-            self.deadline = now.max(view.next_due(params)) + timeout(params, view.consecutive_skips());
-            self.voted.clear();
+        self.deadlines.retain(|ballot, _| view.skip_ballots.contains(ballot));
+        let due = match view.skip_ballots.len() {
+            0 | 1 => view.next_due(params),
+            // The view has the timestamp of one head only. Another may be as far ahead as a block can be.
+            _ => now + params.clock_drift + params.block_separation,
+        };
+        let mut deadline = now.max(due) + timeout(params, view.consecutive_skips());
+        if Sabotage::SharedSkipTimer.is_on() {
+            deadline = self.deadlines.values().next().map_or(deadline, |first| first.unwrap_or(now));
         }
-        self.waiting = view.skip_ballots.iter().filter(|ballot| !self.voted.contains(ballot)).copied().collect();
+        for ballot in &view.skip_ballots {
+            self.deadlines.entry(*ballot).or_insert(Some(deadline));
+        }
     }
 
     pub fn poll_vote(&mut self, now: Timestamp) -> Option<Ballot> {
-        let ballot = if now >= self.deadline { self.waiting.pop()? } else { return None };
-        self.voted.insert(ballot);
-        Some(ballot)
+        let (ballot, deadline) =
+            self.deadlines.iter_mut().find(|(_, deadline)| deadline.is_some_and(|at| at <= now))?;
+        *deadline = None;
+        Some(*ballot)
     }
 
     pub fn next_deadline(&self) -> Option<Timestamp> {
-        (!self.waiting.is_empty()).then_some(self.deadline)
+        self.deadlines.values().flatten().min().copied()
     }
 }
 

@@ -10,13 +10,14 @@ use albatross_types::{
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct ChainView {
     pub finalized: BlockId,
+    /// Of heads that tie, this is one whose next block belongs to the subscriber's validators, if there is any.
     pub head_hash: Hash,
     pub head: Header,
     /// The validators of the open batch.
     pub validators: Arc<ValidatorSet>,
     /// Who owns the next block, unless that is a macro block.
     pub next_owner: Option<Address>,
-    /// The votes that would skip the next block: one for the head and each head tied with it.
+    /// The votes that would skip the next block: one for the head and each head tied with it, rising.
     pub skip_ballots: Vec<Ballot>,
     /// The heights of the main chain's skip blocks in the open batch, rising.
     pub skipped: Vec<Height>,

@@ -12,6 +12,14 @@ pub enum Sabotage {
     IgnoredLock,
     /// The signer answers without syncing its journal.
     SkippedSync,
+    /// An owner builds only on its own head, and on none that ties with it.
+    OwnHeadOnly,
+    /// A tied head that arrives late gets no skip timer of its own.
+    SharedSkipTimer,
+    /// The limits on side branches also keep out a tied head that gives someone a new turn.
+    DroppedTie,
+    /// The first proof against a validator keeps out all later ones.
+    FirstProofOnly,
 }
 
 thread_local!(static CURRENT: Cell<Option<Sabotage>> = const { Cell::new(None) });

@@ -21,6 +21,7 @@ mod proofs;
 mod reports;
 mod signatures;
 mod snapshot;
+mod ties;
 mod tree;
 
 pub use actor::StoreService;

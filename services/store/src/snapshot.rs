@@ -29,10 +29,12 @@ pub struct Snapshot {
 }
 
 impl Snapshot {
+    /// The chain as `validators` need it. If the next block of a tied head is theirs, that is the view's head.
     pub fn view(&self, validators: &[Address]) -> ChainView {
-        let (head, tip) = (self.tree.head(), self.tree.head().tip());
+        let head = self.tree.head_for(&self.spec.params, validators);
+        let tip = head.tip();
         let micro_next = !self.spec.params.is_macro(tip.next_height());
-        let tied = self.tree.all().filter(|node| micro_next && node.rank == head.rank);
+        let tied = self.tree.tied_heads().filter(|_| micro_next);
         let skip_ballots: BTreeSet<_> = tied.map(|node| node.tip().skip_ballot()).collect();
         let own = self.tree.open_blocks().filter_map(|node| {
             Some((
@@ -43,6 +45,8 @@ impl Snapshot {
         let mut own_headers: Vec<_> = own.collect();
         own_headers.sort_by_key(|(_, signed)| std::cmp::Reverse(signed.header.height));
         own_headers.truncate(OWN_HEADERS);
+        // Signals go to the mempool, which stands at the main chain's head.
+        let registry = &self.tree.head().position.state;
         ChainView {
             own_headers,
             finalized: self.tree.root().entry.id(),
@@ -53,7 +57,7 @@ impl Snapshot {
             skip_ballots: skip_ballots.into_iter().collect(),
             skipped: head.rank.skips().to_vec(),
             stall: self.stall,
-            registered: validators.iter().filter_map(|address| head.position.state.validator(address)).collect(),
+            registered: validators.iter().filter_map(|address| registry.validator(address)).collect(),
         }
     }
 

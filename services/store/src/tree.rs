@@ -128,6 +128,11 @@ impl BlockTree {
         std::iter::once(&self.root).chain(self.open_blocks())
     }
 
+    /// The head, and every block that chain selection ranks the same.
+    pub fn tied_heads(&self) -> impl Iterator<Item = &Arc<Node>> {
+        self.all().filter(|node| node.rank == self.head.rank)
+    }
+
     /// Adds a child of a block in the tree. It becomes the head only if it outranks it: a tie changes nothing.
     pub fn insert(&mut self, node: Arc<Node>) {
         if node.rank > self.head.rank {

@@ -80,13 +80,34 @@ fn regular_block_ends_the_back_off() {
     assert_eq!(timer(&view(4, [1, 2, 4]), 11_000).next_deadline(), Some(Timestamp(17_000)));
 }
 
+/// Its heads tie, and each has another slot next.
+fn tied(heads: u16) -> ChainView {
+    ChainView { skip_ballots: (0..heads).map(|slot| ballot(2, slot)).collect(), ..view(1, []) }
+}
+
 #[test]
-fn each_tied_head_gets_a_vote_even_if_it_arrives_after_the_deadline() {
-    let tied = |heads| ChainView { skip_ballots: (0..heads).map(|slot| ballot(2, slot)).collect(), ..view(1, []) };
+fn tied_heads_get_their_votes_a_timeout_after_the_latest_that_one_could_be_due() {
     let mut timer = timer(&tied(2), 10_000);
-    assert_eq!(votes(&mut timer, 15_000), [ballot(2, 0), ballot(2, 1)]);
+    assert_eq!(votes(&mut timer, 16_999), []);
+    assert_eq!(votes(&mut timer, 17_000), [ballot(2, 0), ballot(2, 1)]);
+}
+
+#[test]
+fn tied_head_that_arrives_late_gets_a_whole_wait_and_delays_no_other_vote() {
+    let mut timer = timer(&tied(1), 10_000);
+    timer.handle_view(&NET.spec.params, &tied(2), Timestamp(14_900));
+    assert_eq!(votes(&mut timer, 15_000), [ballot(2, 0)]);
     timer.handle_view(&NET.spec.params, &tied(3), Timestamp(16_000));
-    assert_eq!(votes(&mut timer, 16_000), [ballot(2, 2)]);
+    assert_eq!(votes(&mut timer, 21_899), []);
+    assert_eq!(votes(&mut timer, 21_900), [ballot(2, 1)]);
+    assert_eq!(votes(&mut timer, 23_000), [ballot(2, 2)]);
+}
+
+#[test]
+fn sibling_with_the_same_slot_next_does_not_restart_the_timer() {
+    let mut timer = timer(&view(1, []), 10_000);
+    timer.handle_view(&NET.spec.params, &ChainView { head_hash: Hash::ZERO, ..view(1, []) }, Timestamp(14_000));
+    assert_eq!(timer.next_deadline(), Some(Timestamp(15_000)));
 }
 
 #[test]

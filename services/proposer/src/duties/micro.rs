@@ -1,6 +1,7 @@
 //! Producing micro blocks.
 
-use albatross_types::{BlockId, Hash, Timestamp};
+use albatross_consensus::ChainView;
+use albatross_types::{Ballot, BlockId, Hash, Millis, Params, Timestamp};
 
 use super::Shift;
 use super::agenda::{Agenda, Errand, RETRY_PAUSE};
@@ -18,19 +19,22 @@ pub(super) struct MicroDuty {
 
 impl MicroDuty {
     pub fn poll(&mut self, shift: &Shift, agenda: &mut Agenda) {
-        let (view, due) = (shift.view, shift.view.next_due(shift.params));
+        let view = shift.view;
         if self.parent != Some(view.head_hash) {
-            *self = Self { parent: Some(view.head_hash), producing: Errand::not_before(due), ..Self::default() };
+            *self = Self { parent: Some(view.head_hash), ..Self::default() };
         }
         let Some(validator) = view.next_owner.filter(|owner| !self.finished && shift.elected.contains(owner)) else {
             return;
         };
         let (lease, parent, parent_seed) = (shift.lease, shift.head(), view.head.seed);
         let timestamp = shift.timestamp(agenda.now);
+        let due = view.next_due(shift.params) + wait_for_other_owner(shift.params, view);
         if agenda.now < due && agenda.is_due(due.minus(shift.build_lead)) {
             self.preparing.start(agenda, || Task::PrepareMicro { lease, validator, parent, parent_seed, timestamp });
         }
-        self.producing.start(agenda, || Task::ProduceMicro { lease, validator, parent, parent_seed, timestamp });
+        if agenda.is_due(due) {
+            self.producing.start(agenda, || Task::ProduceMicro { lease, validator, parent, parent_seed, timestamp });
+        }
     }
 
     pub fn handle_produced(&mut self, parent: BlockId, result: Result<(), CallError>, now: Timestamp) {
@@ -39,4 +43,12 @@ impl MicroDuty {
             self.producing = Errand::not_before(now + RETRY_PAUSE);
         }
     }
+}
+
+/// If the owners of two tied heads built at once, their blocks would tie again, and so on to the end of the batch.
+/// So the owner with the first skip ballot goes ahead, and the others give its block time to arrive.
+fn wait_for_other_owner(params: &Params, view: &ChainView) -> Millis {
+    let Some(&Ballot::Skip { parent_seed, slot, .. }) = view.skip_ballots.first() else { return Millis(0) };
+    let is_first = parent_seed == view.head.seed && view.next_owner == Some(view.validators.owner(slot).address);
+    if is_first { Millis(0) } else { Millis(params.skip_timeout.0 / 4) }
 }

@@ -123,7 +123,7 @@ fn lead_follows_the_building_alone() {
 }
 
 #[test]
-fn skip_vote_comes_a_timeout_after_the_due_time_for_each_tied_head() {
+fn skip_vote_for_each_tied_head_allows_for_a_timestamp_that_is_ahead() {
     let network = Network::default();
     let (genesis, params) = (network.start().tip, network.spec.params);
     let mut bench = Bench::new(&network, &genesis, [(owner(&genesis) + 1) % 4]);
@@ -131,7 +131,21 @@ fn skip_vote_comes_a_timeout_after_the_due_time_for_each_tied_head() {
 
     let voted = [(); 2].map(|()| bench.sign_next_vote().0.ballot);
     assert!(bench.view.skip_ballots.iter().all(|ballot| voted.contains(ballot)));
-    assert_eq!(bench.now, genesis.next_due(&params) + params.skip_timeout);
+    assert_eq!(bench.now, genesis.next_due(&params) + params.clock_drift + params.skip_timeout);
+}
+
+#[test]
+fn owner_of_the_first_tied_head_builds_when_due_and_any_other_a_quarter_timeout_later() {
+    let network = Network::default();
+    let genesis = network.start().tip;
+    for (other_seed, wait) in [(Seed([0xff; 32]), 0), (Seed::ZERO, 1_000)] {
+        let mut bench = Bench::new(&network, &genesis, [owner(&genesis)]);
+        bench.view.skip_ballots.push(Ballot::Skip { height: Height(1), parent_seed: other_seed, slot: Slot(0) });
+        bench.view.skip_ballots.sort();
+
+        assert!(produces(&bench.wait(60_000)));
+        assert_eq!(bench.now, genesis.next_due(&network.spec.params) + Millis(wait));
+    }
 }
 
 #[test]

@@ -5,7 +5,10 @@ use std::collections::{BTreeMap, VecDeque};
 use albatross_consensus::{ChainSpec, EvidenceError};
 use albatross_ledger::Position;
 use albatross_messages::{Announcement, Verdict};
-use albatross_types::{Address, Block, Evidence, Height, ProposalClaim, Round, Seed, SignedHeader, SignedProposal};
+use albatross_types::{
+    Address, Block, Canonical, Evidence, Hash, Height, Params, ProposalClaim, Round, Sabotage, Seed, SignedHeader,
+    SignedProposal,
+};
 
 use super::{Chain, Output};
 use crate::Node;
@@ -13,27 +16,37 @@ use crate::Node;
 /// A second header is noticed for this many blocks, also after the first is final.
 const WATCHED_HEADERS: usize = 4_096;
 const WATCHED_PROPOSALS_EACH: usize = 64;
+/// This many of the latest forged proofs are refused again without a check.
+const REMEMBERED_FORGERIES: usize = 1_024;
 
 #[derive(Default)]
 pub(super) struct EvidencePool {
-    /// One for each accused: a second would change nothing but the end of the same jail term.
+    /// For each accused, the proof that stays valid longest. It can go into every block that any other could, so
+    /// an offender gains nothing by reporting itself.
     proofs: BTreeMap<Address, Evidence>,
     /// Each with its producer and its parent's seed.
     headers: BTreeMap<(Height, Seed), (Address, Seed, SignedHeader)>,
     proposals: BTreeMap<Address, VecDeque<(Height, Round, ProposalClaim)>>,
+    /// The hashes of proofs whose signatures failed, the latest first.
+    forgeries: VecDeque<Hash>,
+    signature_checks: u64,
 }
 
 impl Chain {
     /// Checks a proof and keeps it for the blocks that this node builds.
+    ///
+    /// Signatures are checked only if the proof would be kept. Sound proofs therefore cost two checks for each
+    /// accused in a batch at most, one for each epoch that can be reported.
     pub fn submit_evidence(&mut self, evidence: Evidence, announce: bool) -> Verdict {
-        let (root, accused) = (&self.tree.root().position, evidence.accused());
-        if self.evidence.proofs.contains_key(&accused) || root.state.is_punished(&evidence.offence_id()) {
+        let root = &self.tree.root().position;
+        let params = &self.spec.params;
+        if self.evidence.has_as_good(params, &evidence) || root.state.is_punished(&evidence.offence_id()) {
             return Verdict::Known;
         }
-        if root.state.validator(&accused).is_some_and(|validator| validator.is_jailed(root.tip.next_height())) {
+        if is_jailed_beyond(params, root, &evidence) {
             return Verdict::Ignored("the accused is in jail".into());
         }
-        match root.tip.check_evidence(&self.spec, &evidence) {
+        match self.evidence.check(&self.spec, root, &evidence) {
             Ok(()) => {}
             Err(error @ EvidenceError::OutsideWindow { .. }) => return Verdict::Ignored(error.to_string()),
             Err(error) => return Verdict::Invalid(error.to_string()),
@@ -41,8 +54,20 @@ impl Chain {
         if announce {
             self.outputs.push_back(Output::Announce(Announcement::Evidence(evidence.clone())));
         }
-        self.evidence.proofs.insert(accused, evidence);
+        self.evidence.proofs.insert(evidence.accused(), evidence);
         Verdict::Accepted
+    }
+
+    /// For a block from the log. Proofs are not stored, but a fork whose two blocks are there can be proved again.
+    pub(super) fn recall_fork(&mut self, block: &Block) {
+        if let Some(evidence) = self.evidence.find_fork(block) {
+            self.submit_evidence(evidence, false);
+        }
+    }
+
+    /// How many submitted proofs have had their signatures checked.
+    pub fn evidence_checks(&self) -> u64 {
+        self.evidence.signature_checks
     }
 }
 
@@ -51,16 +76,34 @@ impl EvidencePool {
         self.proofs.values()
     }
 
-    /// Keeps the proofs of a valid block, so that they outlive its revert.
-    pub fn keep_all(&mut self, proofs: &[Evidence]) {
-        self.proofs.extend(proofs.iter().map(|proof| (proof.accused(), proof.clone())));
+    /// The proofs for a child of `parent`, the most urgent first, since a block holds only a few.
+    ///
+    /// Those against validators that are still free lead, and among them those that expire soonest.
+    pub fn proofs_to_include(&self, params: &Params, parent: &Position) -> Vec<&Evidence> {
+        let mut proofs: Vec<_> = self.proofs().filter(|proof| !is_jailed_beyond(params, parent, proof)).collect();
+        proofs.sort_by_cached_key(|proof| {
+            let is_in_jail = is_jailed_at(parent, &proof.accused(), parent.tip.next_height());
+            (is_in_jail, last_valid_height(params, proof))
+        });
+        proofs
     }
 
-    /// At a macro block: drops the proofs that are used or too old.
+    /// Keeps the proofs of a valid block, so that they outlive its revert.
+    pub fn keep_all(&mut self, params: &Params, proofs: &[Evidence]) {
+        for proof in proofs {
+            let kept = self.proofs.get(&proof.accused());
+            if kept.is_none_or(|kept| last_valid_height(params, kept) <= last_valid_height(params, proof)) {
+                self.proofs.insert(proof.accused(), proof.clone());
+            }
+        }
+    }
+
+    /// At a macro block: drops the proofs that are used, too old or no longer needed.
     pub fn sweep(&mut self, spec: &ChainSpec, finalized: &Position) {
-        let current = spec.params.epoch_of(finalized.tip.next_height());
         self.proofs.retain(|_, proof| {
-            !finalized.state.is_punished(&proof.offence_id()) && spec.params.epoch_of(proof.height()).next() >= current
+            finalized.tip.next_height() <= last_valid_height(&spec.params, proof)
+                && !finalized.state.is_punished(&proof.offence_id())
+                && !is_jailed_beyond(&spec.params, finalized, proof)
         });
         self.proposals.retain(|proposer, _| finalized.tip.validators.find(proposer).is_some());
     }
@@ -103,4 +146,41 @@ impl EvidencePool {
             claims: Box::new([first.clone(), claim]),
         })
     }
+
+    /// Whether a proof against the same accused is kept that stays valid for as long as this one.
+    fn has_as_good(&self, params: &Params, proof: &Evidence) -> bool {
+        self.proofs.get(&proof.accused()).is_some_and(|kept| {
+            last_valid_height(params, kept) >= last_valid_height(params, proof) || Sabotage::FirstProofOnly.is_on()
+        })
+    }
+
+    /// A proof is judged under the keys of its offence's epoch, so one that is forged stays forged.
+    fn check(&mut self, spec: &ChainSpec, root: &Position, proof: &Evidence) -> Result<(), EvidenceError> {
+        let hash = Hash::untagged(&proof.encode());
+        if self.forgeries.contains(&hash) {
+            return Err(EvidenceError::NotSigned);
+        }
+        let result = root.tip.check_evidence(spec, proof);
+        let is_forged = result == Err(EvidenceError::NotSigned);
+        self.signature_checks += u64::from(result.is_ok() || is_forged);
+        if is_forged {
+            self.forgeries.truncate(REMEMBERED_FORGERIES - 1);
+            self.forgeries.push_front(hash);
+        }
+        result
+    }
+}
+
+/// The end of the epoch after the offence.
+fn last_valid_height(params: &Params, proof: &Evidence) -> Height {
+    params.end_of(params.epoch_of(proof.height()).next())
+}
+
+/// Whether the accused stays in jail until the proof has expired. A term that ends sooner shields no new offence.
+fn is_jailed_beyond(params: &Params, position: &Position, proof: &Evidence) -> bool {
+    is_jailed_at(position, &proof.accused(), last_valid_height(params, proof))
+}
+
+fn is_jailed_at(position: &Position, validator: &Address, height: Height) -> bool {
+    position.state.validator(validator).is_some_and(|validator| validator.is_jailed(height))
 }

@@ -37,6 +37,7 @@ impl Chain {
             return Err(format!("it has protocol version {}, above max_version", header.version));
         }
         if self.tree.get(&hash).is_none() {
+            self.recall_fork(&block);
             let executed =
                 parent.position.execute(&self.spec, header, &block.body).map_err(|error| error.to_string())?;
             let node = parent.child(block, executed);

@@ -155,7 +155,7 @@ impl Chain {
         let old_head = self.tree.head().hash();
         for node in branch {
             self.outputs.push_back(Output::Append(node.clone()));
-            self.evidence.keep_all(&node.entry.block.body.evidence);
+            self.evidence.keep_all(&self.spec.params, &node.entry.block.body.evidence);
             self.tree.insert(node);
         }
         self.follow_head(&old_head);

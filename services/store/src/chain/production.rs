@@ -9,8 +9,9 @@ use albatross_types::{Block, Body, Hash, Header, Justification, Proposal, Round,
 use super::Chain;
 use crate::Node;
 
-/// The unsigned micro block on the current head.
+/// The unsigned micro block on the head, or on a head that ties with it.
 pub(super) struct Candidate {
+    parent: Arc<Node>,
     body: Body,
     executed: Executed,
 }
@@ -21,31 +22,37 @@ impl Chain {
         Ok(Turn { proposer: tip.proposer(round).address, parent_seed: tip.header.seed })
     }
 
+    /// Builds on the head, or on a head that ties with it.
+    ///
     /// Returns the same header until the head moves. A proposer that asks again, or the standby that
     /// replaces it, therefore asks the signer for the header that it may have signed already.
     pub fn build_micro(&mut self, build: &BuildRequest, now: Timestamp) -> Result<Header, String> {
-        let head = self.tree.head();
-        if build.parent_hash != head.hash() {
-            return Err(format!("the head has moved to {}", head.hash()));
-        }
-        // One that was stamped by a clock that has been corrected since is of no use.
-        if let Some(candidate) =
-            self.candidate.as_ref().filter(|candidate| !self.is_early(&candidate.executed.position.tip.header, now))
-        {
-            return Ok(candidate.executed.position.tip.header.clone());
+        let Some(parent) = self.tree.tied_heads().find(|head| head.hash() == build.parent_hash).cloned() else {
+            return Err(format!("the head has moved to {}", self.tree.head().hash()));
+        };
+        if let Some(header) = self.candidate.as_ref().map(|candidate| &candidate.executed.position.tip.header) {
+            // Siblings lead to the same seed, and a second header with that seed would be a fork.
+            let is_same_turn = header.parent_hash == build.parent_hash || header.seed == build.seed;
+            // One that was stamped by a clock that has been corrected since is of no use.
+            if is_same_turn && !self.is_early(header, now) {
+                return Ok(header.clone());
+            }
         }
         if build.timestamp > now + self.spec.params.clock_drift {
             return Err("the timestamp is ahead of the store's clock; compare the machines' clocks".into());
         }
-        let mut builder = MicroBuilder::new(&self.spec, &head.position, build.timestamp);
-        for proof in self.evidence.proofs() {
+        let mut builder = MicroBuilder::new(&self.spec, &parent.position, build.timestamp);
+        for proof in self.evidence.proofs_to_include(&self.spec.params, &parent.position) {
             builder.add_evidence(proof);
         }
         self.mempool.fill(&mut builder);
         let (body, executed) = builder.finish((build.seed, build.seed_proof));
         let header = executed.position.tip.header.clone();
-        head.tip().check_header(&self.spec, &header).map_err(|error| format!("the block would be invalid: {error}"))?;
-        self.candidate = Some(Candidate { body, executed });
+        parent
+            .tip()
+            .check_header(&self.spec, &header)
+            .map_err(|error| format!("the block would be invalid: {error}"))?;
+        self.candidate = Some(Candidate { parent, body, executed });
         Ok(header)
     }
 
@@ -58,7 +65,8 @@ impl Chain {
         else {
             return Verdict::Ignored("the head has moved since this block was built".into());
         };
-        let (parent, header) = (self.tree.head().clone(), candidate.executed.position.tip.header.clone());
+        let parent = candidate.parent.clone();
+        let header = candidate.executed.position.tip.header.clone();
         let justification = Justification::Owner(signature);
         if let Err(error) = parent.tip().check_justification(&self.spec, &header, &justification) {
             self.candidate = Some(candidate);

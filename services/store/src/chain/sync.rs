@@ -100,7 +100,9 @@ impl Chain {
 
     fn admit_fetched(&mut self, branch: &mut Vec<Arc<Node>>, progress: &mut SyncProgress, now: Timestamp) {
         let blocks = branch.len() as u32;
-        if self.admit(std::mem::take(branch), false, now) == Verdict::Accepted {
+        // We will vote to skip the turn that a tied head brings, and its owner has no other way to hear of it.
+        let announce = branch.last().is_some_and(|last| self.tree.is_new_turn(&self.spec.params, last));
+        if self.admit(std::mem::take(branch), announce, now) == Verdict::Accepted {
             progress.imported += blocks;
         }
     }

@@ -198,3 +198,19 @@ pub fn expiring(network: &Network, from: usize, nonce: u64, expiry: u64) -> Tran
     UnsignedTransaction { expiry: Some(Height(expiry)), ..unsigned }
         .sign(&network.spec.id, &albatross_testkit::key("account", from))
 }
+
+/// A proof that `accused` prevoted twice in `round` of the macro block at `height`.
+pub fn double_vote(
+    network: &Network,
+    validators: &ValidatorSet,
+    accused: Address,
+    height: u64,
+    round: u32,
+) -> Evidence {
+    let (index, _) = validators.find(&accused).unwrap();
+    let vote = |value| {
+        let ballot = Ballot::Tendermint { height: Height(height), round: Round(round), step: Step::Prevote, value };
+        network.votes(validators, ballot, [index])
+    };
+    Evidence::DoubleVote { accused, votes: Box::new([vote(None), vote(Some(Hash::ZERO))]) }
+}

@@ -67,6 +67,17 @@ fn fork_is_noticed_after_the_first_block_is_final() {
 }
 
 #[test]
+fn fork_in_the_log_is_proved_again_after_a_restart() {
+    let network = Network::default();
+    let ((before, accused), mut restarted) = (after_fork(&network), Store::new(&network));
+    for node in before.chain.tree().open_blocks() {
+        restarted.chain.replay(node.entry.block.clone()).unwrap();
+    }
+
+    assert_next_block_jails(&mut restarted, accused, Offence::Fork);
+}
+
+#[test]
 fn proof_outlives_the_revert_of_the_block_that_held_it() {
     let network = Network::default();
     let (mut witness, accused) = after_fork(&network);

@@ -5,6 +5,7 @@
 mod admission;
 mod bench;
 mod catch_up;
+mod decoys;
 mod evidence;
 mod following;
 mod full_node;
@@ -14,3 +15,4 @@ mod production;
 mod starvation;
 mod storage;
 mod sync;
+mod ties;
