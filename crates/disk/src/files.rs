@@ -75,16 +75,23 @@ fn parent(path: &Path) -> &Path {
 /// file that is left over does no harm.
 pub struct FolderLock {
     _file: File,
+    /// The folder is locked as well, so that deleting the lock file lets nobody in.
+    _folder: File,
 }
 
 impl FolderLock {
     /// Creates the folder if need be.
     pub fn acquire(folder: &Path) -> Result<Self, DiskError> {
         create_folder(folder).map_err(DiskError::at(folder))?;
+        let opened_folder = File::open(folder).map_err(DiskError::at(folder))?;
+        // Some network file systems cannot lock a folder. There the lock file has to do alone.
+        if let Err(TryLockError::WouldBlock) = opened_folder.try_lock() {
+            return Err(DiskError::Locked(folder.into()));
+        }
         let path = folder.join("lock");
         let file = OpenOptions::new().append(true).create(true).open(&path).map_err(DiskError::at(&path))?;
         match file.try_lock() {
-            Ok(()) => Ok(Self { _file: file }),
+            Ok(()) => Ok(Self { _file: file, _folder: opened_folder }),
             Err(TryLockError::WouldBlock) => Err(DiskError::Locked(folder.into())),
             Err(TryLockError::Error(source)) => Err(DiskError::Io { path, source }),
         }

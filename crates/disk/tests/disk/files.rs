@@ -45,3 +45,11 @@ fn held_folder_is_refused_but_a_left_over_lock_file_does_no_harm() {
     assert!(path.join("lock").exists());
     assert!(FolderLock::acquire(&path).is_ok());
 }
+
+#[test]
+fn held_folder_is_refused_also_after_its_lock_file_is_deleted() {
+    let (_folder, path) = place();
+    let _lock = FolderLock::acquire(&path).unwrap();
+    fs::remove_file(path.join("lock")).unwrap();
+    assert!(matches!(FolderLock::acquire(&path), Err(DiskError::Locked(_))));
+}
