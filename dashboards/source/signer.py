@@ -72,6 +72,12 @@ _LATENCY = [
         },
     ),
     graph(
+        "Journal used",
+        "Of the open batch's fullest share. Votes are signed even past 100%.",
+        "percent",
+        {"{{cluster}}": "max by (cluster) (albatross_signer_journal_used_percent)"},
+    ),
+    graph(
         "Free disk",
         "For the journal and the audit log. Without room, nothing is signed.",
         "bytes",

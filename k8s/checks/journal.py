@@ -29,6 +29,7 @@ def check(rendering: Rendering, signer: Workload, root: Path, flags: list[str]) 
         (["export", export], True),
         (["init"], True),
         (["import", export], True),
+        (["confirm-stall", f"60:{'ab' * 32}"], True),
     ]
     for index, (arguments, should_pass) in enumerate(steps):
         if index and steps[index - 1][0][0] == "export":

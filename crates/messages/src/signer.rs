@@ -85,7 +85,7 @@ pub enum RefusalKind {
     Conflict,
     /// The request contradicts itself or fails a check.
     Invalid,
-    /// The batch has used up its share of the journal.
+    /// The batch has used up the journal's share for this kind of request. Votes are never refused for it.
     Limit,
     /// The client has no permission for this.
     Forbidden,

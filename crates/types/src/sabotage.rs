@@ -20,6 +20,8 @@ pub enum Sabotage {
     DroppedTie,
     /// The first proof against a validator keeps out all later ones.
     FirstProofOnly,
+    /// A new journal starts to sign without having seen a new macro block.
+    StaleJournal,
 }
 
 thread_local!(static CURRENT: Cell<Option<Sabotage>> = const { Cell::new(None) });

@@ -9,15 +9,17 @@ use albatross_proto::signer::signer_service_server::{SERVICE_NAME, SignerService
 use albatross_runtime::grpc::{Gate, MAX_MESSAGE_BYTES};
 use albatross_runtime::{Context, Fatal, Health, Machine, Mailbox, Running, Service, Thread, Transport, crash, now};
 use albatross_types::{Address, Timestamp};
-use prometheus::{Histogram, IntGauge};
+use prometheus::{Histogram, IntGauge, IntGaugeVec};
 use rustix::process::{Resource, Rlimit, setrlimit};
 use tokio::sync::broadcast::error::RecvError;
 use tokio::task::spawn_blocking;
 use tonic::service::Routes;
 
 use crate::audit::Event;
+use crate::custody::GENESIS_WINDOW;
 use crate::grpc::Endpoint;
 use crate::key_folder::KeyFolder;
+use crate::room::Share;
 use crate::trail::Trail;
 use crate::{AuditLog, Journal, Permission, Signer, SignerConfig};
 
@@ -42,6 +44,9 @@ pub(crate) struct SignerActor {
     sync_seconds: Histogram,
     finalized_height: IntGauge,
     loaded_keys: IntGauge,
+    journal_used: IntGaugeVec,
+    /// Keys that come later are listened for, even in a journal that was made at genesis.
+    genesis_window_end: Timestamp,
 }
 
 impl Service for SignerService {
@@ -68,15 +73,18 @@ impl Service for SignerService {
         let (journal, records) = Journal::open(&config.data_dir, spec.id)?;
         let mut folder = KeyFolder::new(config.keys_dir, config.password_file);
         let (scan, folder) = spawn_blocking(move || (folder.scan(), folder)).await.map_err(Fatal::failed)?;
-        if let Some(failure) = scan.map_err(Fatal::usage)?.failures.pop() {
+        if let Some(failure) = scan.failures.first() {
             return Err(Fatal::usage(failure));
         }
+        let audit_folder = AuditLog::folder(&config.data_dir);
+        // Only `Journal::create` leaves neither a record nor an audit log, and its caller vouches for the keys.
+        let are_keys_vouched_for = records.is_empty() && !audit_folder.exists();
         let mut actor = SignerActor {
             signer: Signer::new(spec, Finality::genesis(&genesis), &records),
             trail: Trail::default(),
             holder: None,
             journal,
-            audit: AuditLog::open(&AuditLog::folder(&config.data_dir), config.audit)?,
+            audit: AuditLog::open(&audit_folder, config.audit)?,
             paused: Vec::new(),
             paused_gauge: metrics
                 .gauge("signer_paused_validators", "Validators that are halted, exported or being listened for"),
@@ -86,7 +94,17 @@ impl Service for SignerService {
             sync_seconds: metrics.seconds("signer_journal_sync_seconds", "Time to write and sync the journal"),
             finalized_height: metrics.gauge("signer_finalized_height", "The last macro block that the signer verified"),
             loaded_keys: metrics.gauge("signer_keys", "Sets of validator keys that are loaded"),
+            journal_used: metrics.gauges(
+                "signer_journal_used_percent",
+                "How much of each share of the journal the open batch has used",
+                "share",
+                &Share::ALL.map(Share::name),
+            ),
+            genesis_window_end: genesis.timestamp_ms + GENESIS_WINDOW,
         };
+        if are_keys_vouched_for {
+            actor.signer.set_keys(folder.keys());
+        }
         actor.load(folder.keys());
         let mailbox = Mailbox::start(actor, Thread::Own, &health);
         tokio::spawn(audit_refusals(gate.clone(), mailbox.clone()));
@@ -107,7 +125,18 @@ impl SignerActor {
             Event { client: "signer".into(), operation: "load_keys".into(), validators, ..Event::default() },
             now(),
         );
+        if now() > self.genesis_window_end {
+            self.signer.listen_for_all_new_keys();
+        }
         self.signer.set_keys(keys);
+    }
+
+    fn report_room(&self) {
+        let room = &self.signer.batch.room;
+        for share in Share::ALL {
+            self.journal_used.with_label_values(&[share.name()]).set(room.used_percent(share) as i64);
+        }
+        self.health.set("journal", room.trouble());
     }
 
     /// Shows pauses in readiness, and puts each new one in the audit log.
@@ -145,6 +174,7 @@ impl Machine for SignerActor {
         }
         self.finalized_height.set(self.signer.finalized().0 as i64);
         self.report_pauses();
+        self.report_room();
         let (events, summary_at) = self.trail.take(now);
         self.audit.write(events, now).unwrap_or_else(|error| crash(error)).into_iter().chain(summary_at).min()
     }
@@ -154,19 +184,14 @@ impl Machine for SignerActor {
 async fn watch_keys(mut folder: KeyFolder, mailbox: Mailbox<SignerActor>, health: Health) {
     loop {
         tokio::time::sleep(KEY_SCAN_INTERVAL).await;
-        let Ok((scan, returned)) = spawn_blocking(move || (folder.scan(), folder)).await else { return };
+        let Ok((changes, returned)) = spawn_blocking(move || (folder.scan(), folder)).await else { return };
         folder = returned;
-        match scan {
-            Ok(changes) => {
-                changes.failures.iter().for_each(|error| tracing::error!(error, "a key file is not loaded"));
-                health.set("key files", folder.failure());
-                if changes.any {
-                    let keys = folder.keys();
-                    mailbox.tell(|actor, _| actor.load(keys)).await;
-                }
-            }
-            Err(error) => tracing::error!(error = error.to_string(), "cannot read keys_dir; keeping the loaded keys"),
+        changes.failures.iter().for_each(|error| tracing::error!(error, "a key file is not loaded"));
+        if changes.any {
+            let keys = folder.keys();
+            mailbox.tell(|actor, _| actor.load(keys)).await;
         }
+        health.set("key files", folder.failure());
     }
 }
 

@@ -70,7 +70,7 @@ impl Signer {
     }
 
     fn attester(&self, validator: &Address, proof_key: &ProofPublicKey) -> Result<Arc<ValidatorSecrets>, Refusal> {
-        if let Some(reason) = self.custody.pause_of(validator, self.finalized()) {
+        if let Some(reason) = self.pause_of(validator) {
             return Err(Paused.because(reason));
         }
         let found = self.keys.get(validator).into_iter().flatten().find(|keys| keys.public().proof == *proof_key);

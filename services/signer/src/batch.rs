@@ -2,21 +2,17 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use albatross_consensus::tendermint::{Lock, Phase};
+use albatross_consensus::check_body;
+use albatross_consensus::tendermint::{Lock, Phase, VoteRequest};
 use albatross_crypto::Domain;
 use albatross_messages::{Refusal, RefusalKind, Sighting};
 use albatross_types::{
-    Address, Aggregate, Ballot, Canonical, Hash, Height, Proposal, ProposalClaim, Round, Seed, Signature,
+    Address, Aggregate, Ballot, Canonical, Hash, Height, Params, Proposal, ProposalClaim, Round, Seed, Signature,
     SignedProposal,
 };
 
 use crate::Record;
-
-/// A batch's share of the journal. With the default timeouts, an honest batch would stay undecided for
-/// years before it had used this much.
-const MAX_BYTES: usize = 256 << 20;
-/// Small records count as this much, which bounds the memory that they take.
-const LEAST_RECORD_BYTES: usize = 4 << 10;
+use crate::room::{Room, Share};
 
 #[derive(Default)]
 pub(crate) struct SignedBatch {
@@ -30,17 +26,15 @@ pub(crate) struct SignedBatch {
     pub opening: (Round, Vec<Aggregate>),
     /// Every header, proposal and cluster record that was signed, and everything that was sighted.
     known: BTreeSet<(Address, Hash)>,
-    bytes: usize,
+    pub room: Room,
 }
 
 impl SignedBatch {
     pub fn apply(&mut self, record: &Record) {
-        if !matches!(record, Record::Lease(_) | Record::Custody(_) | Record::Elections(_)) {
-            self.bytes += record.encoded_len().max(LEAST_RECORD_BYTES);
-        }
+        self.room.count(record);
         match record {
             Record::Finalized(_) => *self = Self::default(),
-            Record::Lease(_) | Record::Custody(_) | Record::Elections(_) => {}
+            Record::Lease(_) | Record::Custody(_) | Record::Elections(_) | Record::Stall(_) => {}
             Record::MicroHeader { validator, height, seed, header_hash, signature } => {
                 self.micro_headers.entry((*validator, *height, *seed)).or_insert((*header_hash, *signature));
                 self.known.insert((*validator, *header_hash));
@@ -97,7 +91,7 @@ impl SignedBatch {
             Some((signed, signature)) if *signed == hash => Ok(Some(*signature)),
             Some((signed, _)) => Err(RefusalKind::Conflict
                 .because(format!("{validator} has signed header {signed} at height {height} on this seed"))),
-            None => self.check_room().map(|()| None),
+            None => self.room.check(Share::MicroHeaders).map(|()| None),
         }
     }
 
@@ -115,11 +109,37 @@ impl SignedBatch {
         if self.votes.get(ballot).is_some_and(|voters| voters.contains(&validator)) {
             return Ok(false);
         }
-        match ballot.position() {
-            Some((_, round, step)) => self.check_step(validator, round, step.into())?,
-            None => self.check_room()?,
+        if let Some((_, round, step)) = ballot.position() {
+            self.check_step(validator, round, step.into())?;
         }
         Ok(true)
+    }
+
+    /// What the journal keeps of a new vote. No vote is refused for lack of room, or the batch could never end.
+    pub fn vote_record(&self, validators: Vec<Address>, vote: VoteRequest) -> Option<Record> {
+        let VoteRequest { ballot, mut lock, opening } = vote;
+        let Some((_, round, _)) = ballot.position() else {
+            let has_room = !self.room.is_full(Share::SkipVotes);
+            return has_room.then_some(Record::Vote { validators, ballot, lock, opening });
+        };
+        if self.room.is_full(Share::Tendermint) {
+            lock.take_if(|lock| self.lock.as_ref().is_some_and(|held| held.polka.round >= lock.polka.round));
+        }
+        Some(Record::Vote { validators, ballot, lock, opening: self.opening_to_keep(round, opening) })
+    }
+
+    /// Once Tendermint's share is full, each further round gets one proposal, of the shape of a macro block.
+    pub fn check_room_for_proposal(&self, params: &Params, proposal: &Proposal) -> Result<(), Refusal> {
+        let Err(refusal) = self.room.check(Share::Tendermint) else { return Ok(()) };
+        let is_in_new_round = self.proposals.values().all(|signed| signed.proposal.round < proposal.round);
+        let has_macro_shape = check_body(params, &proposal.header, &proposal.body).is_ok();
+        if is_in_new_round && has_macro_shape { Ok(()) } else { Err(refusal) }
+    }
+
+    /// Once Tendermint's share is full, only the first opening of a later round is kept.
+    pub fn opening_to_keep(&self, round: Round, opening: Vec<Aggregate>) -> Vec<Aggregate> {
+        let is_spare = self.room.is_full(Share::Tendermint) && round <= self.opening.0;
+        if is_spare { Vec::new() } else { opening }
     }
 
     /// Whether the journal accounts for a validator's signature in `sighting`.
@@ -131,8 +151,15 @@ impl SignedBatch {
         }
     }
 
-    pub fn latest_proposal(&self) -> Option<&SignedProposal> {
-        self.proposals.values().max_by_key(|signed| signed.proposal.round)
+    /// Of the validators that are `wanted`.
+    pub fn latest_proposal(&self, wanted: impl Fn(&Address) -> bool) -> Option<&SignedProposal> {
+        let proposals = self.proposals.iter().filter(|(validator, _)| wanted(validator));
+        proposals.map(|(_, signed)| signed).max_by_key(|signed| signed.proposal.round)
+    }
+
+    /// The validators that have proposed or voted at the batch's macro height.
+    pub fn tendermint_signers(&self) -> impl Iterator<Item = &Address> {
+        self.reached.keys()
     }
 
     fn check_step(&self, validator: Address, round: Round, phase: Phase) -> Result<(), Refusal> {
@@ -140,15 +167,7 @@ impl SignedBatch {
             Some(reached @ (at_round, at_phase)) if *reached >= (round, phase) => Err(RefusalKind::Conflict.because(format!(
                 "{validator} has signed at step {at_phase:?} of round {at_round}, so it cannot sign anything new at step {phase:?} of round {round}"
             ))),
-            _ => self.check_room(),
-        }
-    }
-
-    pub fn check_room(&self) -> Result<(), Refusal> {
-        match self.bytes < MAX_BYTES {
-            true => Ok(()),
-            false => Err(RefusalKind::Limit
-                .because("this batch has filled its share of the journal; signing resumes with the next")),
+            _ => Ok(()),
         }
     }
 

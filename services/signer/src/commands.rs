@@ -4,25 +4,26 @@ use std::collections::BTreeSet;
 use std::path::PathBuf;
 
 use albatross_runtime::{ConfigArgs, Fatal, load_genesis, now};
-use albatross_types::{Address, Hash, Height, Millis};
+use albatross_types::{Address, BlockId, Hash, Height};
 
 use crate::audit::Event;
-use crate::custody::Listener;
+use crate::custody::GENESIS_WINDOW;
 use crate::key_folder::KeyFolder;
-use crate::{AuditLog, Custody, Journal, OfflineJournal, SignerConfig};
+use crate::listener::Listener;
+use crate::{AuditLog, Custody, Journal, OfflineJournal, Record, SignerConfig};
 
-/// For this long after its genesis time a chain counts as starting.
-const GENESIS_WINDOW: Millis = Millis(3_600_000);
+const NO_FLOOR: &str = "none";
 
 #[derive(clap::Subcommand)]
 pub enum JournalCommand {
-    /// Create an empty journal. The signer first listens for its keys elsewhere, for two batches' time
+    /// Create an empty journal. The signer first listens for its keys elsewhere, for two batches' time and until
+    /// a new macro block is final
     Init {
-        /// Sign at once. Only for keys that have never signed, up to an hour after the genesis time
+        /// Sign at once. Only for keys that have never signed, and that are loaded within an hour of the genesis time
         #[arg(long, conflicts_with = "above")]
         at_genesis: bool,
         /// Never sign at or under this height. After losing a journal, give the end of the batch that was open
-        #[arg(long, value_name = "HEIGHT", default_value_t = 0)]
+        #[arg(long, value_name = "HEIGHT", default_value = NO_FLOOR, value_parser = parse_floor)]
         above: u64,
         #[command(flatten)]
         settings: ConfigArgs,
@@ -49,6 +50,18 @@ pub enum JournalCommand {
         #[command(flatten)]
         settings: ConfigArgs,
     },
+    /// Let the validators in keys_dir start to sign on a chain that cannot go on without them. If the block is not
+    /// the last final one, or they signed after it with a journal that is lost, they may be jailed
+    ConfirmStall {
+        /// The last final block, as nodes that you trust show it
+        #[arg(value_name = "HEIGHT:HASH")]
+        block: BlockId,
+        /// Sign in the stalled batch although `journal init --above` ruled it out
+        #[arg(long)]
+        lower_floor: bool,
+        #[command(flatten)]
+        settings: ConfigArgs,
+    },
 }
 
 #[derive(clap::Subcommand)]
@@ -69,10 +82,15 @@ impl JournalCommand {
         let (Self::Init { settings, .. }
         | Self::Export { settings, .. }
         | Self::Import { settings, .. }
-        | Self::Resume { settings }) = &self;
+        | Self::Resume { settings }
+        | Self::ConfirmStall { settings, .. }) = &self;
         let config: SignerConfig = settings.load()?;
         let genesis = load_genesis(&config.genesis)?;
         let open = || OfflineJournal::open(&config.data_dir, &genesis);
+        let request = match &self {
+            Self::ConfirmStall { block, .. } => format!("stall at {block}"),
+            _ => String::new(),
+        };
         let (operation, validators, _locked) = match self {
             Self::Init { at_genesis, above, .. } => {
                 if at_genesis && now() > genesis.timestamp_ms + GENESIS_WINDOW {
@@ -87,10 +105,12 @@ impl JournalCommand {
                         path.display()
                     )));
                 }
-                Journal::create_with(&config.data_dir, genesis.chain_id(), custody)?;
+                // The record is written even for --at-genesis: a journal that holds any is bound by the hour.
+                Journal::create_holding(&config.data_dir, genesis.chain_id(), &[Record::Custody(custody)])?;
                 if !at_genesis {
                     eprintln!(
-                        "note: before it signs, the signer listens for its keys elsewhere for {}",
+                        "note: before it signs, the signer listens for its keys elsewhere for {}, and waits \
+                         for a new macro block",
                         Listener::duration(&genesis.params)
                     );
                 }
@@ -117,9 +137,16 @@ impl JournalCommand {
                 (resumed, _) if resumed.is_empty() => return Err(Fatal::failed("no validator is halted")),
                 (resumed, journal) => ("resumed", resumed, journal),
             },
+            Self::ConfirmStall { block, lower_floor, .. } => {
+                let mut journal = open()?;
+                let held = KeyFolder::addresses(&config.keys_dir).map_err(Fatal::usage)?;
+                journal.confirm_stall(block, held.clone(), lower_floor)?;
+                ("confirmed", held.into_iter().collect(), journal)
+            }
         };
         let lines: Vec<String> = validators.iter().map(|validator| format!("{operation} {validator}")).collect();
-        let event = Event { client: "operator".into(), operation: operation.into(), validators, ..Event::default() };
+        let event =
+            Event { client: "operator".into(), operation: operation.into(), validators, request, refusal: None };
         AuditLog::open(&AuditLog::folder(&config.data_dir), config.audit)?.write(vec![event], now())?;
         Ok(if lines.is_empty() { Journal::path(&config.data_dir).display().to_string() } else { lines.join("\n") })
     }
@@ -134,5 +161,16 @@ impl AuditCommand {
         }
         let [before, last] = AuditLog::verify(&folder, anchor)?;
         Ok(format!("entries {} to {} are whole; the last hash is {}", before.sequence + 1, last.sequence, last.hash))
+    }
+}
+
+/// Zero is refused because it is what a shell computes from a height that it failed to fetch.
+fn parse_floor(text: &str) -> Result<u64, String> {
+    match text.parse() {
+        _ if text == NO_FLOOR => Ok(0),
+        Ok(height @ 1..) => Ok(height),
+        _ => Err("no batch ends at that height; give the height of the network's next macro block, from a node \
+                  that is in sync"
+            .into()),
     }
 }

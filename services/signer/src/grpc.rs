@@ -145,9 +145,9 @@ impl SignerService for Endpoint {
             Tenure::Takes,
             note(Audit::Grants, "acquire_lease", ""),
             |signer, rights, now| {
-                let lease = signer.acquire_lease(now)?;
+                let lease = signer.acquire_lease_with(rights, now)?;
                 tracing::info!(lease = lease.number, "a proposer took the lease");
-                Ok(albatross_messages::Lease { status: rights.visible(lease.status), ..lease })
+                Ok(lease)
             },
         );
         Ok(Response::new(lease.await?.into()))

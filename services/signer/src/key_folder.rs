@@ -1,10 +1,11 @@
 //! The folder of key files, which may change while the signer runs.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::fs;
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, Instant, SystemTime};
+use std::{fs, io};
 
 use albatross_disk::DiskError;
 use albatross_keystore::{PasswordSource, ValidatorFile, ValidatorSecrets};
@@ -20,13 +21,31 @@ pub(crate) struct KeyFolder {
     folder: PathBuf,
     passwords: PasswordSource,
     files: BTreeMap<PathBuf, Entry>,
+    /// What was wrong with the folder or its entries at the last scan.
+    flaws: BTreeSet<String>,
 }
 
 struct Entry {
-    modified: SystemTime,
+    stamp: Stamp,
     keys: Option<Arc<ValidatorSecrets>>,
     /// Why and when it last failed to open.
     failure: Option<(String, Instant)>,
+}
+
+/// Tells one version of a file from the next, also if a copy or a link has kept the time of modification.
+#[derive(Clone, Copy, PartialEq, Eq)]
+struct Stamp {
+    modified: SystemTime,
+    inode: u64,
+    changed_seconds: i64,
+    changed_nanoseconds: i64,
+}
+
+/// The key files that are there. A flaw in one entry hides nothing about the others.
+#[derive(Default)]
+struct Listing {
+    files: BTreeMap<PathBuf, Stamp>,
+    flaws: Vec<DiskError>,
 }
 
 /// What a scan found.
@@ -39,7 +58,7 @@ pub(crate) struct Changes {
 
 impl KeyFolder {
     pub fn new(folder: PathBuf, password_file: Option<PathBuf>) -> Self {
-        Self { folder, passwords: PasswordSource::new(password_file), files: BTreeMap::new() }
+        Self { folder, passwords: PasswordSource::new(password_file), files: BTreeMap::new(), flaws: BTreeSet::new() }
     }
 
     pub fn keys(&self) -> Vec<Arc<ValidatorSecrets>> {
@@ -48,27 +67,36 @@ impl KeyFolder {
 
     /// For readiness.
     pub fn failure(&self) -> Option<String> {
-        let (reason, _) = self.files.values().find_map(|entry| entry.failure.as_ref())?;
+        let unopened = self.files.values().filter_map(|entry| entry.failure.as_ref()).map(|(reason, _)| reason);
+        let reason = self.flaws.iter().chain(unopened).next()?;
         Some(format!("a key file is not loaded: {reason}"))
     }
 
     /// Opens the files that are new or changed, and drops the keys of those that are gone.
-    pub fn scan(&mut self) -> Result<Changes, DiskError> {
-        let mut found = key_files(&self.folder)?;
-        let mut changes =
-            Changes { any: self.files.keys().any(|path| !found.contains_key(path)), ..Changes::default() };
+    pub fn scan(&mut self) -> Changes {
+        let Listing { files: mut found, flaws } = self.list();
+        let flaws: BTreeSet<String> = flaws.iter().map(ToString::to_string).collect();
+        let mut changes = Changes {
+            any: self.files.keys().any(|path| !found.contains_key(path)),
+            failures: flaws.difference(&self.flaws).cloned().collect(),
+        };
+        self.flaws = flaws;
         self.files.retain(|path, _| found.contains_key(path));
-        found.retain(|path, modified| {
+        found.retain(|path, stamp| {
             self.files.get(path).is_none_or(|entry| {
-                entry.modified != *modified || entry.failure.as_ref().is_some_and(|(_, at)| at.elapsed() > RETRY_PAUSE)
+                entry.stamp != *stamp || entry.failure.as_ref().is_some_and(|(_, at)| at.elapsed() > RETRY_PAUSE)
             })
         });
         let opened = self.open_all(found.keys());
-        for ((path, modified), opened) in found.into_iter().zip(opened) {
-            let entry = self.files.entry(path).or_insert(Entry { modified, keys: None, failure: None });
-            entry.modified = modified;
+        for ((path, stamp), opened) in found.into_iter().zip(opened) {
+            let entry = self.files.entry(path).or_insert(Entry { stamp, keys: None, failure: None });
+            entry.stamp = stamp;
             match opened {
-                Ok(keys) => (entry.keys, entry.failure, changes.any) = (Some(Arc::new(keys)), None, true),
+                Ok(keys) => {
+                    entry.keys = Some(Arc::new(keys));
+                    entry.failure = None;
+                    changes.any = true;
+                }
                 // A file that is being rewritten must not take working keys away.
                 Err(reason) => {
                     let earlier = entry.failure.replace((reason.clone(), Instant::now()));
@@ -76,12 +104,25 @@ impl KeyFolder {
                 }
             }
         }
-        Ok(changes)
+        changes
     }
 
     /// The validators that have a key file in `folder`. It needs no password.
     pub fn addresses(folder: &Path) -> Result<BTreeSet<Address>, DiskError> {
-        key_files(folder)?.keys().map(|path| ValidatorFile::read(path).map(|file| file.address)).collect()
+        let Listing { files, flaws } = Listing::of(key_paths(folder)?);
+        if let Some(flaw) = flaws.into_iter().next() {
+            return Err(flaw);
+        }
+        files.keys().map(|path| ValidatorFile::read(path).map(|file| file.address)).collect()
+    }
+
+    /// If the folder cannot be listed, the known files are looked up one by one. So a folder that is gone takes
+    /// its keys along, while one file too many, or a lack of file descriptors, takes none.
+    fn list(&self) -> Listing {
+        match key_paths(&self.folder) {
+            Ok(paths) => Listing::of(paths),
+            Err(flaw) => Listing { files: Listing::of(self.files.keys().cloned()).files, flaws: vec![flaw] },
+        }
     }
 
     fn open_all<'a>(&mut self, paths: impl Iterator<Item = &'a PathBuf>) -> Vec<Result<ValidatorSecrets, String>> {
@@ -104,18 +145,47 @@ impl KeyFolder {
     }
 }
 
-/// Each with when it was last changed.
-fn key_files(folder: &Path) -> Result<BTreeMap<PathBuf, SystemTime>, DiskError> {
-    let mut found = BTreeMap::new();
-    for entry in fs::read_dir(folder).map_err(DiskError::at(folder))? {
-        let path = entry.map_err(DiskError::at(folder))?.path();
-        if path.extension().is_some_and(|extension| extension == "json") {
-            let modified = fs::metadata(&path).and_then(|file| file.modified()).map_err(DiskError::at(&path))?;
-            found.insert(path, modified);
+impl Listing {
+    fn of(paths: impl IntoIterator<Item = PathBuf>) -> Self {
+        let mut listing = Self::default();
+        for path in paths {
+            match Stamp::of(&path) {
+                Ok(stamp) => _ = listing.files.insert(path, stamp),
+                Err(error) => listing.flaws.push(DiskError::content(&path, format!("{error}; mend or remove it"))),
+            }
         }
-        if found.len() > MAX_FILES {
-            return Err(DiskError::content(folder, format!("it holds more than {MAX_FILES} key files")));
+        listing
+    }
+}
+
+impl Stamp {
+    /// Fails for anything but a plain file or a link to one, since reading a pipe would stop the scans for good.
+    fn of(path: &Path) -> io::Result<Self> {
+        let file = fs::metadata(path)?;
+        if !file.is_file() {
+            return Err(io::Error::other("it is not a file"));
+        }
+        Ok(Self {
+            modified: file.modified()?,
+            inode: file.ino(),
+            changed_seconds: file.ctime(),
+            changed_nanoseconds: file.ctime_nsec(),
+        })
+    }
+}
+
+fn key_paths(folder: &Path) -> Result<Vec<PathBuf>, DiskError> {
+    let unreadable =
+        |error: io::Error| DiskError::content(folder, format!("{error}; check that keys_dir is there and readable"));
+    let mut paths = Vec::new();
+    for entry in fs::read_dir(folder).map_err(unreadable)? {
+        let path = entry.map_err(unreadable)?.path();
+        if path.extension().is_some_and(|extension| extension == "json") {
+            paths.push(path);
+        }
+        if paths.len() > MAX_FILES {
+            return Err(DiskError::content(folder, format!("it holds more than {MAX_FILES} key files; remove some")));
         }
     }
-    Ok(found)
+    Ok(paths)
 }

@@ -1,13 +1,14 @@
-//! What an operator does to a stopped signer's journal: export, import and resume.
+//! What an operator does to a stopped signer's journal: export, import, resume and confirm a stall.
 
 use std::collections::BTreeSet;
 use std::path::Path;
 
 use albatross_consensus::{ChainSpec, Finality};
 use albatross_disk::{DiskError, Label, RecordFile};
-use albatross_types::{Address, Canonical, ChainId, Genesis};
+use albatross_runtime::Fatal;
+use albatross_types::{Address, BlockId, Canonical, ChainId, Format, Genesis};
 
-use crate::{Custody, Journal, Record, Signer};
+use crate::{ConfirmedStall, Custody, Journal, Record, Signer};
 
 /// A journal that no signer is running on.
 pub struct OfflineJournal {
@@ -105,6 +106,51 @@ impl OfflineJournal {
             resumed.iter().for_each(|validator| custody.listen_again(validator));
         });
         self.journal.write(&mut self.signer).map(|_| resumed)
+    }
+
+    /// Lets `validators` end their listening at `block`, the last final one, without waiting for a newer one.
+    ///
+    /// A floor at the end of the stalled batch would keep them waiting all the same, so it must be lowered.
+    pub fn confirm_stall(
+        &mut self,
+        block: BlockId,
+        validators: BTreeSet<Address>,
+        lower_floor: bool,
+    ) -> Result<(), Fatal> {
+        self.check_stall(block, &validators, lower_floor).map_err(Fatal::Usage)?;
+        self.signer.change_custody(|custody| {
+            custody.floor = custody.floor.min(block.height);
+            for (_, floor) in custody.imported_floors.iter_mut().filter(|(owner, _)| validators.contains(owner)) {
+                *floor = block.height.min(*floor);
+            }
+        });
+        self.signer.record(Record::Stall(ConfirmedStall { format: Format, block, validators }));
+        self.journal.write(&mut self.signer)?;
+        Ok(())
+    }
+
+    fn check_stall(&self, block: BlockId, validators: &BTreeSet<Address>, lower_floor: bool) -> Result<(), String> {
+        const ADVICE: &str = "take `finalized` from `albatross status` on a node that is in sync";
+        let params = &self.signer.spec.params;
+        let verified = self.signer.finality.block;
+        let height = block.height;
+        let floor = validators.iter().map(|validator| self.signer.custody.floor_of(validator)).max().unwrap_or(height);
+        if validators.is_empty() {
+            Err("keys_dir has no key file; put the validators' keys there first".into())
+        } else if !params.is_macro(height) {
+            Err(format!("{height} is not the height of a macro block; {ADVICE}"))
+        } else if height <= verified.height && block != verified {
+            Err(format!("this journal has block {verified} as final, so the chain is not stalled at {block}; {ADVICE}"))
+        } else if floor > params.next_macro(height) {
+            Err(format!("this journal's floor of {floor} says that the chain was past height {height}; {ADVICE}"))
+        } else if floor > height && !lower_floor {
+            Err(format!(
+                "this journal signs only once height {floor} is final, since its keys may have signed in the stalled \
+                 batch; wait for the other validators, or add --lower-floor and risk an equivocation"
+            ))
+        } else {
+            Ok(())
+        }
     }
 }
 

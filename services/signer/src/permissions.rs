@@ -54,11 +54,7 @@ impl Rights {
     /// With no rule, a caller can do nothing, unless the link is plaintext and so has no names for rules to use.
     pub fn of(caller: &Caller, rules: &[Permission]) -> Result<Self, Refusal> {
         if caller.names.is_none() {
-            return Ok(Self(vec![Permission {
-                client: String::new(),
-                validators: vec![ANY.into()],
-                operations: vec![ANY.into()],
-            }]));
+            return Ok(Self::unlimited());
         }
         let own: Vec<_> = rules.iter().filter(|rule| caller.may_act_as(&rule.client)).cloned().collect();
         if own.is_empty() {
@@ -66,6 +62,10 @@ impl Rights {
         } else {
             Ok(Self(own))
         }
+    }
+
+    pub fn unlimited() -> Self {
+        Self(vec![Permission { client: String::new(), validators: vec![ANY.into()], operations: vec![ANY.into()] }])
     }
 
     pub fn check(&self, request: &SignRequest) -> Result<(), Refusal> {
@@ -104,7 +104,7 @@ impl Rights {
         self.0.iter().any(|rule| rule.covers(validator))
     }
 
-    fn allows(&self, kind: &str, validator: &Address) -> bool {
+    pub fn allows(&self, kind: &str, validator: &Address) -> bool {
         self.0
             .iter()
             .any(|rule| rule.operations.iter().any(|name| name == ANY || name == kind) && rule.covers(validator))

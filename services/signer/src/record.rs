@@ -8,7 +8,7 @@ use albatross_messages::Sighting;
 use albatross_types::{Address, Aggregate, Ballot, Epoch, Hash, Height, Seed, Signature, SignedProposal};
 use borsh::{BorshDeserialize, BorshSerialize};
 
-use crate::Custody;
+use crate::{ConfirmedStall, Custody};
 
 #[derive(Debug, Clone, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
 pub enum Record {
@@ -47,6 +47,8 @@ pub enum Record {
     },
     /// Verified election blocks, for a pruned journal or an export, which lack the records that named them.
     Elections(BTreeMap<Epoch, Hash>),
+    /// Replaces the one before, and lapses once a later block is final.
+    Stall(ConfirmedStall),
 }
 
 impl Record {
@@ -59,7 +61,7 @@ impl Record {
                 validators.retain(|validator| chosen.contains(validator));
                 !validators.is_empty()
             }
-            Self::Finalized(_) | Self::Lease(_) | Self::Custody(_) | Self::Elections(_) => false,
+            Self::Finalized(_) | Self::Lease(_) | Self::Custody(_) | Self::Elections(_) | Self::Stall(_) => false,
         };
         is_theirs.then_some(record)
     }

@@ -3,26 +3,24 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use albatross_consensus::tendermint::{Lock, Memory, VoteRequest};
+use albatross_consensus::tendermint::{Lock, VoteRequest};
 use albatross_consensus::{ChainSpec, Finality};
 use albatross_keystore::ValidatorSecrets;
-use albatross_messages::RefusalKind::{Fenced, Invalid, OutsideBatch, Paused, UnknownValidator};
-use albatross_messages::{Lease, Refusal, Sighting, SignRequest, Signed, SignerStatus};
+use albatross_messages::RefusalKind::{Invalid, OutsideBatch, Paused, UnknownValidator};
+use albatross_messages::{Refusal, Sighting, SignRequest, Signed, SignerStatus};
 use albatross_types::{
     Address, Aggregate, Amount, Ballot, BitSet, Block, Cluster, ClusterRecord, Header, HeaderKind, Height,
-    Justification, Millis, Operation, Proposal, Seed, Signature, SignedProposal, Step, Timestamp, UnsignedTransaction,
+    Justification, Operation, Proposal, Seed, Signature, SignedProposal, Step, Timestamp, UnsignedTransaction,
     seed_input,
 };
 
 use crate::attestation::VerifiedElections;
 use crate::batch::SignedBatch;
 use crate::bounds::check_bounds;
-use crate::custody::Listener;
 use crate::grant::{Grant, UnsignedVote};
-use crate::{Custody, Record};
-
-/// A new lease carries the votes of this many of the latest ballots of each kind.
-const REMEMBERED_BALLOTS: usize = 32;
+use crate::listener::Listener;
+use crate::room::Share;
+use crate::{ConfirmedStall, Custody, Record};
 
 /// Signs typed requests and never two that conflict.
 ///
@@ -34,10 +32,11 @@ pub struct Signer {
     pub(crate) elections: VerifiedElections,
     pub(crate) batch: SignedBatch,
     pub(crate) custody: Custody,
+    pub(crate) stall: Option<ConfirmedStall>,
     pub(crate) listener: Listener,
-    lease: u64,
+    pub(crate) lease: u64,
     /// `None` while nobody holds the lease.
-    lease_renewed: Option<Timestamp>,
+    pub(crate) lease_renewed: Option<Timestamp>,
     unwritten: Vec<Record>,
 }
 
@@ -45,18 +44,18 @@ impl Signer {
     /// Takes up where `journal` ends. No lease outlives a restart: the journal may be an old copy, and a
     /// proposer that went on as before would never show it what it has forgotten.
     pub fn new(spec: ChainSpec, genesis: Finality, journal: &[Record]) -> Self {
-        let (keys, elections, batch, custody, listener, unwritten) = Default::default();
         let mut signer = Self {
             spec,
-            keys,
+            keys: BTreeMap::new(),
             finality: genesis,
-            elections,
-            batch,
-            custody,
-            listener,
+            elections: VerifiedElections::default(),
+            batch: SignedBatch::default(),
+            custody: Custody::default(),
+            stall: None,
+            listener: Listener::default(),
             lease: 0,
             lease_renewed: None,
-            unwritten,
+            unwritten: Vec::new(),
         };
         journal.iter().for_each(|record| signer.apply(record));
         signer
@@ -81,6 +80,7 @@ impl Signer {
         [Record::Lease(self.lease), Record::Custody(self.custody.clone())]
             .into_iter()
             .chain(self.elections.to_record())
+            .chain(self.stall.clone().map(Record::Stall))
             .collect()
     }
 
@@ -100,33 +100,8 @@ impl Signer {
 
     /// The loaded validators that it does not sign for, with why.
     pub fn paused(&self) -> Vec<(Address, String)> {
-        let pause = |validator: &Address| Some((*validator, self.custody.pause_of(validator, self.finalized())?));
+        let pause = |validator: &Address| Some((*validator, self.pause_of(validator)?));
         self.keys.keys().filter_map(pause).collect()
-    }
-
-    pub fn acquire_lease(&mut self, now: Timestamp) -> Result<Lease, Refusal> {
-        // Measured both ways, so that a clock that is set back does not keep a dead holder's lease alive.
-        let age = self.lease_renewed.map(|renewed| Millis(now.0.abs_diff(renewed.0)));
-        if age.is_some_and(|age| age < self.spec.params.lease_term()) {
-            return Err(Fenced.because("another proposer holds the signer's lease"));
-        }
-        self.record(Record::Lease(self.lease + 1));
-        self.lease_renewed = Some(now);
-        Ok(Lease { number: self.lease, status: self.status(), memory: self.memory() })
-    }
-
-    pub fn renew_lease(&mut self, lease: u64, now: Timestamp) -> Result<(), Refusal> {
-        if lease != self.lease || self.lease_renewed.is_none() {
-            return Err(Fenced.because(format!("lease {lease} is not the current one")));
-        }
-        self.lease_renewed = Some(now);
-        Ok(())
-    }
-
-    pub fn release_lease(&mut self, lease: u64) {
-        if lease == self.lease {
-            self.lease_renewed = None;
-        }
     }
 
     /// Needs no lease: only a quorum's signatures can move the signer on.
@@ -149,8 +124,7 @@ impl Signer {
 
     pub(crate) fn grant(&mut self, lease: u64, request: SignRequest, now: Timestamp) -> Result<Grant, Refusal> {
         self.renew_lease(lease, now)?;
-        let pause = |validator| self.custody.pause_of(validator, self.finalized());
-        if let Some(reason) = request.validators().iter().find_map(pause) {
+        if let Some(reason) = request.validators().iter().find_map(|validator| self.pause_of(validator)) {
             return Err(Paused.because(reason));
         }
         check_bounds(&self.spec.params, &self.finality, &request, now)?;
@@ -223,13 +197,15 @@ impl Signer {
         if let Some(signature) = self.batch.check_proposal(validator, &proposal)? {
             return Ok(signature);
         }
+        self.batch.check_room_for_proposal(&self.spec.params, &proposal)?;
+        let opening = self.batch.opening_to_keep(proposal.round, opening);
         let signature = keys.signing.sign(&proposal.signed_message(&self.spec.id));
         self.record(Record::Proposal { validator, signed: Box::new(SignedProposal { proposal, signature }), opening });
         Ok(signature)
     }
 
     fn grant_vote(&mut self, validators: &[Address], vote: VoteRequest) -> Result<UnsignedVote, Refusal> {
-        let VoteRequest { ballot, lock, opening } = vote;
+        let ballot = vote.ballot;
         if validators.is_empty() || validators.iter().collect::<BTreeSet<_>>().len() < validators.len() {
             return Err(Invalid.because("name each validator that is to vote, once"));
         }
@@ -244,18 +220,21 @@ impl Signer {
             }
         }
         if !first_time.is_empty() {
-            self.check_lock(&ballot, lock.as_deref())?;
-            self.record(Record::Vote { validators: first_time, ballot, lock, opening });
+            self.check_lock(&ballot, vote.lock.as_deref())?;
+            if let Some(record) = self.batch.vote_record(first_time, vote) {
+                self.record(record);
+            }
         }
         self.vote(validators, ballot).ok_or_else(|| Invalid.because("nobody is to vote"))
     }
 
     fn sign_cluster(&mut self, cluster: Cluster) -> Result<ClusterRecord, Refusal> {
         cluster.flaw().map_or(Ok(()), |flaw| Err(Invalid.because(flaw)))?;
-        let (message, height) = (cluster.signed_message(&self.spec.id), cluster.finalized.next());
+        self.batch.room.check(Share::ClusterRecords)?;
+        let message = cluster.signed_message(&self.spec.id);
+        let height = cluster.finalized.next();
         let sign = |validator: &Address| Ok(self.elected(*validator, height)?.1.signing.sign(&message));
         let signatures = cluster.validators.iter().map(sign).collect::<Result<_, Refusal>>()?;
-        self.batch.check_room()?;
         self.record(Record::Cluster { validators: cluster.validators.clone(), id: cluster.id() });
         Ok(ClusterRecord { cluster, signatures })
     }
@@ -288,7 +267,11 @@ impl Signer {
     }
 
     /// The vote of those of `validators` whose keys are loaded, if there are any.
-    fn vote<'a>(&self, validators: impl IntoIterator<Item = &'a Address>, ballot: Ballot) -> Option<UnsignedVote> {
+    pub(crate) fn vote<'a>(
+        &self,
+        validators: impl IntoIterator<Item = &'a Address>,
+        ballot: Ballot,
+    ) -> Option<UnsignedVote> {
         let (indices, keys): (Vec<_>, Vec<_>) =
             validators.into_iter().filter_map(|validator| self.elected(*validator, ballot.height()).ok()).unzip();
         let signers = BitSet::of(self.finality.validators.width(), indices);
@@ -310,20 +293,6 @@ impl Signer {
         found.ok_or_else(|| UnknownValidator.because(format!("{validator} holds no slot with any key that is loaded")))
     }
 
-    fn memory(&self) -> Memory {
-        let latest = |tendermint: bool| {
-            let ballots = self.batch.votes.iter().rev();
-            ballots.filter(move |(ballot, _)| ballot.position().is_some() == tendermint).take(REMEMBERED_BALLOTS)
-        };
-        let votes = latest(true).chain(latest(false)).filter_map(|(ballot, voters)| self.vote(voters, *ballot));
-        Memory {
-            votes: votes.map(UnsignedVote::sign).collect(),
-            proposal: self.batch.latest_proposal().cloned(),
-            lock: self.batch.lock.clone(),
-            opening: self.batch.opening.1.clone(),
-        }
-    }
-
     pub(crate) fn record(&mut self, record: Record) {
         self.apply(&record);
         self.unwritten.push(record);
@@ -336,12 +305,14 @@ impl Signer {
                 let open_epoch = self.spec.params.epoch_of(finality.block.height.next());
                 self.elections.insert(open_epoch.previous(), finality.election_hash);
                 self.finality = finality.clone();
+                self.stall.take_if(|stall| stall.block.height < finality.block.height);
             }
             Record::Elections(elections) => {
                 elections.iter().for_each(|(epoch, hash)| self.elections.insert(*epoch, *hash))
             }
             Record::Lease(lease) => self.lease = *lease,
             Record::Custody(custody) => self.custody = custody.clone(),
+            Record::Stall(stall) => self.stall = Some(stall.clone()),
             _ => {}
         }
     }

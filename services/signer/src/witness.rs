@@ -1,8 +1,9 @@
-//! Noticing that a validator's keys sign somewhere else.
+//! Noticing that a validator's keys sign somewhere else, and deciding when they may start to sign here.
 
 use albatross_messages::{Refusal, Sighting};
-use albatross_types::{Address, Member, Timestamp};
+use albatross_types::{Address, Member, Sabotage, Timestamp};
 
+use crate::room::Share;
 use crate::{Custody, Record, Signer};
 
 impl Signer {
@@ -21,12 +22,47 @@ impl Signer {
                 && self.finalized() >= self.custody.floor_of(validator)
                 && covers(validator)
         };
-        let watched = self.keys.keys().filter(is_watched).copied().collect();
-        let heard_out = self.listener.note_report(&self.spec.params, watched, now);
-        if !heard_out.is_empty() {
-            self.change_custody(|custody| custody.cleared.get_or_insert_default().extend(heard_out));
+        let watched: Vec<Address> = self.keys.keys().filter(is_watched).copied().collect();
+        self.listener.note_report(&self.spec.params, &watched, now);
+        let may_start = |validator: &Address| {
+            self.listener.has_listened_long_enough(&self.spec.params, validator) && self.is_current_for(validator, now)
+        };
+        let cleared: Vec<Address> = watched.into_iter().filter(may_start).collect();
+        if !cleared.is_empty() {
+            self.change_custody(|custody| custody.cleared.get_or_insert_default().extend(cleared));
         }
         Ok(())
+    }
+
+    /// Whether the open batch is the network's, as far as what `validator` may have signed before goes.
+    fn is_current_for(&self, validator: &Address, now: Timestamp) -> bool {
+        let is_at_confirmed_stall = self
+            .stall
+            .as_ref()
+            .is_some_and(|stall| stall.block == self.finality.block && stall.validators.contains(validator));
+        is_at_confirmed_stall
+            || self.listener.began_before(&self.spec.params, validator, self.finality.timestamp, now)
+            || Sabotage::StaleJournal.is_on()
+    }
+
+    /// Why there is no signing for `validator` now, for the operator.
+    pub(crate) fn pause_of(&self, validator: &Address) -> Option<String> {
+        let lacks_only_a_new_block = !self.custody.is_cleared(validator)
+            && self.custody.bar_of(validator, self.finalized()).is_none()
+            && self.listener.has_listened_long_enough(&self.spec.params, validator);
+        if lacks_only_a_new_block {
+            return Some(format!(
+                "waiting for a new macro block before signing for {validator}, since all that it was shown may be \
+                 old; check the proposer and this machine's clock, or if the chain is stalled, run `albatross \
+                 journal confirm-stall`"
+            ));
+        }
+        self.custody.pause_of(validator, self.finalized())
+    }
+
+    /// Ends the trust that a journal made at genesis has in the first keys to be loaded.
+    pub(crate) fn listen_for_all_new_keys(&mut self) {
+        self.change_custody(|custody| _ = custody.cleared.get_or_insert_default());
     }
 
     /// Halts each of our validators that verifiably signed something of the open batch that the journal lacks.
@@ -42,7 +78,7 @@ impl Signer {
                 custody.halted.entry(*validator).or_insert_with(|| sighting.to_string());
             }
         });
-        if self.batch.check_room().is_ok() {
+        if !self.batch.room.is_full(Share::Sightings) {
             self.record(Record::Sighted { validators, sighting: Box::new(sighting.clone()) });
         }
     }

@@ -83,10 +83,12 @@ fn without_a_sound_journal_the_signer_does_not_start_and_says_how_to_recover() {
 
     rig.run("journal init --config signer.toml --at-genesis").fails(2, "over an hour ago");
     rig.run("journal init --config signer.toml --above 4").ok();
+    let network = Network::default();
+    let (blocks, end) = network.grow(&network.start(), 4);
+    rig.confirm_stall(end.tip.id());
     rig.start(&[]);
     assert_eq!(rig.sign(&prevote(4, 0, 2)), Err(Paused));
-    let network = Network::default();
-    rig.show(&network.grow(&network.start(), 4).0[3]).unwrap();
+    rig.show(&blocks[3]).unwrap();
     assert_eq!(rig.sign(&prevote(8, 0, 2)), Err(Paused));
     rig.listen(0);
     assert_eq!(rig.sign(&prevote(4, 0, 2)), Err(OutsideBatch));
@@ -164,6 +166,7 @@ fn a_restored_backup_is_noticed_and_stops_that_validator_until_the_operator_resu
     rig.run("journal resume --config signer.toml").fails(1, "in use by another running process");
     rig.kill();
     rig.run("journal resume --config signer.toml").ok();
+    rig.confirm_stall(network.start().tip.id());
     rig.start(&[]);
     rig.listen(0);
     assert_eq!((rig.witness(&[seen]).paused, rig.sign(&prevote(4, 0, 2))), (vec![], Err(Conflict)));
@@ -236,6 +239,8 @@ fn an_export_retires_the_key_and_carries_its_votes_and_lock_or_fails_loudly() {
     }
     import(&new, old.path("out")).ok();
     import(&new, old.path("out")).fails(1, "since this file was written");
+    let last_final = BlockId { height: Height(4), hash: blocks[3].header.hash() };
+    new.confirm_stall(last_final);
     let lease = new.start(&[]);
     assert_eq!((lease.status.finalized, lease.memory.lock, lease.memory.votes.len()), (Height(4), Some(lock), 1));
     assert_eq!(new.sign(&prevote(8, 2, 0)), Err(Paused));
@@ -247,6 +252,7 @@ fn an_export_retires_the_key_and_carries_its_votes_and_lock_or_fails_loudly() {
     old.kill();
     export(&new, "back", validator).ok();
     import(&old, new.path("back")).ok();
+    old.confirm_stall(last_final);
     old.start(&[]);
     old.listen(3);
     assert_eq!(old.sign(&prevote(8, 1, 0)), Err(Conflict));

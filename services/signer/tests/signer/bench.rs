@@ -6,7 +6,7 @@ use albatross_consensus::tendermint::{Lock, VoteRequest};
 use albatross_consensus::{Finality, Tip};
 use albatross_keystore::ValidatorSecrets;
 use albatross_messages::{Lease, Refusal, RefusalKind, SignRequest, Signed};
-use albatross_signer::{Journal, Signer};
+use albatross_signer::{Journal, OfflineJournal, Signer};
 use albatross_testkit::{Identity, Network};
 use albatross_types::*;
 use tempfile::TempDir;
@@ -43,10 +43,27 @@ impl<'a> Bench<'a> {
 
     /// With a new lease, since a restart ends the old one.
     pub fn restart(self) -> Self {
+        self.offline(|_| ())
+    }
+
+    /// Restarts, and lets the operator work on the journal meanwhile.
+    pub fn offline(self, work: impl FnOnce(&mut OfflineJournal)) -> Self {
         drop(self.journal);
+        work(&mut OfflineJournal::open(self.folder.path(), &self.network.genesis).unwrap());
         let mut bench = Self::open(self.network, self.folder, self.lease, self.now);
         bench.take_over();
         bench
+    }
+
+    /// Restarts with the operator's word, for every identity, that `block` is the last final one.
+    pub fn stalled_at(self, block: BlockId) -> Self {
+        let everyone = self.network.identities.iter().map(|identity| identity.address).collect();
+        self.offline(|journal| journal.confirm_stall(block, everyone, false).unwrap())
+    }
+
+    pub fn stalled_at_genesis(self) -> Self {
+        let genesis = self.network.start().tip.id();
+        self.stalled_at(genesis)
     }
 
     /// Lets the lease run out and takes the next one.

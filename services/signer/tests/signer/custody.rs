@@ -13,7 +13,7 @@ use tempfile::TempDir;
 
 use crate::bench::{Bench, START, ballot, secrets, vote};
 
-fn with_custody(network: &Network, custody: Custody) -> Bench<'_> {
+pub fn with_custody(network: &Network, custody: Custody) -> Bench<'_> {
     let folder = TempDir::new().unwrap();
     Journal::create_with(folder.path(), network.spec.id, custody).unwrap();
     let mut bench = Bench::open(network, folder, 0, START);
@@ -21,12 +21,12 @@ fn with_custody(network: &Network, custody: Custody) -> Bench<'_> {
     bench
 }
 
-fn wary(floor: u64) -> Custody {
+pub fn wary(floor: u64) -> Custody {
     Custody { cleared: Some(BTreeSet::new()), floor: Height(floor), ..Custody::default() }
 }
 
 /// Returns why the first identity is paused afterwards.
-fn report(bench: &mut Bench, sightings: &[Sighting]) -> Option<String> {
+pub fn report(bench: &mut Bench, sightings: &[Sighting]) -> Option<String> {
     bench.signer.witness(bench.lease, sightings, |_| true, bench.now).unwrap();
     bench.journal.write(&mut bench.signer).unwrap();
     let paused =
@@ -35,29 +35,30 @@ fn report(bench: &mut Bench, sightings: &[Sighting]) -> Option<String> {
 }
 
 /// Reports each `gap` milliseconds, and returns how long it took until the first identity could sign.
-fn listen(bench: &mut Bench, gap: u64) -> Option<u64> {
+pub fn listen(bench: &mut Bench, gap: u64) -> Option<u64> {
     (0..30).map(|turn| turn * gap).find(|_| {
         bench.now = bench.now + Millis(gap);
         report(bench, &[]).is_none()
     })
 }
 
-fn everyones_prevote(network: &Network) -> Sighting {
+pub fn everyones_prevote(network: &Network) -> Sighting {
     Sighting::Votes(network.votes(&network.start().tip.validators, ballot(0, Step::Prevote, None), 0..4))
 }
 
 #[test]
 fn a_new_journal_listens_for_its_full_time_and_gaps_do_not_count() {
     let network = Network::default();
-    assert_eq!(listen(&mut with_custody(&network, wary(0)), 1_000), Some(10_000));
-    assert_eq!(listen(&mut with_custody(&network, wary(0)), 5_000), None);
+    assert_eq!(listen(&mut with_custody(&network, wary(0)).stalled_at_genesis(), 1_000), Some(10_000));
+    assert_eq!(listen(&mut with_custody(&network, wary(0)).stalled_at_genesis(), 5_000), None);
 }
 
 #[test]
 fn a_key_that_is_added_to_a_running_signer_is_listened_for_from_then_on() {
     let network = Network::default();
     let mut bench =
-        with_custody(&network, Custody { cleared: Some([network.identities[1].address].into()), ..Custody::default() });
+        with_custody(&network, Custody { cleared: Some([network.identities[1].address].into()), ..Custody::default() })
+            .stalled_at_genesis();
     bench.signer.set_keys([secrets(1)]);
     (0..20).for_each(|_| _ = listen(&mut bench, 1_000));
 
@@ -69,7 +70,7 @@ fn a_key_that_is_added_to_a_running_signer_is_listened_for_from_then_on() {
 #[test]
 fn reports_of_a_client_count_only_for_its_own_validators() {
     let network = Network::default();
-    let mut bench = with_custody(&network, wary(0));
+    let mut bench = with_custody(&network, wary(0)).stalled_at_genesis();
     for second in 0..12 {
         let covers = |validator: &Address| *validator == network.identities[1].address;
         bench.signer.witness(bench.lease, &[], covers, bench.now + Millis(1_000 * second)).unwrap();
@@ -113,16 +114,17 @@ fn a_signer_that_holds_only_a_validators_next_keys_is_not_halted_by_its_present_
 #[test]
 fn what_was_signed_before_a_journal_was_lost_halts_nothing() {
     let network = Network::default();
-    let mut bench = with_custody(&network, wary(4));
+    let (blocks, end) = network.grow(&network.start(), 4);
+    let mut bench = with_custody(&network, wary(4)).stalled_at(end.tip.id());
     assert!(report(&mut bench, &[everyones_prevote(&network)]).unwrap().contains("once height 4 is final"));
     assert_eq!(listen(&mut bench, 1_000), None);
 
-    bench.signer.show_finalized(&network.grow(&network.start(), 4).0[3]).unwrap();
+    bench.signer.show_finalized(&blocks[3]).unwrap();
     assert_eq!(listen(&mut bench, 1_000), Some(10_000));
 }
 
 /// Moves the first identity, and starts the signer that took it.
-fn moved<'a>(from: Bench<'a>, to: Bench<'a>) -> Bench<'a> {
+pub fn moved<'a>(from: Bench<'a>, to: Bench<'a>) -> Bench<'a> {
     let (network, file) = (from.network, from.folder.path().join("export"));
     drop((from.journal, to.journal));
     let open = |folder: &TempDir| OfflineJournal::open(folder.path(), &network.genesis).unwrap();
@@ -139,7 +141,7 @@ fn an_import_keeps_the_votes_halts_and_floors_of_both_sides() {
     let (mut from, mut to) = (Bench::new(&network), Bench::new(&network));
     from.sign(vote(&network, ballot(0, Step::Prevote, None))).unwrap();
     to.sign(vote(&network, ballot(1, Step::Prevote, None))).unwrap();
-    let mut both = moved(from, to);
+    let mut both = moved(from, to).stalled_at_genesis();
     assert_eq!(listen(&mut both, 1_000), Some(10_000));
     for round in [0, 1] {
         assert_eq!(both.refusal(vote(&network, ballot(round, Step::Prevote, Some(Hash::ZERO)))), Conflict);
@@ -164,8 +166,9 @@ fn an_import_keeps_the_votes_halts_and_floors_of_both_sides() {
 fn an_import_does_not_take_a_journal_back_to_an_earlier_batch() {
     let network = Network::default();
     let mut ahead = Bench::new(&network);
-    ahead.show(&network.grow(&network.start(), 4).0[3]).unwrap();
-    let mut bench = moved(Bench::new(&network), ahead);
+    let (blocks, end) = network.grow(&network.start(), 4);
+    ahead.show(&blocks[3]).unwrap();
+    let mut bench = moved(Bench::new(&network), ahead).stalled_at(end.tip.id());
     listen(&mut bench, 1_000).unwrap();
     assert_eq!(bench.refusal(vote(&network, ballot(0, Step::Prevote, None))), OutsideBatch);
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use albatross_consensus::Finality;
 use albatross_consensus::tendermint::Lock;
 use albatross_messages::Sighting;
-use albatross_signer::{Custody, Record};
+use albatross_signer::{ConfirmedStall, Custody, Record};
 use albatross_types::*;
 
 /// The fields of [`header`]: format, version, height, parent, timestamp, seed, state root, body hash, then
@@ -145,4 +145,11 @@ fn custody_records_keep_their_bytes() {
 #[test]
 fn elections_record_keeps_its_bytes() {
     assert_layout(Record::Elections([(Epoch(3), Hash([0xa1; 32]))].into()), "08 01000000 0300000000000000 a1*32");
+}
+
+#[test]
+fn stall_record_keeps_its_bytes() {
+    let block = BlockId { height: Height(8), hash: Hash([0xa1; 32]) };
+    let stall = ConfirmedStall { format: Format, block, validators: [Address([0xa2; 20])].into() };
+    assert_layout(Record::Stall(stall), "09 01 0800000000000000 a1*32 01000000 a2*20");
 }

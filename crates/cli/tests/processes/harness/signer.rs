@@ -9,7 +9,7 @@ use albatross_proto::signer::signer_service_client::SignerServiceClient;
 use albatross_runtime::grpc::{Channel, Credentials, Dialer, Remote};
 use albatross_signer::Journal;
 use albatross_testkit::{Identity, Network};
-use albatross_types::{Block, Canonical};
+use albatross_types::{Block, BlockId, Canonical};
 use serde_json::Value;
 use tempfile::TempDir;
 use tokio::runtime::Runtime;
@@ -148,6 +148,11 @@ impl SignerRig {
     /// Reports, as a proposer that follows the chain would, until only `paused` validators are paused.
     pub fn listen(&mut self, paused: usize) {
         wait_until("the listening to end", || self.witness(&[]).paused.len() == paused);
+    }
+
+    /// Tells the stopped signer that the chain stands still at `block`, as the chains of these tests do.
+    pub fn confirm_stall(&self, block: BlockId) {
+        self.run(&format!("journal confirm-stall {block} --config signer.toml")).ok();
     }
 
     pub fn run(&self, arguments: &str) -> Outcome {
