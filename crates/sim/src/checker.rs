@@ -46,7 +46,7 @@ impl Checker {
         self.finals.last_key_value().map_or(Height(0), |(height, _)| *height)
     }
 
-    fn final_block(&self, height: Height) -> Option<&Arc<Node>> {
+    pub fn final_block(&self, height: Height) -> Option<&Arc<Node>> {
         self.blocks.get(self.finals.get(&height)?)
     }
 }

@@ -3,6 +3,7 @@
 
 mod double_proposing;
 mod double_voting;
+mod faulty_proposer;
 mod forgetting_locks;
 mod forging;
 mod forking;
@@ -64,6 +65,7 @@ impl Role {
 
 impl World {
     pub(crate) fn schedule_attacks(&mut self) {
+        self.after(self.scenario.calm_at_ms, Self::attack_new_journals);
         if self.has_role(Role::Forging) {
             self.every(700, Self::forge);
         }

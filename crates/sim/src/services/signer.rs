@@ -37,7 +37,7 @@ impl World {
         })
     }
 
-    fn secrets_of(&self, node: usize) -> Arc<ValidatorSecrets> {
+    pub(crate) fn secrets_of(&self, node: usize) -> Arc<ValidatorSecrets> {
         let identity = &self.keys.identities[self.nodes[node].validator];
         let signing = SigningKey::from_secret(identity.signing.expose_secret()).reproducible();
         let voting = VotingKey::from_secret(identity.voting.expose_secret()).expect("it is a key already");

@@ -53,6 +53,14 @@ fn a_signer_that_skips_its_sync_signs_a_conflict_after_a_power_cut() {
 }
 
 #[test]
+fn a_new_journal_that_needs_no_new_block_signs_a_conflict_for_a_faulty_proposer() {
+    assert_caught(Sabotage::StaleJournal, Property::NoEquivocation, |seed| Scenario {
+        calm_at_ms: 20_000,
+        ..under([], seed, 4)
+    });
+}
+
+#[test]
 fn colluders_above_one_third_finalise_two_blocks() {
     let seed = first_violation(Property::Finality, |seed| {
         Scenario { colluding_slots: 512, ..split_with_twins(seed, 3) }.run()

@@ -20,6 +20,7 @@ fn the_first_seeds_violate_nothing_and_exercise_every_fault_and_attack() {
         "first copies lost",
         "forgers caught in the overlay",
         "locks handed to a new lease",
+        "new journals attacked",
         "one-way partitions",
         "parcels",
         "forgeries",
