@@ -66,8 +66,5 @@ pub fn check_form(
 
 /// Whether executing `transaction` may check a proof of possession.
 pub(crate) fn carries_keys(transaction: &Transaction) -> bool {
-    matches!(
-        transaction.unsigned.operation,
-        Operation::CreateValidator { .. } | Operation::UpdateValidator { keys: Some(_), .. }
-    )
+    transaction.unsigned.operation.validator_keys().is_some()
 }

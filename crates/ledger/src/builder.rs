@@ -7,7 +7,7 @@ use albatross_types::{
 };
 
 use crate::admission::{MAX_KEY_CHECKS, carries_keys};
-use crate::executor::Executor;
+use crate::executor::{Executor, Possession};
 use crate::{Executed, InvalidBlock, Position, TransactionError};
 
 /// A slot owner's seed, with its proof.
@@ -84,6 +84,20 @@ impl<'a> MicroBuilder<'a> {
 }
 
 impl Position {
+    /// Says how a transaction would fare as the only one of the next block, if its proofs of possession hold.
+    ///
+    /// Those take a pairing, which the caller can do on another thread or leave to the block.
+    pub fn forecast(
+        &self,
+        spec: &ChainSpec,
+        timestamp: Timestamp,
+        transaction: &Transaction,
+    ) -> Result<Option<Failure>, TransactionError> {
+        let mut executor = Executor::new(spec, self, timestamp);
+        executor.possession = Possession::Assumed;
+        executor.apply(transaction)
+    }
+
     /// Builds the macro block for `round`. It upgrades if it may and `max_version` allows.
     pub fn build_macro(
         &self,

@@ -15,15 +15,31 @@ pub(crate) struct Executor<'a> {
     pub timestamp: Timestamp,
     pub state: State,
     pub events: Vec<Event>,
+    pub possession: Possession,
     fees: Amount,
+}
+
+/// What becomes of the proofs of possession that come with validator keys.
+#[derive(Clone, Copy)]
+pub(crate) enum Possession {
+    Verified,
+    /// Only for a forecast, whose state is thrown away.
+    Assumed,
 }
 
 impl<'a> Executor<'a> {
     /// Opens a block that is not a skip block. Its first act is to record the skips before it.
     pub fn new(spec: &'a ChainSpec, parent: &'a Position, timestamp: Timestamp) -> Self {
-        let (height, state) = (parent.tip.next_height(), parent.state.clone());
-        let mut executor =
-            Self { spec, parent: &parent.tip, height, timestamp, state, events: Vec::new(), fees: Amount::ZERO };
+        let mut executor = Self {
+            spec,
+            parent: &parent.tip,
+            height: parent.tip.next_height(),
+            timestamp,
+            state: parent.state.clone(),
+            events: Vec::new(),
+            possession: Possession::Verified,
+            fees: Amount::ZERO,
+        };
         executor.record_skips();
         executor
     }

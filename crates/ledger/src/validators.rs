@@ -5,7 +5,7 @@ use albatross_types::{
 };
 
 use crate::State;
-use crate::executor::{Executor, ensure};
+use crate::executor::{Executor, Possession, ensure};
 use crate::state::Table;
 
 impl Executor<'_> {
@@ -74,7 +74,10 @@ impl Executor<'_> {
         if let Some(other) = owners.into_iter().flatten().find(|other| *other != owner) {
             return Err(Failure::KeyTaken(other));
         }
-        let keys = proven.verify(&owner).ok_or(Failure::InvalidKeys)?;
+        let keys = match self.possession {
+            Possession::Verified => proven.verify(&owner).ok_or(Failure::InvalidKeys)?,
+            Possession::Assumed => proven.keys(),
+        };
         self.state.reserve_keys(owner, &keys);
         Ok(keys)
     }

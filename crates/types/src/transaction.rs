@@ -185,6 +185,16 @@ impl UnsignedTransaction {
     }
 }
 
+impl Operation {
+    /// The keys that it registers, whose proofs of possession take a pairing to check.
+    pub fn validator_keys(&self) -> Option<&ProvenKeys> {
+        match self {
+            Self::CreateValidator { keys, .. } | Self::UpdateValidator { keys: Some(keys), .. } => Some(keys),
+            _ => None,
+        }
+    }
+}
+
 impl Payer {
     pub fn address(self) -> Address {
         let (Self::Account(address) | Self::Validator(address)) = self;

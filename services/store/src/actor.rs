@@ -16,10 +16,12 @@ use tonic::service::Routes;
 use crate::disk::{Archivist, Base, Download};
 use crate::exchange::Exchange;
 use crate::freeing::free_gradually;
+use crate::gathering::Gathering;
 use crate::grpc::Endpoint;
 use crate::intake::Intake;
 use crate::meters::Meters;
 use crate::proofs::Proofs;
+use crate::readers::Readers;
 use crate::{CatchUp, Chain, Landing, Node, Options, Output, Progress, Snapshot, Step, Storage, StoreConfig};
 
 /// Announcements that a gateway may lag by.
@@ -43,6 +45,7 @@ pub(crate) struct StoreActor {
     progress: watch::Sender<Option<Progress>>,
     oldest: watch::Receiver<Height>,
     outbox: broadcast::Sender<WatchOutboxResponse>,
+    gathering: Gathering,
     health: Health,
     meters: Meters,
 }
@@ -79,6 +82,7 @@ impl Service for StoreService {
             archivist: archivist.clone(),
             exchange,
             intake,
+            readers: Readers::default(),
             snapshots,
             mode,
             standing,
@@ -109,7 +113,7 @@ impl Machine for StoreActor {
         self.progress.send_if_modified(|shown| std::mem::replace(shown, progress) != *shown);
         self.meters.mempool.set(self.chain.mempool().size() as i64);
         self.meters.oldest.set(self.oldest.borrow().0 as i64);
-        self.chain.next_deadline().into_iter().chain(tick).min()
+        self.chain.next_deadline().into_iter().chain(tick).chain(self.gathering.next_deadline()).min()
     }
 }
 
@@ -151,6 +155,7 @@ impl StoreActor {
             archivist: Archivist::start(archive),
             progress: watch::Sender::default(),
             outbox: broadcast::Sender::new(OUTBOX_CAPACITY),
+            gathering: Gathering::new(&spec.params),
             health: health.clone(),
             meters: Meters::new(metrics),
         };
@@ -218,7 +223,13 @@ impl StoreActor {
             if let Announcement::Evidence(proof) = &announcement {
                 tracing::warn!(accused = %proof.accused(), offence = ?proof.offence(), height = proof.height().0, "equivocation");
             }
-            let _ = self.outbox.send(announcement.into());
+            match announcement {
+                Announcement::Transactions(transactions) => self.gathering.add(transactions),
+                urgent => _ = self.outbox.send(urgent.into()),
+            }
+        }
+        while let Some(transactions) = self.gathering.poll_message(now) {
+            let _ = self.outbox.send(Announcement::Transactions(transactions).into());
         }
         if let Some(snapshot) = self.chain.poll_snapshot() {
             self.publish(snapshot, now);

@@ -18,6 +18,7 @@ use crate::actor::StoreActor;
 use crate::disk::Archivist;
 use crate::exchange::Exchange;
 use crate::intake::Intake;
+use crate::readers::{Reader, Readers};
 use crate::snapshot::included_status;
 use crate::{Archive, History, HistoryError, Mode, NoHistory, Progress, Snapshot};
 
@@ -30,6 +31,7 @@ pub(crate) struct Endpoint {
     pub archivist: Archivist,
     pub exchange: Arc<Exchange>,
     pub intake: Intake,
+    pub readers: Readers,
     pub snapshots: watch::Receiver<Arc<Snapshot>>,
     pub mode: Mode,
     /// How far it has caught up, and its oldest block.
@@ -54,13 +56,16 @@ impl Endpoint {
     /// Answers from the open batch if that is enough, and otherwise on the archive's thread.
     async fn query<R: Send + 'static>(
         &self,
-        query: impl Fn(&Snapshot, &dyn History) -> Result<R, HistoryError> + Send + 'static,
+        reader: Reader,
+        query: impl Fn(&Snapshot, &dyn History) -> Result<R, HistoryError> + Send + Sync + 'static,
     ) -> Result<R, Status> {
         let snapshot = self.snapshot();
-        if let Ok(answer) = query(&snapshot, &NoHistory) {
+        let from_history = Arc::new(move |history: &dyn History| query(&snapshot, history));
+        let from_memory = from_history.clone();
+        if let Ok(answer) = self.readers.run(reader, move || from_memory(&NoHistory)).await? {
             return Ok(answer);
         }
-        self.archivist.read(move |archive| query(&snapshot, archive)).await?.map_err(unreadable)
+        self.archivist.read(move |archive| from_history(archive)).await?.map_err(unreadable)
     }
 }
 
@@ -178,7 +183,8 @@ impl StoreService for Endpoint {
         request: Request<pb::GetFinalityProofRequest>,
     ) -> Reply<pb::GetFinalityProofResponse> {
         let after = Height(request.into_inner().after_height);
-        let block = self.query(move |snapshot, history| snapshot.finality_proof(history, after)).await?;
+        let block =
+            self.query(Reader::Validator, move |snapshot, history| snapshot.finality_proof(history, after)).await?;
         Ok(Response::new(pb::GetFinalityProofResponse { block: block.map(|block| block.encode()) }))
     }
 
@@ -193,7 +199,9 @@ impl StoreService for Endpoint {
 
     async fn answer_sync(&self, request: Request<pb::AnswerSyncRequest>) -> Reply<pb::AnswerSyncResponse> {
         let request: SyncRequest = canonical("request", &request.into_inner().request)?;
-        let answer = self.query(move |snapshot, history| Ok(snapshot.answer_sync(history, &request)?.encode())).await?;
+        let answer = self
+            .query(Reader::Peer, move |snapshot, history| Ok(snapshot.answer_sync(history, &request)?.encode()))
+            .await?;
         Ok(Response::new(pb::AnswerSyncResponse { answer }))
     }
 
@@ -223,18 +231,21 @@ impl StoreService for Endpoint {
 
     async fn get_block(&self, request: Request<pb::GetBlockRequest>) -> Reply<pb::GetBlockResponse> {
         let block: BlockRef = required("block", request.into_inner().block)?;
-        let entry = self.query(move |snapshot, history| snapshot.block(history, block)).await?;
+        let summary = self.query(Reader::User, move |snapshot, history| {
+            Ok(snapshot.block(history, block)?.map(|entry| entry.summary().encode()))
+        });
         let missing = "there is no such block on the main chain";
-        let entry = entry.ok_or_else(|| match block {
+        let summary = summary.await?.ok_or_else(|| match block {
             BlockRef::Hash(_) => self.not_found(missing),
             _ => Status::not_found(missing),
         })?;
-        Ok(Response::new(pb::GetBlockResponse { summary: entry.summary().encode() }))
+        Ok(Response::new(pb::GetBlockResponse { summary }))
     }
 
     async fn follow_chain(&self, request: Request<pb::FollowChainRequest>) -> Reply<pb::FollowChainResponse> {
         let after: BlockId = required("after", request.into_inner().after)?;
-        Ok(Response::new(self.query(move |snapshot, history| snapshot.follow(history, after)).await?.into()))
+        let step = self.query(Reader::User, move |snapshot, history| Ok(snapshot.follow(history, after)?.into()));
+        Ok(Response::new(step.await?))
     }
 
     async fn get_account(&self, request: Request<pb::GetAccountRequest>) -> Reply<pb::GetAccountResponse> {
@@ -246,13 +257,15 @@ impl StoreService for Endpoint {
     }
 
     async fn list_validators(&self, _: Request<pb::ListValidatorsRequest>) -> Reply<pb::ListValidatorsResponse> {
-        let snapshot = self.snapshot();
-        let entries = snapshot.validators().into_iter().map(Into::into).collect();
-        Ok(Response::new(pb::ListValidatorsResponse { height: snapshot.tree.head().height().0, entries }))
+        let list = self.query(Reader::User, |snapshot, _| {
+            let entries = snapshot.validators().into_iter().map(Into::into).collect();
+            Ok(pb::ListValidatorsResponse { height: snapshot.tree.head().height().0, entries })
+        });
+        Ok(Response::new(list.await?))
     }
 
     async fn get_economy(&self, _: Request<pb::GetEconomyRequest>) -> Reply<pb::GetEconomyResponse> {
-        Ok(Response::new(self.snapshot().economy().into()))
+        Ok(Response::new(self.query(Reader::User, |snapshot, _| Ok(snapshot.economy())).await?.into()))
     }
 
     async fn get_transaction(&self, request: Request<pb::GetTransactionRequest>) -> Reply<pb::GetTransactionResponse> {
@@ -260,7 +273,9 @@ impl StoreService for Endpoint {
         // In this order a transaction that becomes final between the two questions is found by the second.
         let status = match self.mailbox.ask(move |actor, _| actor.chain.open_transaction(&hash)).await? {
             Some(status) => Some(status),
-            None => self.query(move |snapshot, history| snapshot.final_transaction(history, &hash)).await?,
+            None => {
+                self.query(Reader::User, move |snapshot, history| snapshot.final_transaction(history, &hash)).await?
+            }
         };
         Ok(Response::new(status.ok_or_else(|| self.not_found("this node knows no such transaction"))?.into()))
     }

@@ -5,6 +5,8 @@ use albatross_ledger::{InvalidBlock, TransactionError};
 use albatross_messages::Rejection;
 use albatross_types::{Block, Canonical, ChainId, Hash, Transaction};
 
+use crate::possession::{MAX_KEY_CHECKS, reject_unproven_keys};
+
 /// Larger batches save little more, and one bad signature has all of its batch checked singly.
 pub(crate) const BATCH_SIZE: usize = 1_024;
 
@@ -26,9 +28,12 @@ pub(crate) struct Decoded {
     pub is_known: bool,
 }
 
-/// Answers for each transaction, in order.
+/// Answers for each transaction, in order. The first 32 that carry validator keys have those checked too.
 pub fn check_transactions(chain_id: &ChainId, encoded: &[Vec<u8>]) -> Vec<Result<Checked, Rejection>> {
-    check_decoded(chain_id, encoded.iter().map(|bytes| decode(chain_id, bytes)).collect())
+    let mut checked = check_decoded(chain_id, encoded.iter().map(|bytes| decode(chain_id, bytes)).collect());
+    let mut ration = 0..MAX_KEY_CHECKS;
+    reject_unproven_keys(&mut checked, || ration.next().is_some());
+    checked
 }
 
 /// Batches run across blocks, so small blocks cost no more for each transaction than full ones.

@@ -163,9 +163,11 @@ impl CatchUp {
         work.wants_state |= is_far && !self.has_landed;
 
         let must_trust = self.options.trusted.is_some_and(|trusted| trusted.height > finalized);
+        let known_gap = gap.max(work.target.map_or(0, |target| target.0 - finalized.0));
+        // A peer's first word proves one epoch at most, so a short gap means little until the chain's end is known.
+        let may_be_far = work.wants_state && !work.is_scouted;
         // A validator that is nearly there must not wait for a state that a peer withholds.
-        let is_near = gap.max(work.target.map_or(0, |target| target.0 - finalized.0))
-            <= NEAR_BATCHES * u64::from(params.blocks_per_batch);
+        let is_near = !may_be_far && known_gap <= NEAR_BATCHES * u64::from(params.blocks_per_batch);
         let patience = if work.wants_state { STATE_PATIENCE } else { PATIENCE };
         let is_downloading = (work.wants_state && must_trust) || (!is_near && now.since(work.progressed) < patience);
         chain.aim_at(work.trail.follower.block.as_ref(), is_downloading, now);

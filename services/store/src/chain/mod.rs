@@ -2,6 +2,7 @@
 
 mod early_blocks;
 mod evidence;
+mod first_sync;
 mod import;
 mod production;
 mod side_branches;
@@ -15,6 +16,7 @@ use albatross_consensus::{ChainSpec, Stall};
 use albatross_messages::Announcement;
 use albatross_types::{Block, BlockId, Hash, Height, Proposal, Timestamp, Version};
 use evidence::EvidencePool;
+use first_sync::FirstSync;
 use production::Candidate;
 use side_branches::Sponsors;
 
@@ -42,6 +44,7 @@ pub struct Chain {
     /// A verified macro block that may be epochs ahead.
     goal: Option<(Height, Timestamp)>,
     is_downloading: bool,
+    first_sync: FirstSync,
     lacking_version: Option<Version>,
     changed: bool,
     outputs: VecDeque<Output>,
@@ -101,6 +104,7 @@ impl Chain {
             target: None,
             goal: None,
             is_downloading: false,
+            first_sync: FirstSync::of(&options),
             changed: false,
             outputs: VecDeque::new(),
         }
@@ -125,7 +129,7 @@ impl Chain {
             tree: self.tree.clone(),
             stall: self.lacking_version.map(Stall::NeedsVersion).or(behind),
             missing_parent: self.missing_parent(),
-            is_downloading: self.is_downloading,
+            is_downloading: self.is_downloading || self.awaits_catch_up(),
         }
     }
 
@@ -197,6 +201,7 @@ impl Chain {
                 .extend((0..).zip(&node.entry.transactions).map(|(position, hash)| (*hash, (node.hash(), position))));
         }
         self.mempool.follow(&head.position, &left, &taken);
+        self.announce_left_out();
     }
 
     fn finalize(&mut self, block: Arc<Node>) {

@@ -7,13 +7,15 @@ use albatross_messages::{SyncProgress, Verdict};
 use albatross_types::{Block, Hash, Height, SyncAnswer, Timestamp};
 
 use super::Chain;
+use super::first_sync::FirstSync;
 use super::import::Signatures;
 use crate::{CheckedBlocks, Node};
 
 impl Chain {
     /// Imports the good blocks before the first bad one.
     pub fn import_sync(&mut self, answer: SyncAnswer, now: Timestamp) -> SyncProgress {
-        let mut progress = self.import_all(answer.blocks, Signatures::Unchecked, now);
+        let blocks = if self.takes_blocks_from(answer.finalized) { answer.blocks } else { Vec::new() };
+        let mut progress = self.import_all(blocks, Signatures::Unchecked, now);
         if let Some(error) = answer.proof.and_then(|proof| self.note_proof(proof).err()) {
             progress.fault.get_or_insert(format!("its proof of finality is invalid: {error}"));
         }
@@ -50,6 +52,8 @@ impl Chain {
         let aim = (goal.map(|Block { header, .. }| (header.height, header.timestamp)), is_downloading);
         self.changed |= aim != (self.goal, self.is_downloading);
         (self.goal, self.is_downloading) = aim;
+        self.changed |= self.awaits_catch_up();
+        self.first_sync = FirstSync::Decided;
         let is_next = |goal: &&Block| self.spec.is_open(self.tree.root().height(), goal.header.height);
         if let Some(goal) = goal.filter(is_next).filter(|_| self.target.is_none())
             && self.note_proof(goal.clone()).is_ok()

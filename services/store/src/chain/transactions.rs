@@ -6,10 +6,9 @@ use albatross_types::{Address, Hash, Staker, Timestamp, Transaction};
 
 use super::{Chain, Output};
 use crate::Checked;
+use crate::gathering::ANNOUNCEMENT_SIZE;
+use crate::mempool::{has_room, is_micro};
 use crate::snapshot::included_status;
-
-/// The most transactions in one gossip message.
-const ANNOUNCEMENT_SIZE: usize = 1_024;
 
 impl Chain {
     pub fn submit_transactions(
@@ -60,6 +59,15 @@ impl Chain {
             next_nonce: self.mempool.next_nonce(address).unwrap_or(head.position.state.account(address).nonce),
             staker: state.staker(address).map(|staker| Staker { release: state.release_of(&staker), ..staker }),
             contract: state.contract(address),
+        }
+    }
+
+    /// A producer that had room and left a transaction out has most likely never heard of it.
+    pub(super) fn announce_left_out(&mut self) {
+        let block = &self.tree.head().entry.block;
+        if self.mempool.size() > 0 && self.target.is_none() && is_micro(block) && has_room(&self.spec.params, block) {
+            let left_out = self.mempool.take_left_out(block.header.timestamp);
+            self.announce_transactions(left_out);
         }
     }
 

@@ -17,10 +17,11 @@ use recent::Recent;
 use tokio::sync::oneshot;
 use tonic::Status;
 
-use crate::Chain;
 use crate::actor::StoreActor;
+use crate::possession::{KeyCheckRation, reject_unproven_keys};
 use crate::priority::give_way_to_blocks;
 use crate::signatures::{Decoded, check_decoded, decode};
+use crate::{Chain, Checked};
 
 const MAX_SUBMISSION: usize = 4_096;
 
@@ -30,6 +31,7 @@ pub(crate) struct Intake {
     mailbox: Mailbox<StoreActor>,
     lobby: Arc<Mutex<Lobby<Submission>>>,
     recent: Arc<Mutex<Recent>>,
+    key_checks: Arc<Mutex<KeyCheckRation>>,
 }
 
 struct Submission {
@@ -42,7 +44,8 @@ impl Intake {
     pub fn new(chain_id: ChainId, mailbox: Mailbox<StoreActor>) -> Self {
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
         let lobby = Arc::new(Mutex::new(Lobby::new(cores, Instant::now())));
-        Self { chain_id, mailbox, lobby, recent: Arc::default() }
+        let key_checks = Arc::new(Mutex::new(KeyCheckRation::new(Instant::now())));
+        Self { chain_id, mailbox, lobby, recent: Arc::default(), key_checks }
     }
 
     /// Answers for each transaction, in order. `announce` marks what started at this node, and is not gossip.
@@ -76,23 +79,13 @@ impl Intake {
 
     /// Replies to each, and returns how many of the peers' transactions were added. `None` if the chain has stopped.
     async fn admit(&self, group: Vec<Submission>) -> Option<usize> {
-        let mut group = self.on_chain(move |chain, _| prepare(chain, group)).await?;
-        let sizes: Vec<_> = group.iter().map(|submission| submission.transactions.len()).collect();
-        let mut decoded: Vec<_> = group.iter_mut().flat_map(|each| std::mem::take(&mut each.transactions)).collect();
-        let (chain_id, recent) = (self.chain_id, self.recent.clone());
-        let checking = tokio::task::spawn_blocking(move || {
-            give_way_to_blocks();
-            lock(&recent).mark(decoded.iter_mut().flatten());
-            let checked = check_decoded(&chain_id, decoded);
-            lock(&recent).note(checked.iter().flatten());
-            checked
-        });
-        let mut checked = checking.await.ok()?.into_iter();
-
+        let group = self.on_chain(move |chain, _| prepare(chain, group)).await?;
+        let intake = self.clone();
+        let checked = tokio::task::spawn_blocking(move || intake.check(group)).await.ok()?;
         let answers = self.on_chain(move |chain, now| {
-            let answers = group.into_iter().zip(sizes).map(|(submission, size)| {
-                let (own, announce) = (checked.by_ref().take(size).collect(), submission.source != Source::Peer);
-                (submission, chain.submit_transactions(own, announce, now))
+            let answers = checked.into_iter().map(|(submission, transactions)| {
+                let announce = submission.source != Source::Peer;
+                (submission, chain.submit_transactions(transactions, announce, now))
             });
             answers.collect::<Vec<_>>()
         });
@@ -104,6 +97,27 @@ impl Intake {
             let _ = reply.send(Ok(admissions));
         }
         Some(gossip_added)
+    }
+
+    /// Does the cryptography for a group, and returns each submission with what came of its transactions. It blocks.
+    fn check(&self, mut group: Vec<Submission>) -> Vec<(Submission, Vec<Result<Checked, Rejection>>)> {
+        give_way_to_blocks();
+        let sizes: Vec<_> = group.iter().map(|submission| submission.transactions.len()).collect();
+        let mut decoded: Vec<_> = group.iter_mut().flat_map(|each| std::mem::take(&mut each.transactions)).collect();
+        lock(&self.recent).mark(decoded.iter_mut().flatten());
+        let checked = check_decoded(&self.chain_id, decoded);
+        lock(&self.recent).note(checked.iter().flatten());
+
+        let mut checked = checked.into_iter();
+        let shares = group.into_iter().zip(sizes).map(|(submission, size)| {
+            let mut own: Vec<_> = checked.by_ref().take(size).collect();
+            // Nobody waits to be warned about gossip.
+            if submission.source == Source::User {
+                reject_unproven_keys(&mut own, || lock(&self.key_checks).take(Instant::now()));
+            }
+            (submission, own)
+        });
+        shares.collect()
     }
 
     /// Waits however long the chain takes, since the workers are few and the wait is what turns users away.

@@ -165,3 +165,22 @@ fn a_backlog_turns_away_users_who_pay_no_more_until_blocks_show_that_it_will_cle
         assert_eq!(prepared(&network, &chain, Source::User, &cheap), Ok(vec![false]));
     });
 }
+
+#[test]
+fn what_waits_while_blocks_are_idle_turns_nobody_away() {
+    with_stand_in_signatures(|| {
+        let network = Network::default();
+        let (key, template) = (albatross_testkit::key("account", 0), network.transfer(0, 1, 1, 0, 1));
+        let transfer = |nonce| network.sign(&key, nonce, 1_000, template.unsigned.operation.clone());
+        let pending: Vec<_> = (0..LEAST_BACKLOG as u64 + 1_500).map(transfer).collect();
+        let cheap = [network.transfer(1, 0, 1, 0, 1)];
+        let mut chain = chain_with(&network, pending.iter().cloned());
+
+        chain.replay(network.micro(&network.start(), &pending[..32])).expect("it is valid");
+        assert_eq!(prepared(&network, &chain, Source::User, &cheap), Ok(vec![false]));
+
+        let busy = network.micro(&chain.tree().head().position, &pending[32..1_100]);
+        chain.replay(busy).expect("it is valid");
+        assert_eq!(prepared(&network, &chain, Source::User, &cheap), Err(Code::ResourceExhausted));
+    });
+}

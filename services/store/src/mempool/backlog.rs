@@ -10,6 +10,8 @@ use super::queue::fee_rate;
 pub(crate) const LEAST_BACKLOG: usize = 8_192;
 /// More than two, since a macro block takes none.
 const BACKLOG_BLOCKS: usize = 3;
+/// A block with room to spare and fewer transactions than this shows that the chain is not overloaded.
+const BUSY_BLOCK: usize = 1_024;
 
 /// Too many includable transactions.
 pub(crate) struct Backlog {
@@ -17,9 +19,13 @@ pub(crate) struct Backlog {
     pub(super) lowest_fee_rate: u128,
 }
 
-/// A moving mean of the transactions that micro blocks take in one block separation.
+/// How fast blocks take transactions.
 #[derive(Default)]
-pub(super) struct Pace(usize);
+pub(super) struct Pace {
+    /// A moving mean of the transactions that micro blocks take in one block separation.
+    mean: usize,
+    was_last_block_idle: bool,
+}
 
 impl Backlog {
     /// Whoever pays more than the cheapest may still join, or a backlog would suspend the fee market.
@@ -46,11 +52,21 @@ impl Pace {
             true => (transactions as u64 * separation.0 / took.0) as usize,
             false => transactions,
         };
-        self.0 = (3 * self.0 + timely) / 4;
+        self.mean = (3 * self.mean + timely) / 4;
     }
 
-    pub fn most_waiting(&self) -> usize {
-        (BACKLOG_BLOCKS * self.0).max(LEAST_BACKLOG)
+    pub fn note_last_micro_block(&mut self, transactions: usize, had_room: bool) {
+        self.was_last_block_idle = had_room && transactions < BUSY_BLOCK;
+    }
+
+    /// What waits while blocks are idle is held up by something else, and more users would not lengthen its wait.
+    /// To lock users out, someone must therefore pay for busy blocks.
+    pub fn is_outrun_by(&self, includable: usize) -> bool {
+        !self.was_last_block_idle && includable > self.most_waiting()
+    }
+
+    fn most_waiting(&self) -> usize {
+        (BACKLOG_BLOCKS * self.mean).max(LEAST_BACKLOG)
     }
 }
 

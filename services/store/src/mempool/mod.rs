@@ -2,6 +2,7 @@
 
 mod backlog;
 mod queue;
+mod resending;
 
 use std::collections::{BTreeMap, BTreeSet, BinaryHeap, HashMap};
 use std::sync::Arc;
@@ -9,7 +10,7 @@ use std::sync::Arc;
 use albatross_consensus::ChainSpec;
 use albatross_ledger::{MicroBuilder, Position, State, TransactionError, check_form};
 use albatross_messages::{Admission, Rejection};
-use albatross_types::{Address, Block, Hash, Operation, Payer, Timestamp, Transaction};
+use albatross_types::{Address, Block, Canonical, Hash, Height, Operation, Params, Payer, Timestamp, Transaction};
 #[cfg(test)]
 pub(crate) use backlog::LEAST_BACKLOG;
 use backlog::{Backlog, Pace};
@@ -31,17 +32,32 @@ pub struct Mempool {
     /// At most one for each registered validator.
     signals: BTreeMap<Address, Pending>,
     by_hash: HashMap<Hash, (Payer, u64)>,
+    /// The paid transactions that expire, by the last height at which they are valid.
+    expiries: BTreeSet<(Height, Hash)>,
     /// The sum of [`Queue::includable`].
     includable: usize,
     pace: Pace,
     /// The timestamp of the last block that was followed.
     followed: Option<Timestamp>,
+    /// The timestamp of the last block after which transactions were looked through to be sent again.
+    last_resend: Timestamp,
 }
 
 impl Mempool {
     pub fn new(spec: ChainSpec, capacity: usize) -> Self {
-        let (queues, cheapest, signals, by_hash, includable, pace, followed) = Default::default();
-        Self { spec, capacity, queues, cheapest, signals, by_hash, includable, pace, followed }
+        Self {
+            spec,
+            capacity,
+            queues: BTreeMap::new(),
+            cheapest: BTreeSet::new(),
+            signals: BTreeMap::new(),
+            by_hash: HashMap::new(),
+            expiries: BTreeSet::new(),
+            includable: 0,
+            pace: Pace::default(),
+            followed: None,
+            last_resend: Timestamp(0),
+        }
     }
 
     pub fn size(&self) -> usize {
@@ -68,16 +84,17 @@ impl Mempool {
     /// `None` while the next few blocks can take what waits.
     pub(crate) fn backlog(&self) -> Option<Backlog> {
         let &(lowest_fee_rate, _) = self.cheapest.range((1, Address([0; 20]))..).next()?;
-        (self.includable > self.pace.most_waiting()).then_some(Backlog { waiting: self.includable, lowest_fee_rate })
+        self.pace.is_outrun_by(self.includable).then_some(Backlog { waiting: self.includable, lowest_fee_rate })
     }
 
     /// `local` marks a transaction that was submitted to this node, which must keep announcing it.
     pub fn admit(&mut self, head: &Position, checked: Checked, local: bool, now: Timestamp) -> Admission {
         let hash = checked.hash;
-        if self.by_hash.contains_key(&hash) {
+        if let Some(known) = self.pending_mut(&hash) {
+            known.local |= local;
             return Admission::Known(hash);
         }
-        let pending = Pending::new(&self.spec.params, checked, local, head.tip.header.height);
+        let pending = Pending::new(&self.spec.params, checked, local, head.tip.header.height, now);
         let admitted = match pending.transaction.unsigned.payer() {
             Payer::Account(sender) => self.admit_paid(head, sender, pending, now),
             Payer::Validator(validator) => self.admit_signal(head, validator, pending, now),
@@ -90,7 +107,8 @@ impl Mempool {
         for entry in left.iter().map(|node| &node.entry) {
             for (transaction, hash) in entry.block.body.transactions.iter().zip(&entry.transactions) {
                 let checked = Checked { transaction: transaction.clone(), hash: *hash };
-                let pending = Pending::new(&self.spec.params, checked, false, head.tip.header.height);
+                let header = &head.tip.header;
+                let pending = Pending::new(&self.spec.params, checked, false, header.height, header.timestamp);
                 match transaction.unsigned.payer() {
                     Payer::Account(sender) => self.insert(sender, pending, None),
                     Payer::Validator(validator) => {
@@ -106,6 +124,9 @@ impl Mempool {
                 self.pace.note_block(body.transactions.len(), took, separation);
             }
         }
+        if let Some(last) = taken.iter().map(|node| &node.entry.block).rfind(|block| is_micro(block)) {
+            self.pace.note_last_micro_block(last.body.transactions.len(), has_room(&self.spec.params, last));
+        }
         let transactions = left.iter().chain(taken).flat_map(|node| &node.entry.block.body.transactions);
         // A node that replays or catches up has nothing pending, and need not work out a single sender.
         let senders = transactions.take_while(|_| !self.queues.is_empty()).map(|each| each.unsigned.payer().address());
@@ -114,6 +135,7 @@ impl Mempool {
             head.state.prefetch(senders.iter().copied());
             senders.iter().for_each(|sender| self.change(*sender, |queue| queue.settle(head.state.account(sender))));
         }
+        self.drop_expired(head.tip.next_height());
         self.shrink();
         let Self { signals, by_hash, spec, .. } = self;
         signals.retain(|_, pending| {
@@ -135,13 +157,6 @@ impl Mempool {
         }
     }
 
-    /// The transactions submitted to this node that have waited for a whole batch.
-    pub fn overdue(&self, head: &Position) -> impl Iterator<Item = &Transaction> {
-        let since = head.tip.header.height.0.checked_sub(self.spec.params.blocks_per_batch.into());
-        let all = self.signals.values().chain(self.queues.values().flat_map(Queue::iter));
-        all.filter(move |pending| pending.local && Some(pending.since.0) <= since).map(|pending| &pending.transaction)
-    }
-
     /// Fills a block. A transaction that cannot go in is left out, with its sender's later ones.
     pub fn fill(&self, builder: &mut MicroBuilder) {
         // The order that follows if all pay the same.
@@ -158,7 +173,7 @@ impl Mempool {
         let offer =
             |sender: &Address, nonce: u64| Some((self.queues.get(sender)?.get(nonce)?.fee_rate, *sender, nonce));
         let mut best: BinaryHeap<_> =
-            self.queues.iter().filter_map(|(sender, queue)| offer(sender, queue.account.nonce)).collect();
+            self.queues.iter().filter_map(|(sender, queue)| offer(sender, queue.first_nonce())).collect();
         while let Some((_, sender, nonce)) = best.pop() {
             if self.queues[&sender].get(nonce).is_some_and(&mut add) {
                 best.extend(offer(&sender, nonce + 1));
@@ -212,11 +227,44 @@ impl Mempool {
 
     fn insert(&mut self, sender: Address, pending: Pending, account: Option<albatross_types::Account>) {
         let (hash, nonce) = (pending.hash, pending.transaction.unsigned.nonce);
+        let expiry = pending.transaction.unsigned.expiry;
         self.change(sender, |queue| {
-            queue.account = account.unwrap_or(queue.account);
+            if let Some(account) = account {
+                queue.set_account(account);
+            }
             queue.insert(pending).into_iter().collect()
         });
         self.by_hash.insert(hash, (Payer::Account(sender), nonce));
+        if let Some(expiry) = expiry {
+            self.note_expiry(expiry, hash);
+        }
+    }
+
+    fn note_expiry(&mut self, expiry: Height, hash: Hash) {
+        // A transaction that leaves the pool in another way leaves its entry behind, so those are cleared out here.
+        if self.expiries.len() > 2 * self.by_hash.len() {
+            self.expiries.retain(|(_, hash)| self.by_hash.contains_key(hash));
+        }
+        self.expiries.insert((expiry, hash));
+    }
+
+    /// What follows an expired transaction is then behind a gap, where it neither counts as a backlog nor holds a place.
+    fn drop_expired(&mut self, next_height: Height) {
+        while let Some(&(expiry, hash)) = self.expiries.first()
+            && expiry < next_height
+        {
+            self.expiries.pop_first();
+            if let Some(&(Payer::Account(sender), nonce)) = self.by_hash.get(&hash) {
+                self.change(sender, |queue| queue.remove(nonce).into_iter().collect());
+            }
+        }
+    }
+
+    fn pending_mut(&mut self, hash: &Hash) -> Option<&mut Pending> {
+        match self.by_hash.get(hash)? {
+            (Payer::Account(sender), nonce) => self.queues.get_mut(sender)?.get_mut(*nonce),
+            (Payer::Validator(validator), _) => self.signals.get_mut(validator),
+        }
     }
 
     fn shrink(&mut self) {
@@ -243,10 +291,18 @@ impl Mempool {
     }
 }
 
-/// Tries a transaction as the only one of the next block.
+pub(crate) fn is_micro(block: &Block) -> bool {
+    !block.header.is_skip() && block.header.macro_fields().is_none()
+}
+
+/// Whether any one more transaction would have fitted.
+pub(crate) fn has_room(params: &Params, block: &Block) -> bool {
+    block.body.encoded_len() + Transaction::MAX_BYTES <= params.max_body_bytes as usize
+}
+
+/// Tries a transaction as the only one of the next block. It does no cryptography.
 fn dry_run(spec: &ChainSpec, head: &Position, transaction: &Transaction, now: Timestamp) -> Result<(), Rejection> {
-    let mut builder = MicroBuilder::new(spec, head, now.max(head.tip.next_due(&spec.params)));
-    let failure = builder.add_transaction(transaction).map_err(reject)?;
+    let failure = head.forecast(spec, now.max(head.tip.next_due(&spec.params)), transaction).map_err(reject)?;
     failure.map_or(Ok(()), |failure| Err(Rejection::new(failure.code(), failure)))
 }
 

@@ -4,9 +4,10 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use albatross_ledger::TransactionError;
 use albatross_messages::Rejection;
-use albatross_types::{Account, Amount, Canonical, Hash, Height, Operation, Params, Transaction};
+use albatross_types::{Account, Amount, Canonical, Hash, Height, Operation, Params, Timestamp, Transaction};
 
 use super::reject;
+use super::resending::Resend;
 use crate::Checked;
 
 /// How far a nonce may run ahead of the sender's pending transactions, since gossip reorders them.
@@ -15,7 +16,9 @@ const MAX_NONCE_GAP: u64 = 1_024;
 #[derive(Default)]
 pub(super) struct Queue {
     /// The sender's account when it was last looked at.
-    pub account: Account,
+    account: Account,
+    /// The first nonce, from the account's on, for which no transaction is pending.
+    next_nonce: u64,
     /// Boxed, since a map makes room for eleven at once and most senders have one.
     pending: BTreeMap<u64, Box<Pending>>,
     /// What all of them could spend together. It never exceeds the balance for long.
@@ -29,12 +32,19 @@ pub(super) struct Pending {
     pub hash: Hash,
     pub local: bool,
     pub since: Height,
+    pub resend: Resend,
     pub fee_rate: u128,
     cost: u128,
 }
 
 impl Pending {
-    pub fn new(params: &Params, Checked { transaction, hash }: Checked, local: bool, since: Height) -> Self {
+    pub fn new(
+        params: &Params,
+        Checked { transaction, hash }: Checked,
+        local: bool,
+        since: Height,
+        now: Timestamp,
+    ) -> Self {
         let spent = match transaction.unsigned.operation {
             Operation::Transfer { amount, .. }
             | Operation::CreateStaker { amount, .. }
@@ -45,7 +55,15 @@ impl Pending {
             _ => Amount::ZERO,
         };
         let fee = u128::from(transaction.unsigned.fee.0);
-        Self { fee_rate: fee_rate(&transaction), transaction, hash, local, since, cost: fee + u128::from(spent.0) }
+        Self {
+            fee_rate: fee_rate(&transaction),
+            cost: fee + u128::from(spent.0),
+            resend: Resend::first(params, local, now),
+            transaction,
+            hash,
+            local,
+            since,
+        }
     }
 }
 
@@ -63,9 +81,30 @@ impl Queue {
         self.pending.values().map(Box::as_ref)
     }
 
+    pub fn iter_mut(&mut self) -> impl Iterator<Item = &mut Pending> {
+        self.pending.values_mut().map(Box::as_mut)
+    }
+
+    pub fn get_mut(&mut self, nonce: u64) -> Option<&mut Pending> {
+        self.pending.get_mut(&nonce).map(Box::as_mut)
+    }
+
+    /// The nonce that a block can take now.
+    pub fn first_nonce(&self) -> u64 {
+        self.account.nonce
+    }
+
+    /// The nonce after the pending transactions, up to the first gap.
     pub fn next_nonce(&self) -> u64 {
-        let unbroken = self.pending.keys().zip(self.account.nonce..).take_while(|(nonce, next)| *nonce == next);
-        self.account.nonce + unbroken.count() as u64
+        self.next_nonce
+    }
+
+    pub fn set_account(&mut self, account: Account) {
+        // After a revert, the run that was unbroken may no longer start at the account's nonce.
+        let has_gone_back = account.nonce < self.account.nonce;
+        self.next_nonce = if has_gone_back { account.nonce } else { self.next_nonce.max(account.nonce) };
+        self.account = account;
+        self.advance_next_nonce();
     }
 
     /// The lowest fee rate, since the last transaction needs all before it; zero with a gap, behind which
@@ -111,10 +150,16 @@ impl Queue {
 
     /// Returns the hash of the transaction that it replaces.
     pub fn insert(&mut self, new: Pending) -> Option<Hash> {
-        let replaced = self.remove(new.transaction.unsigned.nonce);
+        let nonce = new.transaction.unsigned.nonce;
+        // A replacement leaves no gap, so it must not cost a walk through the later transactions.
+        let next_nonce = self.next_nonce;
+        let replaced = self.remove(nonce);
+        self.next_nonce = next_nonce;
+
         self.reserved += new.cost;
-        self.rates.insert((new.fee_rate, new.transaction.unsigned.nonce));
-        self.pending.insert(new.transaction.unsigned.nonce, Box::new(new));
+        self.rates.insert((new.fee_rate, nonce));
+        self.pending.insert(nonce, Box::new(new));
+        self.advance_next_nonce();
         replaced
     }
 
@@ -130,7 +175,7 @@ impl Queue {
 
     /// Drops the nonces that are used up, then the last transactions until the rest are payable.
     pub fn settle(&mut self, account: Account) -> Vec<Hash> {
-        self.account = account;
+        self.set_account(account);
         let used: Vec<u64> = self.pending.range(..account.nonce).map(|(nonce, _)| *nonce).collect();
         let mut removed: Vec<Hash> = used.into_iter().filter_map(|nonce| self.remove(nonce)).collect();
         while self.reserved > account.balance.0.into() {
@@ -139,10 +184,19 @@ impl Queue {
         removed
     }
 
-    fn remove(&mut self, nonce: u64) -> Option<Hash> {
+    pub fn remove(&mut self, nonce: u64) -> Option<Hash> {
         let removed = self.pending.remove(&nonce)?;
+        if nonce >= self.account.nonce {
+            self.next_nonce = self.next_nonce.min(nonce);
+        }
         self.reserved -= removed.cost;
         self.rates.remove(&(removed.fee_rate, nonce));
         Some(removed.hash)
+    }
+
+    fn advance_next_nonce(&mut self) {
+        while self.pending.contains_key(&self.next_nonce) {
+            self.next_nonce += 1;
+        }
     }
 }

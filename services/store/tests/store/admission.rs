@@ -99,3 +99,24 @@ fn validator_has_one_pending_signal_and_it_must_change_something() {
     store.produce();
     store.add([&signal(&network, 0, 1, Signal::Version(Version(2)))]);
 }
+
+#[test]
+fn bad_proofs_of_possession_are_checked_a_few_at_a_time_and_one_past_those_pays_its_fee() {
+    let network = Network::default();
+    let mut store = Store::new(&network);
+    let owner = &network.identities[4];
+    let proof_of_possession = network.identities[5].proven_keys().proof_of_possession;
+    let keys = Box::new(ProvenKeys { proof_of_possession, ..owner.proven_keys() });
+    let operation = Operation::CreateValidator { keys, reward_address: owner.address };
+    let bad: Vec<_> = (1..=33).map(|fee| network.sign(&owner.owner, 0, fee, operation.clone())).collect();
+    assert_eq!(store.rejection(&bad[0]), "invalid_keys");
+
+    let checked = check_transactions(&network.spec.id, &bad.iter().map(Canonical::encode).collect::<Vec<_>>());
+    let admissions = store.run(|chain, now| chain.submit_transactions(checked, true, now));
+    assert_eq!(admissions.iter().position(|it| matches!(it, Admission::Added(_))), Some(32));
+
+    store.produce();
+    let failure = store.chain.open_transaction(&bad[32].hash()).unwrap().inclusion.unwrap().failure;
+    assert_eq!(failure, Some(Failure::InvalidKeys));
+    assert_eq!(store.chain.account(&owner.address, false).account.balance.0, BALANCE.0 - 33);
+}

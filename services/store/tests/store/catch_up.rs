@@ -334,3 +334,31 @@ fn full_node_that_finds_no_proof_says_so_and_follows_the_election_blocks() {
     node.finish(&[honest(&source)], 0, &source);
     assert_eq!(node.elections.len(), 5);
 }
+
+#[test]
+fn new_full_node_starts_from_the_proof_although_it_fetches_blocks_first_and_an_epoch_is_one_batch() {
+    for batches_per_epoch in [1, 3] {
+        let network = Network::new(4, Params { batches_per_epoch, ..albatross_testkit::short_params() });
+        let source = chain(&network, 5);
+        let options = Options { start_from_proof: true, ..FULL };
+        let mut node = Newcomer { store: Store::with_options(&network, options), ..Newcomer::new(&source, options) };
+        let early_answer = source.answer(&node.store.chain.snapshot().sync_request(true, None));
+        assert!(!early_answer.blocks.is_empty());
+
+        for _ in 0..3 {
+            node.store.ask(&source, true, None);
+            node.settle();
+        }
+        node.store.import_sync(early_answer);
+        node.finish(&[honest(&source)], 0, &source);
+        assert!(matches!(node.asked[0].1, Question::Proof { .. }), "{:?}", node.asked[0]);
+        assert_eq!((node.asked_for(is_state).len(), node.store.appended.len()), (1, 0));
+    }
+}
+
+#[test]
+fn new_full_node_fetches_the_first_batch_of_a_new_chain_as_any_node_does() {
+    let network = Network::default();
+    let source = Store::with_blocks(&network, &network.grow(&network.start(), 3).0);
+    assert_eq!(Store::with_options(&network, FULL).ask(&source, true, None).imported, 3);
+}

@@ -12,6 +12,7 @@ mod full_node;
 mod import;
 mod mempool;
 mod production;
+mod resending;
 mod starvation;
 mod storage;
 mod sync;

@@ -211,3 +211,36 @@ fn local_transaction_that_has_waited_a_whole_batch_is_announced_again() {
     store.grow(4);
     assert_eq!(store.announced, [Announcement::Transactions(vec![old])]);
 }
+
+#[test]
+fn transaction_leaves_with_the_last_block_that_could_hold_it_and_the_next_nonce_is_its_own() {
+    let network = Network::default();
+    let mut store = Store::new(&network);
+    let expiring = expiring(&network, 0, 1, 2);
+    store.add([&network.transfer(0, 1, 1, 0, 1), &expiring, &network.transfer(0, 1, 1, 2, 1)]);
+    let standing = |store: &Store| (store.is_pending(&expiring), store.chain.account(&account(0), false).next_nonce);
+
+    store.grow(1);
+    assert_eq!(standing(&store), (true, 3));
+    store.grow(2);
+    assert_eq!(standing(&store), (false, 1));
+    store.add([&network.transfer(0, 1, 1, 1, 1)]);
+    assert_eq!(standing(&store), (false, 3));
+}
+
+#[test]
+fn next_nonce_follows_replacements_blocks_and_reverts() {
+    let network = Network::default();
+    let (start, mut store) = (network.start(), Store::new(&network));
+    let payments = [0, 1, 2, 3].map(|nonce| network.transfer(0, 1, 1, nonce, 1));
+    let next_nonce = |store: &Store| store.chain.account(&account(0), false).next_nonce;
+
+    store.add([&payments[2], &payments[3]]);
+    assert_eq!(next_nonce(&store), 0);
+    store.accept([&network.micro(&start, &payments[..2])]);
+    assert_eq!(next_nonce(&store), 4);
+    store.add([&network.transfer(0, 1, 1, 2, 9)]);
+    assert_eq!(next_nonce(&store), 4);
+    store.accept([&network.skip(&start)]);
+    assert_eq!((next_nonce(&store), store.produce().body.transactions.len()), (4, 4));
+}
