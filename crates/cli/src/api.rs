@@ -7,10 +7,15 @@ use albatross_light::{Answer, Question};
 use albatross_runtime::Fatal;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
+use ureq::config::ConfigBuilder;
 use ureq::http::{Response, Uri};
+use ureq::typestate::AgentScope;
 use ureq::{Agent, Body};
 
 const TIMEOUT: Duration = Duration::from_secs(15);
+const MAX_IDLE_CONNECTIONS: usize = 64;
+/// A gateway closes a connection that has been idle for five seconds.
+const IDLE_CONNECTION_AGE: Duration = Duration::from_secs(3);
 const MAX_ANSWER_BYTES: u64 = 32 << 20;
 const MAX_STREAM_BYTES: u64 = 1 << 30;
 
@@ -42,8 +47,26 @@ impl ApiArgs {
 
 impl Api {
     pub fn new(base: &str, timeout: Duration) -> Self {
-        let mut config =
-            Agent::config_builder().http_status_as_error(false).timeout_global(Some(timeout)).max_redirects(0);
+        Self::with_config(base, Agent::config_builder().timeout_global(Some(timeout)))
+    }
+
+    /// Keeps many connections open. Each step of a call has `timeout` but for looking up the host, since the library
+    /// would start a thread for each call to time that.
+    pub fn for_many_calls(base: &str, timeout: Duration) -> Self {
+        let config = Agent::config_builder()
+            .max_idle_connections(MAX_IDLE_CONNECTIONS)
+            .max_idle_connections_per_host(MAX_IDLE_CONNECTIONS)
+            .max_idle_age(IDLE_CONNECTION_AGE)
+            .timeout_connect(Some(timeout))
+            .timeout_send_request(Some(timeout))
+            .timeout_send_body(Some(timeout))
+            .timeout_recv_response(Some(timeout))
+            .timeout_recv_body(Some(timeout));
+        Self::with_config(base, config)
+    }
+
+    fn with_config(base: &str, config: ConfigBuilder<AgentScope>) -> Self {
+        let mut config = config.http_status_as_error(false).max_redirects(0);
         if base.parse::<Uri>().is_ok_and(|url| matches!(url.host(), Some("127.0.0.1" | "localhost" | "[::1]"))) {
             config = config.proxy(None);
         }
@@ -80,7 +103,11 @@ impl Api {
     /// The data of each server-sent event, until the stream breaks or has brought [`MAX_STREAM_BYTES`].
     pub fn events(&self) -> Result<impl Iterator<Item = Value> + Send + use<>, ApiError> {
         let request = self.agent.get(format!("{}/v1/events", self.base)).config();
-        let request = request.timeout_global(None).timeout_connect(Some(TIMEOUT)).timeout_recv_response(Some(TIMEOUT));
+        let request = request
+            .timeout_global(None)
+            .timeout_recv_body(None)
+            .timeout_connect(Some(TIMEOUT))
+            .timeout_recv_response(Some(TIMEOUT));
         let response = request.build().call().map_err(|error| self.unreachable(error))?;
         if !response.status().is_success() {
             return Err(self.unreachable(format!("it answered {} for its events", response.status())));

@@ -39,7 +39,7 @@ const MIB: usize = 1 << 20;
 const LIMITS: [Limit; 7] = [
     Limit { name: "chain",        token_bytes: 64 * KIB, rate: Rate { per_second: 200,   burst: 512 },   refunds: true,  per_peer: (32, 12 * MIB), in_all: (1_024, 64 * MIB) },
     Limit { name: "votes",        token_bytes: 4 * KIB,  rate: Rate { per_second: 1_000, burst: 4_096 }, refunds: false, per_peer: (256, MIB),     in_all: (4_096, 16 * MIB) },
-    Limit { name: "transactions", token_bytes: KIB,      rate: Rate { per_second: 512,   burst: 4_096 }, refunds: true,  per_peer: (128, 4 * MIB), in_all: (1_024, 32 * MIB) },
+    Limit { name: "transactions", token_bytes: KIB,      rate: Rate { per_second: 512,   burst: 4_096 }, refunds: true,  per_peer: (1_024, 4 * MIB), in_all: (8_192, 32 * MIB) },
     Limit { name: "records",      token_bytes: 4 * KIB,  rate: Rate { per_second: 128,   burst: 1_024 }, refunds: true,  per_peer: (128, 2 * MIB), in_all: (1_024, 16 * MIB) },
     Limit { name: "sync",         token_bytes: 256 * KIB, rate: Rate { per_second: 64,   burst: 128 },   refunds: false, per_peer: (4, MIB),       in_all: (64, 16 * MIB) },
     Limit { name: "parcels",      token_bytes: 4 * KIB,  rate: Rate { per_second: 1_000, burst: 2_000 }, refunds: false, per_peer: (1, MIB),       in_all: (4, MIB) },

@@ -3,14 +3,14 @@
 use std::collections::BTreeSet;
 
 use albatross_light::Question;
-use albatross_messages::{Admission, ProposalVerdict, Verdict};
+use albatross_messages::{ProposalVerdict, Verdict};
 use albatross_proto::gateway::{WatchProposalsResponse, WatchRecordsResponse};
 use albatross_proto::store::proof_service_client::ProofServiceClient;
 use albatross_proto::store::store_service_client::StoreServiceClient;
-use albatross_proto::{all, canonical, required, store};
+use albatross_proto::{canonical, required, store};
 use albatross_runtime::grpc::{Channel, explain};
 use albatross_runtime::{Mailbox, now};
-use albatross_types::{Aggregate, Canonical, ClusterRecord, SignedProposal, Transaction};
+use albatross_types::{Aggregate, Canonical, ClusterRecord, SignedProposal};
 use futures::StreamExt;
 use libp2p::PeerId;
 use prometheus::IntCounterVec;
@@ -23,10 +23,6 @@ use crate::network::{Gossip, Network, SyncQuestion, Topic};
 
 /// Sync requests that the store works on at once.
 const CONCURRENT_ANSWERS: usize = 4;
-/// The most in a gossip message, and in a call to the store.
-const MAX_TRANSACTIONS: usize = 4_096;
-/// No more messages of transactions are gathered once they come to this size, which is some 3,000 transfers.
-const GATHERED_BYTES: usize = 448 << 10;
 
 #[derive(Clone)]
 pub(crate) struct Judge {
@@ -43,31 +39,19 @@ pub(crate) struct Judge {
 impl Judge {
     pub const VERDICTS: [&str; 3] = ["accepted", "ignored", "invalid"];
 
-    /// Works through one queue, in order. Transactions that wait in it go to the store together, since their
-    /// signatures are cheaper to check in large batches.
+    /// Works through one queue, in order.
     pub async fn judge_all(mut self, mut queue: mpsc::Receiver<Gossip>) {
-        let (mut gathered, mut gathered_bytes) = (Vec::new(), 0);
-        loop {
-            if !gathered.is_empty() && (queue.is_empty() || gathered_bytes >= GATHERED_BYTES) {
-                self.transactions(std::mem::take(&mut gathered)).await;
-                gathered_bytes = 0;
-            }
-            let Some(mut gossip) = queue.recv().await else { return };
-            let (peer, content) = (gossip.ticket.peer, std::mem::take(&mut gossip.content));
+        while let Some(mut gossip) = queue.recv().await {
+            let content = std::mem::take(&mut gossip.content);
             let verdict = match gossip.topic {
-                // What a banned peer left in the queue must not stand in front of others' blocks.
-                _ if !self.connected.borrow().contains(&peer) => Ok(Verdict::Ignored("its sender has gone".into())),
+                _ if self.has_gone(&gossip) => Ok(Verdict::Ignored("its sender has gone".into())),
                 Topic::Blocks => self.block(content).await,
                 Topic::Proposals => self.proposal(content).await,
                 Topic::Votes => self.votes(&content).await,
-                Topic::Transactions => match transactions_in(&content) {
-                    Ok(transactions) => {
-                        gathered.push((gossip, transactions));
-                        gathered_bytes += content.len();
-                        continue;
-                    }
-                    Err(status) => Err(status),
-                },
+                Topic::Transactions => {
+                    self.judge_transactions(Gossip { content, ..gossip }, &mut queue).await;
+                    continue;
+                }
                 Topic::Evidence => self.evidence(content).await,
                 Topic::Attestations => self.attestations(content).await,
                 Topic::Records if gossip.id.is_some() => self.record(content).await,
@@ -77,7 +61,12 @@ impl Judge {
         }
     }
 
-    async fn conclude(&mut self, gossip: Gossip, verdict: Result<Verdict, Status>) {
+    /// What a banned peer left in the queue must not stand in front of others' messages.
+    pub fn has_gone(&self, gossip: &Gossip) -> bool {
+        !self.connected.borrow().contains(&gossip.ticket.peer)
+    }
+
+    pub async fn conclude(&mut self, gossip: Gossip, verdict: Result<Verdict, Status>) {
         let peer = gossip.ticket.peer;
         let verdict = verdict.unwrap_or_else(|status| match status.code() {
             Code::InvalidArgument => Verdict::Invalid(explain(&status)),
@@ -177,30 +166,6 @@ impl Judge {
         Ok(Verdict::Known)
     }
 
-    async fn transactions(&mut self, gathered: Vec<(Gossip, Vec<Vec<u8>>)>) {
-        let (messages, lists): (Vec<_>, Vec<_>) = gathered.into_iter().unzip();
-        let counts: Vec<_> = lists.iter().map(Vec::len).collect();
-        let mut admissions = self.submit(lists.into_iter().flatten()).await.map(Vec::into_iter);
-        for (gossip, count) in messages.into_iter().zip(counts) {
-            let own = admissions.as_mut().map(|admissions| admissions.take(count).collect::<Vec<_>>());
-            // Each message was found well-formed, so no failure of the call is the fault of its sender.
-            let verdict =
-                own.map_or_else(|status| Verdict::Ignored(explain(status)), |own| Admission::verdict_on_all(&own));
-            self.conclude(gossip, Ok(verdict)).await;
-        }
-    }
-
-    async fn submit(&mut self, transactions: impl Iterator<Item = Vec<u8>>) -> Result<Vec<Admission>, Status> {
-        let (mut rest, mut admissions) = (transactions.peekable(), Vec::new());
-        while rest.peek().is_some() {
-            let transactions = rest.by_ref().take(MAX_TRANSACTIONS).collect();
-            let request = store::SubmitTransactionsRequest { transactions, announce: false };
-            let answered: Vec<Admission> = all(self.store.submit_transactions(request).await?.into_inner().admissions)?;
-            admissions.extend(answered);
-        }
-        Ok(admissions)
-    }
-
     async fn attestations(&mut self, attestations: Vec<u8>) -> Result<Verdict, Status> {
         let request = store::SubmitAttestationsRequest { attestations, announce: false };
         required("verdict", self.proofs.submit_attestations(request).await?.into_inner().verdict)
@@ -209,16 +174,6 @@ impl Judge {
     async fn evidence(&mut self, evidence: Vec<u8>) -> Result<Verdict, Status> {
         let answer = self.store.submit_evidence(store::SubmitEvidenceRequest { evidence, announce: false }).await?;
         required("verdict", answer.into_inner().verdict)
-    }
-}
-
-fn transactions_in(content: &[u8]) -> Result<Vec<Vec<u8>>, Status> {
-    let transactions: Vec<Transaction> = canonical("transactions", content)?;
-    match transactions.len() {
-        0..=MAX_TRANSACTIONS => Ok(transactions.iter().map(Canonical::encode).collect()),
-        count => Err(Status::invalid_argument(format!(
-            "transactions: {count} entries, over the limit of {MAX_TRANSACTIONS}"
-        ))),
     }
 }
 

@@ -23,6 +23,7 @@ mod fetching;
 mod grpc;
 mod http;
 mod inbound;
+mod inbound_transactions;
 mod network;
 mod relay;
 mod sync;

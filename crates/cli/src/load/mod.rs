@@ -11,7 +11,7 @@ use std::time::{Duration, Instant};
 
 use albatross_runtime::Fatal;
 use albatross_types::Millis;
-use plan::Plan;
+use plan::{Calls, Plan};
 use report::Report;
 use watching::Watcher;
 use workload::Workload;
@@ -44,6 +44,10 @@ pub struct Args {
     #[arg(long, value_name = "N", conflicts_with_all = ["senders", "recipients"])]
     #[arg(value_parser = clap::value_parser!(u64).range(64..=2_000_000))]
     accounts: Option<u64>,
+    /// Put this many transfers in each HTTP call, and spread each sender over all gateways. Wallets put in 1
+    /// [default: ten calls a second to each gateway, which has senders of its own]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..=Plan::MAX_BATCH))]
+    per_call: Option<u64>,
     #[command(flatten)]
     style: Style,
 }
@@ -57,13 +61,14 @@ impl Args {
             )));
         }
         let devnet = Outline::read(&self.dir)?;
-        let gateways: Vec<Api> = devnet.nodes.iter().map(|node| Api::new(&node.api, CALL_TIMEOUT)).collect();
+        let gateways: Vec<Api> = devnet.nodes.iter().map(|node| Api::for_many_calls(&node.api, CALL_TIMEOUT)).collect();
         let (senders, recipients) = self.accounts.map_or((self.senders, Some(self.recipients)), |all| (all, None));
         if !(1..=senders).contains(&(gateways.len() as u64)) {
             return Err(Fatal::usage(format!("{senders} senders cannot be shared among {} gateways", gateways.len())));
         }
         let workload = Workload::new(&devnet, &gateways, senders, recipients)?;
-        let plan = Plan::new(count, self.rate, senders as usize, gateways.len());
+        let calls = self.per_call.map_or(Calls::Batched, Calls::Spread);
+        let plan = Plan::new(count, self.rate, senders as usize, gateways.len(), calls);
         progress(&format!("funding {senders} senders"));
         workload.fund(&devnet, &gateways, plan.most_sent())?;
         progress(&format!("signing {count} transfers"));
@@ -72,7 +77,7 @@ impl Args {
         let watcher = Watcher::start(&gateways[0])?;
         progress(&format!("sending {} a second for {}", self.rate, self.duration));
         let started = Instant::now();
-        let answers = sending::send(&gateways, &batches, started);
+        let answers = sending::send(&gateways, &batches, calls, started);
         let blocks = watcher.finish(&gateways[0], answers.accepted)?;
         let report = Report::new(&batches, answers, &blocks, started, self.duration.into());
         self.style.show(&serde_json::json!(report), &Report::FIELDS)

@@ -7,7 +7,16 @@ use albatross_types::Hash;
 /// Each gateway gets a batch this often, or more often if it would be over the API's limit.
 const BATCHES_PER_SECOND: u64 = 10;
 
-/// The gateways take turns. Each has senders of its own, so that no nonce overtakes another on its way.
+/// How the transfers are put into calls.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Calls {
+    /// Ten a second to each gateway. Each has senders of its own, so that no nonce overtakes another on its way.
+    Batched,
+    /// With this many transfers each. Every sender uses all gateways, as wallets behind a load balancer do.
+    Spread(u64),
+}
+
+/// The gateways take turns.
 pub struct Plan {
     rate: u64,
     gateways: usize,
@@ -26,11 +35,18 @@ impl Plan {
     pub const MAX_BATCH: u64 = 4_096;
 
     /// There are no fewer senders than gateways.
-    pub fn new(count: u64, rate: u64, senders: usize, gateways: usize) -> Self {
-        let batch_size = rate.div_ceil(BATCHES_PER_SECOND * gateways as u64).min(Self::MAX_BATCH);
+    pub fn new(count: u64, rate: u64, senders: usize, gateways: usize, calls: Calls) -> Self {
+        let batch_size = match calls {
+            Calls::Batched => rate.div_ceil(BATCHES_PER_SECOND * gateways as u64).min(Self::MAX_BATCH),
+            Calls::Spread(per_call) => per_call,
+        };
         let mut nonces = vec![0; senders];
         let turn = |number: u64| {
-            let sender = (number / batch_size) as usize % gateways + gateways * Self::draw(number, senders / gateways);
+            let gateway = (number / batch_size) as usize % gateways;
+            let sender = match calls {
+                Calls::Batched => gateway + gateways * Self::draw(number, senders / gateways),
+                Calls::Spread(_) => Self::draw(number, senders),
+            };
             nonces[sender] += 1;
             (sender as u32, nonces[sender] - 1)
         };
@@ -64,7 +80,7 @@ impl Plan {
 
 #[test]
 fn each_sender_keeps_to_one_gateway_and_skips_no_nonce() {
-    let (plan, mut senders) = (Plan::new(1_001, 100, 64, 3), std::collections::BTreeMap::new());
+    let (plan, mut senders) = (Plan::new(1_001, 100, 64, 3, Calls::Batched), std::collections::BTreeMap::new());
     for (_, gateway, turns) in (0..plan.batches()).map(|number| plan.batch(number)) {
         for turn in turns {
             let (own_gateway, next_nonce) = senders.entry(turn.sender).or_insert((gateway, 0));
@@ -75,4 +91,14 @@ fn each_sender_keeps_to_one_gateway_and_skips_no_nonce() {
     let sent = || senders.values().map(|(_, sent)| *sent);
     assert_eq!((senders.len(), sent().sum::<u64>(), sent().max()), (63, 1_001, Some(plan.most_sent())));
     assert_eq!(plan.batch(plan.batches() - 1).0, Duration::from_secs(10));
+}
+
+#[test]
+fn spread_calls_have_the_size_that_was_asked_for_and_take_each_sender_to_every_gateway() {
+    let plan = Plan::new(3_000, 1_000, 8, 4, Calls::Spread(3));
+    let mut pairs = std::collections::BTreeSet::new();
+    for (_, gateway, turns) in (0..plan.batches()).map(|number| plan.batch(number)) {
+        assert_eq!(turns.map(|turn| pairs.insert((turn.sender, gateway))).collect::<Vec<_>>().len(), 3);
+    }
+    assert_eq!((plan.batches(), pairs.len()), (1_000, 8 * 4));
 }

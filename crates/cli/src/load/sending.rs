@@ -6,11 +6,13 @@ use std::time::{Duration, Instant};
 
 use serde::Deserialize;
 
+use super::plan::Calls;
 use super::workload::Batch;
 use crate::api::{Api, ApiError};
 
 /// A batch is late only if this many calls to its gateway are all unanswered.
-const CALLS_PER_GATEWAY: usize = 16;
+const BATCHED_CALLS_PER_GATEWAY: usize = 16;
+const SPREAD_CALLS_PER_GATEWAY: usize = 64;
 /// How long after the run, and how often, refused batches are sent again if accepted ones wait behind them.
 const GAP_TIME: Duration = Duration::from_secs(30);
 const GAP_PAUSE: Duration = Duration::from_millis(100);
@@ -56,15 +58,18 @@ struct Lane {
 ///
 /// A batch that is refused as a whole takes the place of its gateway's next one, since no later nonce could be
 /// included without it. The rate that is offered stays the same.
-pub fn send(gateways: &[Api], batches: &[Batch], started: Instant) -> Answers {
+pub fn send(gateways: &[Api], batches: &[Batch], calls: Calls, started: Instant) -> Answers {
     let answers = Mutex::new(Answers::default());
     let lanes: Vec<_> = (0..gateways.len()).map(|gateway| Mutex::new(Lane::new(batches, gateway))).collect();
     let offer = |gateway: usize, number: usize, due: Duration| {
         let lateness = started.elapsed().saturating_sub(due);
         let answer = gateways[gateway].post_text("/v1/transactions", &batches[number].body);
-        lock(&lanes[gateway]).settle(number, answer.is_ok());
+        let is_answered = answer.is_ok();
+        lock(&lanes[gateway]).settle(number, is_answered);
         lock(&answers).note(number, &batches[number], due, lateness, answer);
+        is_answered
     };
+    let callers = if calls == Calls::Batched { BATCHED_CALLS_PER_GATEWAY } else { SPREAD_CALLS_PER_GATEWAY };
     std::thread::scope(|scope| {
         for (gateway, lane) in lanes.iter().enumerate() {
             let work = move || {
@@ -75,15 +80,21 @@ pub fn send(gateways: &[Api], batches: &[Batch], started: Instant) -> Answers {
                     offer(gateway, number, due);
                 }
             };
-            (0..CALLS_PER_GATEWAY).for_each(|_| _ = scope.spawn(work));
+            (0..callers).for_each(|_| _ = scope.spawn(work));
         }
     });
+    if calls != Calls::Batched {
+        // A batch that one gateway refused also holds up those that the others accepted.
+        let last_answered = lanes.iter().map(|lane| lock(lane).last_answered).max().flatten();
+        lanes.iter().for_each(|lane| lock(lane).last_answered = last_answered);
+    }
     let deadline = Instant::now() + GAP_TIME;
     for (gateway, lane) in lanes.iter().enumerate() {
         while Instant::now() < deadline {
             let Some(number) = lock(lane).take_gap() else { break };
-            std::thread::sleep(GAP_PAUSE);
-            offer(gateway, number, started.elapsed());
+            if !offer(gateway, number, started.elapsed()) {
+                std::thread::sleep(GAP_PAUSE);
+            }
         }
     }
     answers.into_inner().expect("no sender panics")

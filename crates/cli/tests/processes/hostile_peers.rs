@@ -15,14 +15,6 @@ fn request(finalized: u64, tip: Option<Hash>) -> Vec<u8> {
         .encode()
 }
 
-/// A node that follows a chain whose blocks the test makes, and has none yet.
-fn follower(network: &Network, flags: &str) -> (SignerRig, [Running; 2]) {
-    let rig = SignerRig::holding(network, 0..0, None);
-    let running = [rig.spawn("store", "", &[]), rig.spawn("gateway", flags, &[])];
-    rig.node().wait_until_synced();
-    (rig, running)
-}
-
 #[test]
 fn every_odd_request_gets_an_answer_or_an_error() {
     let devnet = Devnet::start(&format!("--validators 1 {PATIENT}"));

@@ -43,3 +43,10 @@ fn a_load_that_cannot_run_says_why() {
     devnet.process.stop();
     devnet.run("load --dir net --rate 1").fails(1, "is the devnet of --dir running?");
 }
+
+#[test]
+fn single_transfers_of_senders_that_use_every_gateway_all_get_into_blocks() {
+    let devnet = Devnet::start(&format!("--validators 3 {PATIENT}"));
+    let report = devnet.run("load --dir net --rate 150 --duration 2s --senders 64 --per-call 1 --json").json();
+    assert_eq!(["sent", "accepted", "included"].map(|field| number(&report[field])), [300; 3], "{report}");
+}

@@ -1,12 +1,14 @@
 //! The public HTTP API. Each file holds the routes of one subject with their JSON.
 
 mod accounts;
+mod allowances;
 mod blocks;
 mod chain;
 mod error;
 mod events;
 mod fetch;
 mod limits;
+mod small_submissions;
 mod transactions;
 mod validators;
 
@@ -25,12 +27,13 @@ use albatross_runtime::grpc::Channel;
 use albatross_runtime::{Fatal, Health};
 use error::ApiError;
 pub(crate) use limits::Limits;
+use small_submissions::SmallSubmissions;
 use tokio::sync::{Semaphore, watch};
 use utoipa::OpenApi;
 
 const MAX_CONNECTIONS: usize = 1_024;
 const MAX_EVENT_STREAMS: usize = 256;
-/// Submissions whose bodies may be in memory at once.
+/// Submissions that are not small, whose bodies may be in memory at once.
 const MAX_SUBMISSIONS: usize = 64;
 
 pub(crate) struct Api {
@@ -44,6 +47,7 @@ pub(crate) struct Api {
     fetches: fetch::Room,
     event_streams: Arc<Semaphore>,
     submissions: Semaphore,
+    small_submissions: SmallSubmissions,
 }
 
 /// What the store said last, unless it is away.
@@ -90,6 +94,7 @@ impl Api {
             (Arc::new(Semaphore::new(MAX_EVENT_STREAMS)), Semaphore::new(MAX_SUBMISSIONS));
         Self {
             spec,
+            small_submissions: SmallSubmissions::start(store.clone(), MAX_CONNECTIONS),
             store,
             proofs,
             view,

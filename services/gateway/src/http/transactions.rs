@@ -2,17 +2,19 @@
 
 use std::time::Duration;
 
+use actix_web::HttpRequest;
 use actix_web::web::{Data, Json, Path, Payload, Query};
 use albatross_crypto::parse_hex;
 use albatross_messages::{Admission, Inclusion, TransactionStatus};
 use albatross_proto::all;
-use albatross_proto::store::{GetTransactionRequest, ListTransactionsRequest, Place, SubmitTransactionsRequest};
+use albatross_proto::store::{GetTransactionRequest, ListTransactionsRequest, Place};
 use albatross_types::{Address, Canonical, Hash, Operation};
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
 use super::error::{ApiError, ErrorBody, Problem, parse_address};
-use super::{Answer, Api};
+use super::small_submissions::{SMALL_BODY_BYTES, is_small_submission, submit_to};
+use super::{Answer, Api, Limits};
 
 const MAX_BODY_BYTES: usize = 2 << 20;
 const MAX_TRANSACTIONS: usize = 4_096;
@@ -105,13 +107,27 @@ struct Receipt {
     post, path = "/v1/transactions", request_body = Submission,
     responses((status = 200, body = Submitted), (status = "default", body = ErrorBody))
 )]
-pub(super) async fn submit(api: Data<Api>, body: Payload) -> Answer<Submitted> {
-    let _place = api.submissions.try_acquire().map_err(|_| ApiError::busy("too many submissions are under way"))?;
-    let parsed: Vec<_> = read_submission(body).await?.transactions.iter().map(|text| parse_hex(text)).collect();
-    let request =
-        SubmitTransactionsRequest { transactions: parsed.iter().flatten().cloned().collect(), announce: true };
-    let mut admissions = all(api.store().submit_transactions(request).await?.into_inner().admissions)?.into_iter();
+pub(super) async fn submit(
+    api: Data<Api>,
+    limits: Data<Limits>,
+    request: HttpRequest,
+    body: Payload,
+) -> Answer<Submitted> {
+    limits.admit_submission(request.peer_addr())?;
+    let is_small = is_small_submission(&request);
+    let place = (!is_small).then(|| api.submissions.try_acquire()).transpose();
+    let _place = place.map_err(|_| ApiError::busy("too many submissions are under way"))?;
+    let submission = read_submission(body, if is_small { SMALL_BODY_BYTES } else { MAX_BODY_BYTES }).await?;
 
+    let parsed: Vec<_> = submission.transactions.iter().map(|text| parse_hex(text)).collect();
+    let transactions = parsed.iter().flatten().cloned().collect();
+    let admissions = match is_small {
+        true => api.small_submissions.submit(transactions).await?,
+        false => submit_to(api.store(), transactions).await?,
+    };
+    limits.charge_unpaid(request.peer_addr(), &admissions);
+
+    let mut admissions = admissions.into_iter();
     let taken = |status, hash: Hash| SubmitResult { status, hash: Some(hash.to_string()), error: None };
     let rejected = |problem| SubmitResult { status: "rejected", hash: None, error: Some(problem) };
     let results = parsed.into_iter().map(|bytes| match bytes.map(|_| admissions.next()) {
@@ -193,8 +209,8 @@ fn describe(TransactionStatus { transaction, inclusion }: TransactionStatus) -> 
 }
 
 /// Takes JSON whatever the content type says, so that a plain `curl -d` works.
-async fn read_submission(body: Payload) -> Result<Submission, ApiError> {
-    let bytes = super::read_body(body, MAX_BODY_BYTES, BODY_TIMEOUT).await?;
+async fn read_submission(body: Payload, limit: usize) -> Result<Submission, ApiError> {
+    let bytes = super::read_body(body, limit, BODY_TIMEOUT).await?;
     let submission: Submission = serde_json::from_slice(bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&bytes))
         .map_err(|error| {
             ApiError::bad_request(

@@ -18,7 +18,9 @@ use tokio::time::MissedTickBehavior;
 use super::dialling::Dialling;
 use super::discovery::Discovery;
 use super::intake::Intake;
+use super::link_watch::LinkWatch;
 use super::parcels::Outbox;
+use super::publishing::RecentBlocks;
 use super::setup::{Protocols, ProtocolsEvent};
 use super::wire::peer_key;
 use super::{Gossip, Inbound, Network, Topic};
@@ -44,7 +46,9 @@ pub(super) struct Driver {
     pub dialling: Dialling,
     pub discovery: Discovery,
     pub intake: Intake,
+    pub links: LinkWatch,
     pub outbox: Outbox,
+    pub recent_blocks: RecentBlocks,
     pub directory: watch::Receiver<Directory>,
     pub dispatch: Dispatch,
     /// Each with its id and the address that it is seen at.
@@ -62,13 +66,23 @@ impl Driver {
         network: &Network,
         metrics: &Metrics,
     ) -> (Self, Inbound) {
-        let ((intake, gossip, questions), (discovery, book)) =
-            (Intake::new(metrics), Discovery::new(data_dir, settings));
-        let (outbox, connected, reach, peers, requests) = Default::default();
-        let (directory, dispatch, dialling) =
-            (network.directory.subscribe(), network.dispatch.clone(), Dialling::new(settings, book));
-        let mut driver =
-            Self { swarm, dialling, discovery, intake, outbox, directory, dispatch, connected, reach, peers, requests };
+        let (intake, gossip, questions) = Intake::new(metrics);
+        let (discovery, book) = Discovery::new(data_dir, settings);
+        let mut driver = Self {
+            swarm,
+            dialling: Dialling::new(settings, book),
+            discovery,
+            intake,
+            links: LinkWatch::new(metrics),
+            outbox: Outbox::default(),
+            recent_blocks: RecentBlocks::default(),
+            directory: network.directory.subscribe(),
+            dispatch: network.dispatch.clone(),
+            connected: BTreeMap::new(),
+            reach: watch::Sender::default(),
+            peers: watch::Sender::default(),
+            requests: HashMap::new(),
+        };
         driver.update_reach();
         let inbound = Inbound { gossip, questions, peers: driver.peers.subscribe(), reach: driver.reach.subscribe() };
         (driver, inbound)
@@ -106,17 +120,13 @@ impl Driver {
         self.outbox.tidy(now);
         self.tend_discovery(now);
         self.tend_intake(now);
+        self.tend_links(now);
     }
 
     fn handle_command(&mut self, command: Command) {
         let protocols = self.swarm.behaviour_mut();
         match command {
-            Command::Publish(topic, message) => {
-                // Having no peer is not a fault here: whatever matters is fetched or sent again.
-                if let Err(error) = protocols.gossip.publish(topic.ident(), message) {
-                    tracing::debug!(topic = topic.name(), %error, "not published");
-                }
-            }
+            Command::Publish(topic, message) => self.publish(topic, message),
             Command::SendParcels(parcels) => parcels.iter().for_each(|parcel| self.route(parcel, None)),
             Command::Judge(gossip, verdict) => self.handle_verdict(gossip, verdict),
             Command::Request(peer, request, reply) => {
@@ -151,6 +161,7 @@ impl Driver {
                     self.peers.send_modify(|peers| _ = peers.remove(&peer_id));
                     tracing::info!(peer = %peer_id, "peer disconnected");
                     self.outbox.wards.remove(&peer_key(&peer_id));
+                    self.links.forget(&peer_id);
                     self.unmute(&peer_id);
                     self.update_reach();
                 }
@@ -161,6 +172,9 @@ impl Driver {
             SwarmEvent::Behaviour(event) => match event {
                 ProtocolsEvent::Gossip(gossipsub::Event::Message { propagation_source, message_id, message }) => {
                     self.handle_gossip(propagation_source, message_id, message);
+                }
+                ProtocolsEvent::Gossip(gossipsub::Event::SlowPeer { peer_id, failed_messages }) => {
+                    self.links.note_unsent(peer_id, failed_messages.priority + failed_messages.non_priority);
                 }
                 ProtocolsEvent::Sync(event) => self.handle_sync(event),
                 ProtocolsEvent::Hello(Event::Message { peer, message, .. }) => self.handle_hello(peer, message),

@@ -12,7 +12,7 @@ use prometheus::{IntCounter, IntCounterVec, IntGauge, IntGaugeVec};
 use tokio::sync::mpsc;
 
 use super::driver::Driver;
-use super::wire::peer_key;
+use super::wire::{PULSE_BYTES, PULSE_TOPIC, peer_key};
 use super::{Gossip, SyncQuestion, Topic};
 use crate::address::remote_host;
 use crate::{Budgets, Excess, Kind, Ticket};
@@ -96,9 +96,19 @@ impl Driver {
     }
 
     pub(super) fn handle_gossip(&mut self, peer: PeerId, id: MessageId, message: gossipsub::Message) {
+        self.links.note_heard(peer);
+        if message.topic.as_str() == Topic::Blocks.name() {
+            self.recent_blocks.note(id.clone());
+        }
+        let is_pulse = message.topic.as_str() == PULSE_TOPIC && message.data.len() == PULSE_BYTES;
         let unwrapped = Topic::of(&message.topic).and_then(|topic| Some((topic, topic.content(message.data)?)));
         let is_queued = match unwrapped {
             Some((topic, content)) => self.enqueue(peer, topic, content, Some(id.clone())),
+            None if is_pulse => {
+                // It asks for no work, and is charged only so that a flood of pulses is noticed.
+                self.allows(peer, Kind::Votes, PULSE_BYTES);
+                false
+            }
             None => {
                 self.blame(peer, "a message is too short or too long for its topic");
                 false

@@ -5,8 +5,11 @@ mod dialling;
 mod discovery;
 mod doorman;
 mod driver;
+mod gossip;
 mod intake;
+mod link_watch;
 mod parcels;
+mod publishing;
 mod setup;
 pub mod wire;
 

@@ -1,6 +1,5 @@
 //! Putting the libp2p swarm together.
 
-use std::io;
 use std::path::Path;
 use std::time::Duration;
 
@@ -14,10 +13,11 @@ use libp2p::identity::Keypair;
 use libp2p::multiaddr::Protocol;
 use libp2p::request_response::{self, ProtocolSupport};
 use libp2p::swarm::NetworkBehaviour;
-use libp2p::{Multiaddr, Swarm, SwarmBuilder, gossipsub, noise, tcp, yamux};
+use libp2p::{Multiaddr, Swarm, SwarmBuilder, noise, tcp, yamux};
 
 use super::doorman::Doorman;
-use super::wire::{Exchange, HELLO, MAX_GOSSIP_BYTES, PARCEL, SYNC, Topic};
+use super::gossip::{Gossipsub, gossipsub};
+use super::wire::{Exchange, HELLO, PARCEL, SYNC};
 use crate::config::PeerSettings;
 
 const MAX_CONNECTIONS: u32 = 2_048;
@@ -26,41 +26,26 @@ const MAX_INCOMING: u32 = 1_536;
 const MAX_HANDSHAKES: u32 = 128;
 /// Each side may dial the other, and a restarted peer dials before its old connections have timed out.
 const MAX_CONNECTIONS_PER_PEER: u32 = 4;
-/// Streams at once on one connection, and the time for each.
-const SYNC_STREAMS: (usize, Duration) = (4, Duration::from_secs(10));
+/// Streams at once on one connection, and the time for each. Ours and the peer's count together.
+const SYNC_STREAMS: (usize, Duration) = (8, Duration::from_secs(10));
 const HELLO_STREAMS: (usize, Duration) = (4, Duration::from_secs(10));
 const PARCEL_STREAMS: (usize, Duration) = (128, Duration::from_secs(2));
 const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(5);
 const IDLE_TIMEOUT: Duration = Duration::from_secs(60);
-/// Gossip messages that may wait for one slow peer.
-const GOSSIP_QUEUE_PER_PEER: usize = 1_024;
+/// A peer that opens more streams than this loses its connection, so it must be no less than any release opens.
+const MAX_STREAMS: usize = 512;
+/// Further streams are dropped while this many have yet to name their protocol.
+const MAX_OPENING_STREAMS: usize = SYNC_STREAMS.0 + HELLO_STREAMS.0 + PARCEL_STREAMS.0 + 1;
 const PEER_KEY_PREFIX: &str = "albatross-peer-key-1:";
 
 #[derive(NetworkBehaviour)]
 pub(super) struct Protocols {
     pub doorman: Doorman,
     limits: connection_limits::Behaviour,
-    pub gossip: gossipsub::Behaviour<Screen>,
+    pub gossip: Gossipsub,
     pub sync: request_response::Behaviour<Exchange>,
     pub hello: request_response::Behaviour<Exchange>,
     pub parcels: request_response::Behaviour<Exchange>,
-}
-
-/// Gossip caches a message before it looks at its topic, and passes its unused fields on. What no budget
-/// would see is therefore refused here, before either.
-pub(super) struct Screen;
-
-impl gossipsub::DataTransform for Screen {
-    fn inbound_transform(&self, raw: gossipsub::RawMessage) -> io::Result<gossipsub::Message> {
-        match Topic::of(&raw.topic).is_some() && raw.key.is_none() && raw.signature.is_none() {
-            true => Ok(gossipsub::Message { source: None, data: raw.data, sequence_number: None, topic: raw.topic }),
-            false => Err(io::ErrorKind::InvalidData.into()),
-        }
-    }
-
-    fn outbound_transform(&self, _: &gossipsub::TopicHash, data: Vec<u8>) -> io::Result<Vec<u8>> {
-        Ok(data)
-    }
 }
 
 pub(super) fn listen(data_dir: &Path, chain_id: ChainId, settings: &PeerSettings) -> Result<Swarm<Protocols>, Fatal> {
@@ -72,12 +57,15 @@ pub(super) fn listen(data_dir: &Path, chain_id: ChainId, settings: &PeerSettings
     let protocols = protocols(Doorman::new(settings))?;
     let Ok(builder) = SwarmBuilder::with_existing_identity(peer_key(data_dir)?)
         .with_tokio()
-        .with_tcp(tcp::Config::default().nodelay(true), secure, yamux::Config::default)
+        .with_tcp(tcp::Config::default().nodelay(true), secure, multiplexer)
         .map_err(Fatal::failed)?
         .with_behaviour(|_| protocols);
     // Lazy negotiation sends a parcel with the opening of its stream, and not a round trip later.
     let builder = builder.with_swarm_config(|config| {
-        config.with_idle_connection_timeout(IDLE_TIMEOUT).with_substream_upgrade_protocol_override(Version::V1Lazy)
+        config
+            .with_idle_connection_timeout(IDLE_TIMEOUT)
+            .with_max_negotiating_inbound_streams(MAX_OPENING_STREAMS)
+            .with_substream_upgrade_protocol_override(Version::V1Lazy)
     });
     let mut swarm = builder.with_connection_timeout(HANDSHAKE_TIMEOUT).build();
     let listening = swarm.listen_on(Multiaddr::from(address.ip()).with(Protocol::Tcp(address.port())));
@@ -85,22 +73,14 @@ pub(super) fn listen(data_dir: &Path, chain_id: ChainId, settings: &PeerSettings
     Ok(swarm)
 }
 
+fn multiplexer() -> yamux::Config {
+    let mut config = yamux::Config::default();
+    config.set_max_num_streams(MAX_STREAMS);
+    config
+}
+
 fn protocols(doorman: Doorman) -> Result<Protocols, Fatal> {
-    // Every message carries its own signatures, so gossip adds none and does not name the author.
-    let config = gossipsub::ConfigBuilder::default()
-        .validation_mode(gossipsub::ValidationMode::Anonymous)
-        .validate_messages()
-        .max_transmit_size(MAX_GOSSIP_BYTES)
-        .connection_handler_queue_len(GOSSIP_QUEUE_PER_PEER)
-        .message_id_fn(|message| [message.topic.as_str().as_bytes(), &Hash::untagged(&message.data).0].concat().into())
-        .build()
-        .map_err(Fatal::failed)?;
-    let mut gossip =
-        gossipsub::Behaviour::new_with_transform(gossipsub::MessageAuthenticity::Anonymous, config, Screen)
-            .map_err(Fatal::failed)?;
-    for topic in Topic::ALL {
-        gossip.subscribe(&topic.ident()).map_err(Fatal::failed)?;
-    }
+    let gossip = gossipsub(MAX_CONNECTIONS as usize)?;
     let limits = ConnectionLimits::default()
         .with_max_established(Some(MAX_CONNECTIONS))
         .with_max_established_incoming(Some(MAX_INCOMING))

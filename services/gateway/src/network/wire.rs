@@ -20,6 +20,11 @@ const SALT_BYTES: usize = 8;
 
 pub const MAX_GOSSIP_BYTES: usize = Block::MAX_BYTES + 1_024;
 
+/// A peer that subscribes to this topic promises to send a pulse every few seconds. Pulses are not passed on.
+pub const PULSE_TOPIC: &str = "/albatross/pulse/1";
+/// A pulse is this many random bytes.
+pub const PULSE_BYTES: usize = SALT_BYTES;
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Topic {
     Blocks,

@@ -22,7 +22,12 @@ pub struct Devnet {
 impl Devnet {
     /// Starts in the folder `net` of a new temporary folder, and returns once every node is synced.
     pub fn start(flags: &str) -> Self {
-        let (folder, ports) = (TempDir::new().unwrap(), Ports::take());
+        Self::start_on(Ports::take(), flags)
+    }
+
+    /// For a devnet that needs more ports than most.
+    pub fn start_on(ports: Ports, flags: &str) -> Self {
+        let folder = TempDir::new().unwrap();
         let process = spawn(folder.path(), &format!("--base-port {} {flags}", ports.first));
         let mut devnet = Self { process, by_hand: Vec::new(), nodes: Vec::new(), ports, folder };
         wait_until("devnet.json", || devnet.folder().join("net/devnet.json").exists());

@@ -3,6 +3,7 @@
 mod devnet;
 mod extra;
 mod flood;
+mod follower;
 mod joined;
 mod node;
 mod peer;
@@ -15,6 +16,7 @@ mod usage;
 pub use devnet::Devnet;
 pub use extra::ExtraNode;
 pub use flood::{Flood, unfunded_signal};
+pub use follower::follower;
 pub use joined::Joined;
 pub use node::{Node, http, sum_of};
 pub use peer::{Manner, TestPeer};

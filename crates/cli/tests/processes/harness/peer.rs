@@ -9,7 +9,7 @@ use albatross_gateway::wire::{self, Exchange, Topic};
 use albatross_light::{Answer, Question};
 use albatross_types::{Canonical, ChainId, Epoch, Format, Hash, Height, Hello, PeerKey, SyncAnswer};
 use futures::{AsyncRead, AsyncWrite, AsyncWriteExt, StreamExt};
-use libp2p::gossipsub::{self, MessageAcceptance};
+use libp2p::gossipsub::{self, IdentTopic, MessageAcceptance};
 use libp2p::identity::Keypair;
 use libp2p::request_response::{self as exchange, Message, OutboundRequestId, ProtocolSupport, ResponseChannel};
 use libp2p::swarm::dial_opts::DialOpts;
@@ -31,6 +31,8 @@ pub struct TestPeer {
 pub enum Manner {
     /// It says that it has no blocks, and passes nothing on.
     Quiet,
+    /// As [`Self::Quiet`], and it takes up no offer of a message, so it has only what it was sent unasked.
+    NeverAsksForGossip,
     NeverAnswers,
     Answers(Vec<u8>),
     /// It joins two nodes, and loses the first copy of each vote and parcel.
@@ -47,6 +49,7 @@ pub struct Seen {
     /// Connections that closed, and dials that failed.
     pub endings: usize,
     pub gossip: Vec<(Topic, Vec<u8>)>,
+    pub pulses: usize,
     pub questions: usize,
     pub lost: BTreeSet<Vec<u8>>,
     subscribers: BTreeSet<PeerId>,
@@ -75,7 +78,7 @@ impl TestPeer {
             (mpsc::channel::<Order>(16), Arc::<Mutex<Seen>>::default(), Keypair::generate_ed25519());
         let (key, shared) = (wire::peer_key(&identity.public().to_peer_id()), seen.clone());
         let run = async move {
-            let mut swarm = swarm(identity, chain_id);
+            let mut swarm = swarm(identity, chain_id, &manner);
             loop {
                 tokio::select! {
                     event = swarm.select_next_some() => handle(&mut swarm, &mut shared.lock().unwrap(), &manner, event),
@@ -120,6 +123,11 @@ impl TestPeer {
         self.run(move |swarm, _| swarm.behaviour_mut().gossip.publish(topic.ident(), message).is_ok())
     }
 
+    /// Promises to send pulses, and sends none: to the other end, that is a link whose gossip stream has died.
+    pub fn promise_pulses(&self) {
+        self.run(|swarm, _| swarm.behaviour_mut().gossip.subscribe(&IdentTopic::new(wire::PULSE_TOPIC)).unwrap());
+    }
+
     /// A sync request to its first peer. `None` if the stream failed.
     pub fn ask(&self, request: Vec<u8>) -> Option<Vec<u8>> {
         let id = self.with_peer(|protocols, peer| protocols.sync.send_request(peer, request))?;
@@ -155,13 +163,16 @@ impl TestPeer {
     }
 }
 
-fn swarm(identity: Keypair, chain_id: ChainId) -> Swarm<Protocols> {
+fn swarm(identity: Keypair, chain_id: ChainId, manner: &Manner) -> Swarm<Protocols> {
     let mut config = gossipsub::ConfigBuilder::default();
     config
         .validation_mode(gossipsub::ValidationMode::Anonymous)
         .validate_messages()
         .max_transmit_size(wire::MAX_GOSSIP_BYTES);
     config.connection_handler_queue_len(64).message_id_fn(|message| Hash::untagged(&message.data).0.into());
+    if matches!(manner, Manner::NeverAsksForGossip) {
+        config.max_ihave_messages_heartbeat(0);
+    }
     let mut gossip =
         gossipsub::Behaviour::new(gossipsub::MessageAuthenticity::Anonymous, config.build().unwrap()).unwrap();
     Topic::ALL.iter().for_each(|topic| _ = gossip.subscribe(&topic.ident()).unwrap());
@@ -207,6 +218,10 @@ fn handle(swarm: &mut Swarm<Protocols>, seen: &mut Seen, manner: &Manner, event:
             message_id,
             message,
         })) => {
+            if message.topic.as_str() == wire::PULSE_TOPIC {
+                seen.pulses += 1;
+                return;
+            }
             let topic = Topic::of(&message.topic).unwrap();
             let content = topic.content(message.data).unwrap();
             let passes = is_bridge && (topic != Topic::Votes || !seen.lost.insert(content.clone()));
@@ -243,7 +258,10 @@ fn handle_sync(
     match event {
         exchange::Event::Message { message: Message::Request { request, channel, .. }, .. }
             if Question::is_one(&request)
-                && matches!(manner, Manner::Quiet | Manner::Answers(_) | Manner::Tampers(..)) =>
+                && matches!(
+                    manner,
+                    Manner::Quiet | Manner::NeverAsksForGossip | Manner::Answers(_) | Manner::Tampers(..)
+                ) =>
         {
             let question = Question::from_message(&request).unwrap();
             let answer = match manner {

@@ -26,7 +26,7 @@ pub struct Running(pub Child);
 /// A range of loopback ports that no other test has, in this process or another.
 pub struct Ports {
     pub first: u16,
-    _lock: FolderLock,
+    _locks: Vec<FolderLock>,
 }
 
 /// The binary with the words of `arguments`, run in `folder`.
@@ -109,13 +109,19 @@ impl Drop for Running {
 impl Ports {
     const EACH: u16 = 100;
 
-    /// Stays under the ports that the system hands to outgoing connections.
     pub fn take() -> Self {
-        let is_free =
-            |first: u16| (first..first + Self::EACH).all(|port| TcpListener::bind(("127.0.0.1", port)).is_ok());
-        let claim = |first: u16| {
+        Self::take_at_least(Self::EACH)
+    }
+
+    /// Stays under the ports that the system hands to outgoing connections.
+    pub fn take_at_least(count: u16) -> Self {
+        let lock = |first: u16| {
             let lock = FolderLock::acquire(&std::env::temp_dir().join(format!("albatross-test-ports/{first}"))).ok()?;
-            is_free(first).then_some(Self { first, _lock: lock })
+            (first..first + Self::EACH).all(|port| TcpListener::bind(("127.0.0.1", port)).is_ok()).then_some(lock)
+        };
+        let claim = |first: u16| {
+            let locks = (first..first + count).step_by(Self::EACH.into()).map(lock).collect::<Option<_>>()?;
+            Some(Self { first, _locks: locks })
         };
         (21_000..31_000).step_by(Self::EACH.into()).find_map(claim).expect("a free range of ports")
     }
