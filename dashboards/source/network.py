@@ -36,6 +36,16 @@ _GOSSIP = [
         {"{{cluster}} {{verdict}}": rate("albatross_gateway_gossip_total", "cluster, verdict")},
     ),
     graph(
+        "Dead links",
+        "Times a minute that a link was closed for carrying no gossip.",
+        "opm",
+        {
+            "{{cluster}} {{instance}}": per_minute(
+                "albatross_gateway_dead_links_total", "cluster, instance"
+            )
+        },
+    ),
+    graph(
         "Block delay",
         "From the timestamp of others' latest block to its arrival, clock errors included.",
         "ms",
