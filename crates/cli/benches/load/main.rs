@@ -56,6 +56,8 @@ enum Part {
     Latency,
     /// Three times the peak, and a history sync of those blocks
     Overload,
+    /// 3,000 a second, one transfer to a call
+    SingleCalls,
     /// 100,000 and 1,000,000 accounts, memory and a restart
     Accounts,
     /// Unpaced in network namespaces. It needs root, iproute2, vde-switch and vde-wirefilter
@@ -71,6 +73,9 @@ fn main() {
     }
     if is_wanted(Part::Unpaced) {
         unpaced::measure(&mut table);
+    }
+    if is_wanted(Part::SingleCalls) {
+        rates::single_calls(&mut table);
     }
     if is_wanted(Part::Delay) {
         delay::measure(&mut table);

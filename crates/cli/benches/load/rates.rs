@@ -1,4 +1,4 @@
-//! The peak, half of it, and three times as much.
+//! The peak, half of it, three times as much, and single calls.
 
 use std::path::Path;
 
@@ -75,6 +75,24 @@ pub fn overload(table: &mut Table, peak: u64) {
         table.row(format!("Three times peak: {measure}"), value, target);
     }
     history::measure(table, &devnet, "full blocks of 256 senders");
+}
+
+/// As wallets send them, with each sender spread over all gateways, on the default length of a batch.
+pub fn single_calls(table: &mut Table) {
+    const RATE: u64 = 3_000;
+    let blocks = Params::default().blocks_per_batch;
+    let devnet = Devnet::start(&format!("--blocks-per-batch {blocks}"));
+    let run = Run::new(&devnet, RATE, 2 * u64::from(blocks), "--per-call 1");
+    table.note("single calls", &run);
+    for (measure, value, target) in [
+        ("included a second", run.get("tps"), Some(Target::AtLeast(0.96 * RATE as f64))),
+        ("accepted and never included", run.get("accepted") - run.get("included"), Some(Target::AtMost(0.0))),
+        ("skip blocks", run.get("skip_blocks"), Some(Target::AtMost(0.0))),
+        ("mean block time off 1 s, %", block_time_error(&run), Some(Target::AtMost(1.0))),
+        ("CPU of a validator for one transfer, µs", run.cpu_micros(), None),
+    ] {
+        table.row(format!("3,000 single calls a second: {measure}"), value, target);
+    }
 }
 
 /// The margins are for the blocks at the ends of the run, of which one may be a macro block.
