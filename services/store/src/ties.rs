@@ -6,8 +6,10 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
+use albatross_consensus::Tip;
 use albatross_types::{Address, Ballot, Params, Sabotage};
 
+use crate::tree::Prospect;
 use crate::{BlockTree, Node};
 
 /// Timestamps are told apart to this fraction of the skip timeout, so that a fork cannot make each millisecond a turn.
@@ -23,9 +25,9 @@ struct NextTurn {
 }
 
 impl NextTurn {
-    fn after(node: &Node, params: &Params) -> Self {
+    fn after(tip: &Tip, params: &Params) -> Self {
         let period_ms = (params.skip_timeout.0 / PERIODS_PER_TIMEOUT).max(1);
-        Self { ballot: node.tip().skip_ballot(), period: node.tip().header.timestamp.0 / period_ms }
+        Self { ballot: tip.skip_ballot(), period: tip.header.timestamp.0 / period_ms }
     }
 
     /// Whether the owner, by taking this turn, is also in time for `other`.
@@ -47,17 +49,17 @@ impl BlockTree {
             let tip = node.tip();
             validators.contains(&tip.validators.owner(tip.micro_owner()).address)
         };
-        let order = |node: &&Arc<Node>| (NextTurn::after(node, params), node.hash() != head.hash());
+        let order = |node: &&Arc<Node>| (NextTurn::after(node.tip(), params), node.hash() != head.hash());
         self.tied_heads().filter(is_theirs).min_by_key(order).unwrap_or(head)
     }
 
-    /// Whether `node` ties with the head, and starts a skip timer that building on no other tied head would beat.
-    pub(crate) fn is_new_turn(&self, params: &Params, node: &Node) -> bool {
-        if node.rank != self.head().rank || params.is_macro(node.height().next()) || Sabotage::DroppedTie.is_on() {
+    /// Whether a block ties with the head, and starts a skip timer that building on no other tied head would beat.
+    pub(crate) fn is_new_turn(&self, params: &Params, block: &Prospect) -> bool {
+        if block.rank != self.head().rank || params.is_macro(block.tip.next_height()) || Sabotage::DroppedTie.is_on() {
             return false;
         }
-        let known: BTreeSet<_> = self.tied_heads().map(|tied| NextTurn::after(tied, params)).collect();
-        let turn = NextTurn::after(node, params);
+        let known: BTreeSet<_> = self.tied_heads().map(|tied| NextTurn::after(tied.tip(), params)).collect();
+        let turn = NextTurn::after(&block.tip, params);
         known.len() < MAX_TURNS && !known.iter().any(|known| known.covers(&turn))
     }
 }

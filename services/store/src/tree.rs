@@ -23,6 +23,12 @@ pub struct Node {
     pub rank: ChainRank,
 }
 
+/// Where a block would stand in the tree, which is known without executing it.
+pub(crate) struct Prospect {
+    pub tip: Tip,
+    pub rank: ChainRank,
+}
+
 /// What is kept of a block for good.
 pub struct Entry {
     pub hash: Hash,
@@ -87,6 +93,17 @@ impl Node {
 
     pub fn height(&self) -> Height {
         self.entry.block.header.height
+    }
+}
+
+impl Prospect {
+    pub fn of(node: &Node) -> Self {
+        Self { tip: node.tip().clone(), rank: node.rank.clone() }
+    }
+
+    /// For a child whose header has passed its checks.
+    pub fn child(&self, block: &Block) -> Self {
+        Self { tip: self.tip.extended(&block.header, &block.body), rank: self.rank.extended(&block.header) }
     }
 }
 

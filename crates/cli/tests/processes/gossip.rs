@@ -40,6 +40,17 @@ fn frame_with_message(topic: Topic, content: &[u8]) -> Vec<u8> {
 }
 
 #[test]
+fn a_burst_of_single_transfers_from_one_peer_loses_none() {
+    let network = Network::default();
+    let (rig, _running) = follower(&network, "");
+    let sender = TestPeer::joined(network.spec.id, &rig.peer_address());
+    let lists = transfers(&network, 600).into_iter().map(|transfer| vec![transfer].encode());
+
+    sender.leave_unfinished(true, lists.flat_map(|list| frame_with_message(Topic::Transactions, &list)).collect());
+    wait_until("all to be pending", || rig.metric("store", "albatross_mempool_transactions") == 600.0);
+}
+
+#[test]
 fn peers_outside_the_mesh_still_hear_a_node_after_it_has_passed_on_many_small_messages() {
     let network = Network::default();
     let (rig, _running) = follower(&network, "");
@@ -48,10 +59,12 @@ fn peers_outside_the_mesh_still_hear_a_node_after_it_has_passed_on_many_small_me
     let observers: Vec<_> = (0..13).map(|_| TestPeer::joined(network.spec.id, &rig.peer_address())).collect();
     let mut transfers = transfers(&network, 4_000).into_iter();
 
-    let burst = transfers.by_ref().take(600).map(|transfer| vec![transfer].encode());
-    let frames: Vec<_> = burst.map(|list| frame_with_message(Topic::Transactions, &list)).collect();
-    sender.leave_unfinished(true, frames.concat());
-    wait_until("the burst to be passed on", || rig.metric("gateway", ACCEPTED) == 600.0);
+    for sent in (50..=600).step_by(50) {
+        for transfer in transfers.by_ref().take(50) {
+            assert!(sender.publish(Topic::Transactions, &vec![transfer].encode()));
+        }
+        wait_until("the messages to be passed on", || rig.metric("gateway", ACCEPTED) == f64::from(sent));
+    }
 
     let has_heard_since = |observer: &TestPeer| {
         let nonces = lists_seen_by(observer).into_iter().flatten().map(|transfer| transfer.unsigned.nonce);

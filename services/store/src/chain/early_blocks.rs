@@ -1,4 +1,4 @@
-//! Valid blocks whose timestamp is ahead of our clock. They wait, and nobody is blamed for them.
+//! Authentic blocks whose timestamp is ahead of our clock. They wait to be executed, and nobody is blamed for them.
 
 use albatross_types::{Block, Header, Timestamp};
 
@@ -24,9 +24,13 @@ impl Chain {
         header.timestamp > now + self.spec.params.clock_drift
     }
 
+    pub(super) fn is_held(&self, header: &Header) -> bool {
+        self.held.iter().any(|held| held.header == *header)
+    }
+
     /// Keeps the blocks that are due soonest.
     pub(super) fn hold(&mut self, block: &Block) {
-        if !self.held.iter().any(|held| held.header == block.header) {
+        if !self.is_held(&block.header) {
             self.held.push(block.clone());
             self.held.sort_by_key(|held| held.header.timestamp);
             self.held.truncate(MAX_HELD_BLOCKS);

@@ -108,9 +108,10 @@ impl EvidencePool {
         self.proposals.retain(|proposer, _| finalized.tip.validators.find(proposer).is_some());
     }
 
-    /// Remembers a valid micro block's header.
-    pub fn watch_header(&mut self, parent: &Node, node: &Node) {
-        if let (Some(signed), Some(producer)) = (node.entry.block.signed_header(), node.entry.outcome.producer) {
+    /// Remembers a micro block's header, whose signature and seed have been checked.
+    pub fn watch_header(&mut self, parent: &Node, block: &Block) {
+        if let Some(signed) = block.signed_header() {
+            let producer = parent.tip().producer_of(&signed.header).address;
             let place = (signed.header.height, signed.header.seed);
             self.headers.entry(place).or_insert((producer, parent.tip().header.seed, signed));
             if self.headers.len() > WATCHED_HEADERS {

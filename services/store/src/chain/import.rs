@@ -1,14 +1,16 @@
-//! Taking in blocks, skip certificates and proposals.
+//! Taking in blocks and skip certificates. A block is executed only once every cheaper reason to refuse it is ruled out.
 
 use std::sync::Arc;
 
-use albatross_ledger::{InvalidBlock, TransactionError};
-use albatross_messages::{Announcement, ProposalVerdict, Verdict};
-use albatross_types::{Aggregate, Block, Body, Hash, Header, Justification, SignedProposal, Timestamp};
+use albatross_consensus::{BlockError, check_body};
+use albatross_ledger::{Executed, InvalidBlock, TransactionError};
+use albatross_messages::{Announcement, Verdict};
+use albatross_types::{Aggregate, Block, Body, Hash, Header, Justification, Timestamp};
 
 use super::{Chain, Output};
 use crate::Node;
 use crate::signatures::first_forged;
+use crate::tree::Prospect;
 
 /// Whether the signatures of a block's transactions were checked before it came here.
 #[derive(Clone, Copy, PartialEq)]
@@ -19,14 +21,12 @@ pub(super) enum Signatures {
 
 impl Chain {
     pub fn import_block(&mut self, block: Block, announce: bool, now: Timestamp) -> Verdict {
-        let node = match self.verify(block, None, Signatures::Unchecked, now) {
-            Ok(node) => node,
-            Err(verdict) => return verdict,
-        };
-        if self.has_too_many_siblings(&node) {
-            return Verdict::Ignored("its producer has made other blocks on this parent".into());
+        let screened = self.screen(&block, None, now);
+        let parent = screened.and_then(|parent| self.screen_gossip(&parent, &block, now).map(|()| parent));
+        match parent.and_then(|parent| self.execute(&parent, block, Signatures::Unchecked)) {
+            Ok(node) => self.admit(vec![node], announce, now),
+            Err(verdict) => verdict,
         }
-        self.admit(vec![node], announce, now)
     }
 
     /// Adds a block from our own log, whose signatures were checked before it was written.
@@ -40,9 +40,8 @@ impl Chain {
             self.recall_fork(&block);
             let executed =
                 parent.position.execute(&self.spec, header, &block.body).map_err(|error| error.to_string())?;
-            let node = parent.child(block, executed);
-            self.evidence.watch_header(&parent, &node);
-            self.adopt(vec![Arc::new(node)]);
+            self.evidence.watch_header(&parent, &block);
+            self.adopt(vec![Arc::new(parent.child(block, executed))]);
         }
         Ok(())
     }
@@ -70,39 +69,6 @@ impl Chain {
         verdict
     }
 
-    /// Judges a proposal on any branch that we have. It changes no block and no state.
-    pub fn check_proposal(&mut self, signed: &SignedProposal, now: Timestamp) -> ProposalVerdict {
-        let (header, body) = (&signed.proposal.header, &signed.proposal.body);
-        let parent = match self.parent_of(header) {
-            Ok(parent) => parent,
-            Err(verdict) => {
-                if matches!(verdict, Verdict::MissingParent(_)) {
-                    self.sponsors.note_orphan(signed);
-                }
-                return ProposalVerdict::Unusable(verdict);
-            }
-        };
-        // Each validator is the proposer of endless future rounds, and must not flood us with them.
-        if !self.spec.params.could_reach(signed.proposal.round, now.since(self.tree.root().tip().header.timestamp)) {
-            return ProposalVerdict::Unusable(Verdict::Ignored("its round cannot have begun yet".into()));
-        }
-        let proposer = match parent.tip().check_proposer(&self.spec, signed) {
-            Ok(proposer) => proposer.address,
-            Err(error) => return ProposalVerdict::Unusable(Verdict::Invalid(error.to_string())),
-        };
-        if let Some(evidence) = self.evidence.watch_proposal(proposer, signed) {
-            self.submit_evidence(evidence, true);
-        }
-        if self.is_early(header, now) {
-            return ProposalVerdict::Unusable(Verdict::Ignored("its timestamp is ahead of our clock".into()));
-        }
-        let flaw = match header.version > self.max_version {
-            true => Some(format!("it has protocol version {}, which this node does not support", header.version)),
-            false => parent.position.execute(&self.spec, header, body).err().map(|error| error.to_string()),
-        };
-        ProposalVerdict::Authentic { proposer, flaw }
-    }
-
     /// Runs every check on a block, on `scratch_parent` or on its parent in the tree, without adding it.
     pub(super) fn verify(
         &mut self,
@@ -111,47 +77,120 @@ impl Chain {
         signatures: Signatures,
         now: Timestamp,
     ) -> Result<Arc<Node>, Verdict> {
+        let parent = self.screen(&block, scratch_parent, now)?;
+        self.execute(&parent, block, signatures)
+    }
+
+    /// Makes the checks that come before execution, holds a block that is early, and returns the parent.
+    fn screen(
+        &mut self,
+        block: &Block,
+        scratch_parent: Option<&Arc<Node>>,
+        now: Timestamp,
+    ) -> Result<Arc<Node>, Verdict> {
         let header = &block.header;
-        if self.tree.get(&header.hash()).is_some() {
+        let hash = header.hash();
+        if self.tree.get(&hash).is_some() {
             return Err(Verdict::Known);
         }
-        if let Some(trusted) = self.trusted.filter(|it| it.height == header.height && it.hash != header.hash()) {
+        if let Some(trusted) = self.trusted.filter(|it| it.height == header.height && it.hash != hash) {
             return Err(Verdict::Invalid(format!("block {} is not the trusted election {trusted}", header.height)));
         }
-        if let Some(evidence) = self.evidence.find_fork(&block) {
+        if let Some(evidence) = self.evidence.find_fork(block) {
             self.submit_evidence(evidence, true);
         }
+        if let Some(reason) = self.executions.why_invalid(&hash) {
+            return Err(Verdict::Invalid(reason.into()));
+        }
         let parent = scratch_parent.map_or_else(|| self.parent_of(header), |parent| Ok(parent.clone()))?;
-        let invalid = |error: InvalidBlock| Verdict::Invalid(format!("block {} is invalid: {error}", header.height));
-        parent
-            .tip()
-            .check_justification(&self.spec, header, &block.justification)
-            .map_err(|error| invalid(error.into()))?;
+        let is_early = self.is_early(header, now);
+        let held = || Verdict::Ignored("its timestamp is ahead of our clock, so it is held".into());
+        if is_early && self.is_held(header) {
+            return Err(held());
+        }
+        self.check_version()?;
+        let justified = parent.tip().check_justification(&self.spec, header, &block.justification);
+        justified.map_err(|error| Verdict::Invalid(explain(header, error)))?;
         if header.version > self.max_version && header.macro_fields().is_some() {
             self.changed |= self.lacking_version.replace(header.version).is_none();
         }
-        if let Some(version) = self.lacking_version {
-            return Err(Verdict::Ignored(format!("this node lacks protocol version {version}")));
+        self.check_version()?;
+        if is_early {
+            self.check_and_watch_header(&parent, block)?;
+            // A copy whose body a relay has damaged must not take the place of the real one.
+            check_body(&self.spec.params, header, &block.body)
+                .map_err(|error| Verdict::Invalid(explain(header, error)))?;
+            self.hold(block);
+            return Err(held());
         }
-        let executed = parent.position.execute(&self.spec, header, &block.body).map_err(invalid)?;
-        if signatures == Signatures::Unchecked {
-            self.check_signatures(&block.body, &executed.transactions).map_err(invalid)?;
-        }
+        Ok(parent)
+    }
 
-        let node = parent.child(block, executed);
-        self.evidence.watch_header(&parent, &node);
-        if self.is_early(&node.tip().header, now) {
-            self.hold(&node.entry.block);
-            return Err(Verdict::Ignored("its timestamp is ahead of our clock, so it is held".into()));
+    /// Turns away a block that comes unasked, if its producer has kept us busy enough or the tree has no room.
+    fn screen_gossip(&mut self, parent: &Node, block: &Block, now: Timestamp) -> Result<(), Verdict> {
+        let is_micro = matches!(block.justification, Justification::Owner(_));
+        if is_micro && self.has_all_children(parent) {
+            self.check_and_watch_header(parent, block)?;
+            if !self.tree.is_new_turn(&self.spec.params, &Prospect::of(parent).child(block)) {
+                return Err(Verdict::Ignored("its producer has made other blocks on this parent".into()));
+            }
         }
-        Ok(Arc::new(node))
+        if self.has_no_room_for(std::slice::from_ref(block), now) {
+            self.check_and_watch_header(parent, block)?;
+            return Err(no_room());
+        }
+        // It may be the valid one that everyone else has. Fetches take turns, which gossip does not.
+        if is_micro && self.executions.has_many_invalid_children(&parent.hash()) {
+            return Err(Verdict::MissingParent(block.header.hash()));
+        }
+        Ok(())
+    }
+
+    fn execute(&mut self, parent: &Node, block: Block, signatures: Signatures) -> Result<Arc<Node>, Verdict> {
+        match self.try_execute(parent, &block, signatures) {
+            Ok(executed) => {
+                self.evidence.watch_header(parent, &block);
+                Ok(Arc::new(parent.child(block, executed)))
+            }
+            Err(error) => {
+                let is_the_producers_doing = !could_be_a_relays_doing(&error);
+                let reason = explain(&block.header, error);
+                if is_the_producers_doing {
+                    self.executions.note_invalid_block(&block.header, reason.clone());
+                }
+                Err(Verdict::Invalid(reason))
+            }
+        }
+    }
+
+    fn try_execute(&self, parent: &Node, block: &Block, signatures: Signatures) -> Result<Executed, InvalidBlock> {
+        let executed = parent.position.execute(&self.spec, &block.header, &block.body)?;
+        if signatures == Signatures::Unchecked {
+            self.check_signatures(&block.body, &executed.transactions)?;
+        }
+        Ok(executed)
+    }
+
+    /// For a block that may not be executed now. A second header for its turn proves a fork all the same.
+    fn check_and_watch_header(&mut self, parent: &Node, block: &Block) -> Result<(), Verdict> {
+        let checked = parent.tip().check_header(&self.spec, &block.header);
+        checked.map_err(|error| Verdict::Invalid(explain(&block.header, error)))?;
+        self.evidence.watch_header(parent, block);
+        Ok(())
+    }
+
+    fn check_version(&self) -> Result<(), Verdict> {
+        match self.lacking_version {
+            Some(version) => Err(Verdict::Ignored(format!("this node lacks protocol version {version}"))),
+            None => Ok(()),
+        }
     }
 
     /// Adds a verified branch, unless it is a side branch and the tree is full.
     pub(super) fn admit(&mut self, branch: Vec<Arc<Node>>, announce: bool, now: Timestamp) -> Verdict {
         let Some(last) = branch.last() else { return Verdict::Known };
         if !self.make_room_for(last) {
-            return Verdict::Ignored("there are too many side branches".into());
+            return no_room();
         }
         self.adopt_and_announce(branch, announce);
         self.reach_for_target(now);
@@ -164,7 +203,7 @@ impl Chain {
         self.outputs.extend(announced.map(Announcement::Block).map(Output::Announce));
     }
 
-    fn parent_of(&self, header: &Header) -> Result<Arc<Node>, Verdict> {
+    pub(super) fn parent_of(&self, header: &Header) -> Result<Arc<Node>, Verdict> {
         if header.height <= self.tree.root().height() {
             return Err(Verdict::Ignored("its height is final already".into()));
         }
@@ -181,4 +220,17 @@ impl Chain {
             None => Ok(()),
         }
     }
+}
+
+fn explain(header: &Header, error: impl Into<InvalidBlock>) -> String {
+    format!("block {} is invalid: {}", header.height, error.into())
+}
+
+fn no_room() -> Verdict {
+    Verdict::Ignored("there are too many side branches".into())
+}
+
+/// These are found before the body is known to be the one that the header commits to.
+fn could_be_a_relays_doing(error: &InvalidBlock) -> bool {
+    matches!(error, InvalidBlock::Consensus(BlockError::BodyHash | BlockError::BodyShape | BlockError::BodySize { .. }))
 }

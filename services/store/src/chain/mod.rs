@@ -2,9 +2,11 @@
 
 mod early_blocks;
 mod evidence;
+mod executions;
 mod first_sync;
 mod import;
 mod production;
+mod proposals;
 mod side_branches;
 mod sync;
 mod transactions;
@@ -16,6 +18,7 @@ use albatross_consensus::{ChainSpec, Stall};
 use albatross_messages::Announcement;
 use albatross_types::{Block, BlockId, Hash, Height, Proposal, Timestamp, Version};
 use evidence::EvidencePool;
+use executions::Executions;
 use first_sync::FirstSync;
 use production::Candidate;
 use side_branches::Sponsors;
@@ -36,9 +39,10 @@ pub struct Chain {
     candidate: Option<Candidate>,
     /// The last fresh proposal that was built here.
     proposal: Option<Proposal>,
-    /// Valid blocks that are too far ahead of our clock.
+    /// Authentic blocks that are too far ahead of our clock.
     held: Vec<Block>,
     sponsors: Sponsors,
+    executions: Executions,
     /// The highest macro block that we have verified, while we have not reached it.
     target: Option<Block>,
     /// A verified macro block that may be epochs ahead.
@@ -101,6 +105,7 @@ impl Chain {
             proposal: None,
             held: Vec::new(),
             sponsors: Sponsors::default(),
+            executions: Executions::default(),
             target: None,
             goal: None,
             is_downloading: false,
@@ -211,6 +216,7 @@ impl Chain {
         self.included = HashMap::with_capacity(self.included.len());
         self.held.clear();
         self.sponsors = Sponsors::default();
+        self.executions = Executions::default();
         self.target.take_if(|target| target.header.height <= block.height());
         self.mempool.sweep(&block.position);
         self.evidence.sweep(&self.spec, &block.position);

@@ -73,7 +73,7 @@ impl Chain {
             return Verdict::Invalid(error.to_string());
         }
         let node = parent.child(Block { header, body: candidate.body, justification }, candidate.executed);
-        self.evidence.watch_header(&parent, &node);
+        self.evidence.watch_header(&parent, &node.entry.block);
         self.adopt_and_announce(vec![Arc::new(node)], true);
         Verdict::Accepted
     }

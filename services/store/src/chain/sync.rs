@@ -9,6 +9,7 @@ use albatross_types::{Block, Hash, Height, SyncAnswer, Timestamp};
 use super::Chain;
 use super::first_sync::FirstSync;
 use super::import::Signatures;
+use crate::tree::Prospect;
 use crate::{CheckedBlocks, Node};
 
 impl Chain {
@@ -81,31 +82,49 @@ impl Chain {
     fn import_all(&mut self, blocks: Vec<Block>, signatures: Signatures, now: Timestamp) -> SyncProgress {
         let mut progress = SyncProgress::default();
         // A branch is judged whole, since its first blocks may rank below the head and its last above.
-        let mut branch: Vec<Arc<Node>> = Vec::new();
-        for block in blocks.into_iter().take(SyncAnswer::MAX_BLOCKS) {
-            if branch
-                .last()
-                .is_some_and(|last| last.hash() != block.header.parent_hash || self.spec.params.is_macro(last.height()))
-            {
-                self.admit_fetched(&mut branch, &mut progress, now);
+        for blocks in self.split_into_branches(blocks) {
+            if self.has_no_room_for(&blocks, now) {
+                continue;
             }
-            match self.verify(block, branch.last(), signatures, now) {
-                Ok(node) => branch.push(node),
-                Err(Verdict::Invalid(reason)) => {
-                    progress.fault = Some(reason);
-                    break;
+            let mut branch: Vec<Arc<Node>> = Vec::new();
+            for block in blocks {
+                match self.verify(block, branch.last(), signatures, now) {
+                    Ok(node) => branch.push(node),
+                    Err(Verdict::Invalid(reason)) => {
+                        progress.fault = Some(reason);
+                        break;
+                    }
+                    // The next block cannot follow the branch so far, which therefore ends here.
+                    Err(_) => self.admit_fetched(&mut branch, &mut progress, now),
                 }
-                Err(_) => {}
+            }
+            self.admit_fetched(&mut branch, &mut progress, now);
+            if progress.fault.is_some() {
+                break;
             }
         }
-        self.admit_fetched(&mut branch, &mut progress, now);
         progress
+    }
+
+    /// Runs of consecutive blocks, each within one batch.
+    fn split_into_branches(&self, blocks: Vec<Block>) -> Vec<Vec<Block>> {
+        let mut branches: Vec<Vec<Block>> = Vec::new();
+        for block in blocks.into_iter().take(SyncAnswer::MAX_BLOCKS) {
+            let is_parent = |last: &Block| {
+                last.header.hash() == block.header.parent_hash && !self.spec.params.is_macro(last.header.height)
+            };
+            match branches.last_mut().filter(|branch| branch.last().is_some_and(is_parent)) {
+                Some(branch) => branch.push(block),
+                None => branches.push(vec![block]),
+            }
+        }
+        branches
     }
 
     fn admit_fetched(&mut self, branch: &mut Vec<Arc<Node>>, progress: &mut SyncProgress, now: Timestamp) {
         let blocks = branch.len() as u32;
         // We will vote to skip the turn that a tied head brings, and its owner has no other way to hear of it.
-        let announce = branch.last().is_some_and(|last| self.tree.is_new_turn(&self.spec.params, last));
+        let announce = branch.last().is_some_and(|last| self.tree.is_new_turn(&self.spec.params, &Prospect::of(last)));
         if self.admit(std::mem::take(branch), announce, now) == Verdict::Accepted {
             progress.imported += blocks;
         }

@@ -17,3 +17,4 @@ mod starvation;
 mod storage;
 mod sync;
 mod ties;
+mod wasted_work;
