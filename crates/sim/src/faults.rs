@@ -5,6 +5,9 @@ use crate::network::Topic;
 use crate::rng::Rng;
 use crate::world::World;
 
+/// From within the allowed drift to a wrong time zone.
+const SKEWS_MS: [i64; 5] = [300, 1_500, 5_000, 3_600_000, 10_800_000];
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Fault {
     pub at_ms: u64,
@@ -76,7 +79,7 @@ impl Fault {
                 1 => FaultKind::Loss { percent: rng.pick(&[10, 30, 60, 95]) },
                 2 => FaultKind::Delay { up_to_ms: rng.pick(&[500, 2_000, 8_000]) },
                 3 => FaultKind::Duplication,
-                4 => FaultKind::ClockSkew { node, ms: rng.pick(&[300, 1_500, 5_000, 600_000]) * rng.pick(&[-1, 1]) },
+                4 => FaultKind::ClockSkew { node, ms: rng.pick(&SKEWS_MS) * rng.pick(&[-1, 1]) },
                 5 => FaultKind::Crash { node, service },
                 6 => FaultKind::Stall { node, service },
                 7 => FaultKind::PowerCut { node },

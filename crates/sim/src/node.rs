@@ -7,7 +7,7 @@ use albatross_testkit::Network;
 use albatross_types::{BlockId, Height, Timestamp};
 
 use crate::disk::Disk;
-use crate::services::{Gateway, Store, log_label};
+use crate::services::{Folder, Gateway, Store, log_label};
 use crate::world::World;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -33,6 +33,7 @@ pub(crate) struct Node {
     pub gateway: Option<Gateway>,
     pub journal_disk: Disk,
     pub log_disk: Disk,
+    pub folder: Folder,
     /// The head that the store last let anyone see.
     pub acknowledged: BlockId,
     pub slots: [Slot; 6],
@@ -67,6 +68,7 @@ impl Node {
             gateway: None,
             journal_disk: Disk::new(Journal::label(keys.spec.id).with(&[])),
             log_disk: Disk::new(log_label(keys.spec.id).with(&[])),
+            folder: Folder::default(),
             acknowledged: BlockId { height: Height(0), hash: keys.spec.id },
             slots: Default::default(),
         }

@@ -51,8 +51,12 @@ pub enum Property {
     Randomness,
     /// A restart loses nothing that was acknowledged.
     Durability,
-    /// Once the faults stop, regular blocks, finality and a transfer go through within the bound.
+    /// Once the faults stop, regular blocks, finality, a transfer and the waiting proofs go through within the bound.
     Liveness,
+    /// No timely honest validator is skipped while the network is timely.
+    NoWrongfulSkip,
+    /// An honest block leaves no offender free whose offence its producer could prove.
+    Accountability,
 }
 
 /// Many runs together.

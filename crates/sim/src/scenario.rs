@@ -1,5 +1,6 @@
 //! All that defines a run.
 
+use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 
 use albatross_crypto::with_stand_in_signatures;
@@ -11,6 +12,10 @@ use crate::{Fault, FaultKind, Report, Role};
 
 /// The most slots of 512 that the paper lets colluders hold.
 pub(crate) const TOLERATED_SLOTS: u16 = 170;
+/// A full node keeps at least this many blocks. Fewer would be pruned in the time that a state takes to fetch.
+const LEAST_KEPT_BLOCKS: u64 = 12;
+/// So many epochs that no run lasts long enough to prune any.
+const ALL_EPOCHS: u64 = 1_000_000;
 
 #[derive(Debug, Clone)]
 pub struct Scenario {
@@ -32,6 +37,8 @@ pub struct Scenario {
     pub latency_ms: RangeInclusive<u64>,
     /// The honest nodes form a ring in place of a full mesh, so that gossip must be relayed.
     pub ring: bool,
+    /// The full nodes, each with its `keep_epochs`. All others are history nodes.
+    pub full_nodes: BTreeMap<usize, u64>,
     pub standby: bool,
     /// Every validator signals the next protocol version.
     pub upgrade: bool,
@@ -56,6 +63,7 @@ impl Scenario {
             end_at_ms: None,
             latency_ms: 10..=50,
             ring: false,
+            full_nodes: BTreeMap::new(),
             standby: false,
             upgrade: false,
             transactions: false,
@@ -89,12 +97,37 @@ impl Scenario {
         (scenario.transactions, scenario.real_signatures) = (true, seed.is_multiple_of(100));
         scenario.calm_at_ms = rng.range(30_000..=120_000);
         scenario.faults = Fault::draw(&mut rng, scenario.nodes(), scenario.calm_at_ms);
+        // Only a timely network shows whether the colluders alone can get anyone skipped or escape jail.
+        if rng.percent(15) {
+            scenario.faults.clear();
+            if let Some(role) = scenario.roles.first_mut() {
+                *role = rng.pick(&[*role, Role::Splitting, Role::Decoys]);
+            }
+        }
+        scenario.draw_node_kinds(&mut rng);
         // A lock is given up only after several rounds in a row have gone wrong, which takes minutes of discord.
         if seed % 20 == 7 {
             scenario.calm_at_ms = 600_000;
             scenario.faults.push(Fault { at_ms: 0, duration_ms: scenario.calm_at_ms, kind: FaultKind::Discord });
         }
         scenario
+    }
+
+    /// A history node cannot catch up from peers that have pruned, so either all nodes prune or none does.
+    fn draw_node_kinds(&mut self, rng: &mut Rng) {
+        if rng.percent(25) {
+            let keep_epochs = LEAST_KEPT_BLOCKS.div_ceil(self.params.blocks_per_epoch());
+            self.full_nodes = (0..self.nodes()).map(|node| (node, keep_epochs)).collect();
+        }
+        // The last validator joins late, and has to catch up from genesis.
+        if self.stakes.len() >= 4 && rng.percent(25) {
+            let node = self.stakes.len() - 1;
+            let duration_ms = rng.range(self.calm_at_ms / 4..=self.calm_at_ms);
+            self.faults.push(Fault { at_ms: 0, duration_ms, kind: FaultKind::PowerCut { node } });
+            if rng.percent(50) {
+                self.full_nodes.entry(node).or_insert(ALL_EPOCHS);
+            }
+        }
     }
 
     /// The validators' nodes, then a twin for each colluder if that is among the roles.

@@ -1,6 +1,5 @@
 //! Users' transactions, and the demand for progress once the faults have stopped.
 
-use albatross_store::History;
 use albatross_testkit::{Network, account, key};
 use albatross_types::{Amount, Height, Operation, Transaction};
 
@@ -44,13 +43,13 @@ impl World {
 
     /// The transfer can only be final in a regular block, so this demands those as well as finality.
     fn await_recovery(&mut self, target: Height, transfer: Transaction) {
-        let hash = transfer.hash();
+        let sender = transfer.unsigned.payer().address();
         self.has_recovered = self.honest_nodes().all(|node| {
-            let store = self.nodes[node].store.as_ref();
-            store.is_some_and(|store| {
-                store.chain.tree().root().height() >= target
-                    && store.history.locate(&hash).is_ok_and(|place| place.is_some())
-            })
+            let root = self.nodes[node].store.as_ref().map(|store| store.chain.tree().root());
+            // A full node may have jumped past the transfer's block, so the sender's nonce is what shows it.
+            let has_both =
+                root.is_some_and(|root| root.height() >= target && root.position.state.account(&sender).nonce > 0);
+            has_both && !self.awaits_jailing(node)
         });
         self.submit(self.honest_nodes().start, std::slice::from_ref(&transfer), true);
         self.after(1_000, move |world| world.await_recovery(target, transfer));

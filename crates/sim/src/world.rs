@@ -15,6 +15,8 @@ use crate::{Counts, Property, Report, Scenario, Service, Violation};
 
 /// After the faults, the time that the network has to finalise two more batches and a new transfer.
 const RECOVERY_MS: u64 = 300_000;
+/// After a wait for a future timestamp, this many Tendermint rounds are allowed on top, at the length they have grown to.
+const ROUNDS_AFTER_A_WAIT: u64 = 8;
 /// A run that takes this many steps at one instant is spinning.
 const MAX_STEPS_AT_ONCE: u64 = 100_000;
 
@@ -82,10 +84,9 @@ impl World {
         self.schedule_workload();
         self.schedule_attacks();
 
-        self.after(self.scenario.calm_at_ms, |world| {
-            let resumable_at = world.checker.vouched_time.since(world.keys.genesis.timestamp_ms).0.max(world.now);
-            world.end_at_ms = world.scenario.end_at_ms.unwrap_or(resumable_at + RECOVERY_MS);
-        });
+        if self.scenario.end_at_ms.is_none() {
+            self.after(self.scenario.calm_at_ms, Self::set_deadline);
+        }
 
         let mut at_once = 0;
         while self.violation.is_none()
@@ -149,6 +150,24 @@ impl World {
     pub fn require(&mut self, holds: bool, property: Property, detail: impl FnOnce() -> String) {
         if !holds && self.violation.is_none() {
             self.violation = Some(Violation { seed: self.scenario.seed, at_ms: self.now, property, detail: detail() });
+        }
+    }
+
+    /// At the end of the faults. No block can follow a timestamp that a quorum has voted for before that time has come.
+    fn set_deadline(&mut self) {
+        let wait_ms = self.checker.vouched_time.since(self.keys.genesis.timestamp_ms).0.saturating_sub(self.now);
+        self.end_at_ms = self.now + wait_ms + RECOVERY_MS;
+        if wait_ms > RECOVERY_MS {
+            self.count("waits for a timestamp from fast clocks");
+            self.after(wait_ms, Self::allow_for_long_rounds);
+        }
+    }
+
+    /// Validators that were locked on the future block have failed one round after another, each longer than the last.
+    fn allow_for_long_rounds(&mut self) {
+        let proposers = self.honest_nodes().flat_map(|node| self.nodes[node].proposers.iter().flatten());
+        if let Some(round) = proposers.filter_map(|duties| duties.round()).max() {
+            self.end_at_ms += ROUNDS_AFTER_A_WAIT * self.spec.params.round_timeout(round).0;
         }
     }
 

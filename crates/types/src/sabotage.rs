@@ -22,6 +22,8 @@ pub enum Sabotage {
     FirstProofOnly,
     /// A new journal starts to sign without having seen a new macro block.
     StaleJournal,
+    /// A full node starts without the validators of the epoch before, whose offences it must judge.
+    ForgottenValidators,
 }
 
 thread_local!(static CURRENT: Cell<Option<Sabotage>> = const { Cell::new(None) });

@@ -32,6 +32,7 @@ pub use catch_up::{CatchUp, Landing, Progress, Received, Step};
 pub use chain::{Chain, Options, Output};
 pub use config::{Mode, StoreConfig};
 pub use disk::{Archive, Findings, Report, Storage, check_folder, export_snapshot, import_snapshot};
+pub use exchange::PinnedStates;
 pub use history::{History, HistoryError, NoHistory};
 pub use mempool::Mempool;
 pub use signatures::{Checked, CheckedBlocks, check_blocks, check_transactions};

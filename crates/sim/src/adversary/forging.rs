@@ -1,5 +1,6 @@
 //! Claims signatures that it does not have, votes in far rounds, and lies about its chain.
 
+use albatross_light::Answer;
 use albatross_types::{
     Aggregate, Ballot, BitSet, Block, Body, Certificate, Hash, Height, Justification, Parcel, Round, Step, SyncAnswer,
 };
@@ -32,6 +33,22 @@ impl World {
                 answer.proof =
                     answer.blocks.drain(..).find(|block| block.header.macro_fields().is_some()).or(answer.proof)
             }
+            _ => {}
+        }
+        answer
+    }
+
+    /// Spoils the answer, cuts it short or claims to have pruned everything. Some answers stay true, to keep its turn.
+    pub(super) fn forge_catch_up(&mut self, mut answer: Answer) -> Answer {
+        let spoil = |block: &mut Block| block.header.state_root = Hash::ZERO;
+        match (self.rng.index(4), &mut answer) {
+            (0, _) => return Answer::Pruned { oldest: Height(u64::MAX) },
+            (1, Answer::Blocks(blocks)) => blocks.last_mut().into_iter().for_each(spoil),
+            (1, Answer::Update(update)) => update.macro_blocks.last_mut().into_iter().for_each(spoil),
+            (1, Answer::State(chunk)) => chunk.0.reverse(),
+            (2, Answer::Blocks(blocks)) => blocks.truncate(1),
+            (2, Answer::Update(update)) => update.macro_blocks.truncate(1),
+            (2, Answer::State(chunk)) => chunk.0.truncate(1),
             _ => {}
         }
         answer

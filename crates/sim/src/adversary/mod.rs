@@ -1,6 +1,7 @@
 //! The colluders. Each runs an honest node to keep up with the chain, and what that node sends is
 //! rewritten here, with all the colluders' keys and with sight of every message in the network.
 
+mod decoys;
 mod double_proposing;
 mod double_voting;
 mod faulty_proposer;
@@ -9,12 +10,14 @@ mod forging;
 mod forking;
 mod invalid_blocks;
 mod private_skip;
+mod splitting;
 mod steering;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use albatross_ledger::Position;
+use albatross_light::Answer;
 use albatross_store::Node;
 use albatross_types::{Aggregate, Ballot, Hash, Header, Height, Parcel, Round, SyncAnswer, ValidatorSet};
 
@@ -35,6 +38,10 @@ pub enum Role {
     Steering,
     /// Each colluder's key runs on two honest nodes, in opposite camps.
     Twins,
+    /// Puts other evidence into each sibling, so that tied heads have different owners next.
+    Splitting,
+    /// Hides a fresh offence behind a proof against itself that is about to expire.
+    Decoys,
 }
 
 #[derive(Default)]
@@ -46,10 +53,11 @@ pub(crate) struct Adversary {
     /// The rounds in which a colluder has voted whatever its lock.
     forgotten: BTreeSet<(usize, Height, Round)>,
     ambush: Option<private_skip::Ambush>,
+    lying_low_until: u64,
 }
 
 impl Role {
-    pub const ALL: [Self; 10] = [
+    pub const ALL: [Self; 12] = [
         Self::Silent,
         Self::Forking,
         Self::DoubleProposing,
@@ -60,6 +68,8 @@ impl Role {
         Self::Forging,
         Self::Steering,
         Self::Twins,
+        Self::Splitting,
+        Self::Decoys,
     ];
 }
 
@@ -117,10 +127,12 @@ impl World {
         let role = self.rng.pick(&self.scenario.roles);
         match (role, content) {
             (Role::Silent, _) | (_, Content::Evidence(_)) => None,
+            (_, Content::Block(_)) if self.is_lying_low() => None,
             (_, Content::Block(block)) if self.adversary.ambush.is_some() => self.withhold_too(node, *block),
             (Role::Forking, Content::Block(block)) => self.fork(node, *block),
             (Role::InvalidBlocks, Content::Block(block)) => self.spoil_block(node, *block),
             (Role::PrivateSkip, Content::Block(block)) => self.withhold(node, *block),
+            (Role::Splitting, Content::Block(block)) => self.split(node, *block),
             (Role::Steering, Content::Block(block)) => self.steer(node, *block),
             (Role::DoubleProposing, Content::Proposal(signed)) => self.propose_twice(node, *signed),
             (Role::InvalidBlocks, Content::Proposal(signed)) => self.spoil_proposal(node, *signed),
@@ -141,10 +153,28 @@ impl World {
 
     /// `None` is "not now".
     pub(crate) fn corrupt_answer(&mut self, node: usize, answer: SyncAnswer) -> Option<SyncAnswer> {
-        if !self.relays(node) || (self.is_misbehaving(node) && self.adversary.ambush.is_some()) {
+        if !self.answers(node) {
             return None;
         }
-        Some(if self.is_misbehaving(node) && self.has_role(Role::Forging) { self.forge_answer(answer) } else { answer })
+        Some(if self.is_forging(node) { self.forge_answer(answer) } else { answer })
+    }
+
+    /// [`Self::corrupt_answer`], for the questions of a node that catches up.
+    pub(crate) fn corrupt_catch_up(&mut self, node: usize, answer: Answer) -> Option<Answer> {
+        if !self.answers(node) {
+            return None;
+        }
+        Some(if self.is_forging(node) { self.forge_catch_up(answer) } else { answer })
+    }
+
+    /// An answer would give away the blocks that a colluder holds back.
+    fn answers(&self, node: usize) -> bool {
+        let holds_back = self.adversary.ambush.is_some() || self.is_lying_low();
+        self.relays(node) && !(holds_back && self.is_misbehaving(node))
+    }
+
+    fn is_forging(&self, node: usize) -> bool {
+        self.has_role(Role::Forging) && self.is_misbehaving(node)
     }
 
     /// A twin is unplugged while its validator has to behave.
@@ -204,7 +234,7 @@ impl World {
     fn keeps_back(&self, node: usize, ballot: &Ballot) -> bool {
         match ballot.position() {
             Some((height, round, _)) => self.adversary.forgotten.contains(&(node, height, round)),
-            None => self.has_role(Role::PrivateSkip),
+            None => self.has_role(Role::PrivateSkip) || self.is_lying_low(),
         }
     }
 }

@@ -1,7 +1,7 @@
 //! Tries to choose its successor by which proofs it includes, and the election by when it moves stake.
 
 use albatross_ledger::Position;
-use albatross_types::{Amount, Ballot, Block, Evidence, Hash, Operation, Round, Step};
+use albatross_types::{Amount, Ballot, Block, Evidence, Hash, Height, Operation, Round, Step, ValidatorSet};
 
 use crate::network::Content;
 use crate::world::World;
@@ -48,13 +48,24 @@ impl World {
         self.submit(0, &[transaction], true);
     }
 
-    fn self_made_proof(&mut self, parent: &Position) -> Option<Evidence> {
+    /// A proof against one of the conspirators.
+    pub(super) fn self_made_proof(&mut self, parent: &Position) -> Option<Evidence> {
         let validators = &parent.tip.validators;
-        let accused = self.keys.identities
-            [self.rng.pick(&Some(self.conspirators(validators)).filter(|all| !all.is_empty())?)]
-        .address;
+        let conspirators = Some(self.conspirators(validators)).filter(|all| !all.is_empty())?;
+        let colluder = self.rng.pick(&conspirators);
+        self.double_vote_by(colluder, validators, self.spec.params.next_macro(parent.tip.header.height))
+    }
+
+    /// A proof that a colluder prevoted twice at `height`, if it is one of `validators`.
+    pub(super) fn double_vote_by(
+        &mut self,
+        colluder: usize,
+        validators: &ValidatorSet,
+        height: Height,
+    ) -> Option<Evidence> {
+        let accused = self.keys.identities[colluder].address;
         let (index, _) = validators.find(&accused)?;
-        let (height, round) = (self.spec.params.next_macro(parent.tip.header.height), Round(self.rng.next() as u32));
+        let round = Round(self.rng.next() as u32);
         let vote = |value| {
             self.keys.votes(validators, Ballot::Tendermint { height, round, step: Step::Prevote, value }, [index])
         };

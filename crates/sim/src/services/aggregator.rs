@@ -41,7 +41,7 @@ impl World {
                     world.with_store(node, |chain, now| chain.submit_skip_certificate(&votes, now));
                 }),
                 Output::Evidence(evidence) => self.deliver(node, Service::Store, move |world| {
-                    world.with_store(node, |chain, _| chain.submit_evidence(evidence, true));
+                    world.submit_evidence(node, evidence, true);
                 }),
                 Output::Forger(validator) => {
                     self.count("forgers caught in the overlay");

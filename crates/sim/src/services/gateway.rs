@@ -15,7 +15,7 @@ use crate::network::{Content, Gossip, Topic};
 use crate::world::World;
 use crate::{Property, Service};
 
-const SYNC_TIMEOUT_MS: u64 = 10_000;
+pub(super) const SYNC_TIMEOUT_MS: u64 = 10_000;
 
 pub(crate) struct Gateway {
     sync: SyncPlan<usize>,
@@ -124,9 +124,7 @@ impl World {
             Content::Transactions(transactions) => {
                 Some(Admission::verdict_on_all(&self.submit(node, transactions, false)?))
             }
-            Content::Evidence(evidence) => {
-                self.with_store(node, |chain, _| chain.submit_evidence(evidence.clone(), false))
-            }
+            Content::Evidence(evidence) => self.submit_evidence(node, evidence.clone(), false),
         }
     }
 
@@ -136,7 +134,10 @@ impl World {
             return Some(Verdict::Known);
         }
         let flaw = match self.with_store(node, |chain, now| chain.check_proposal(signed, now))? {
-            ProposalVerdict::Authentic { flaw, .. } => flaw,
+            ProposalVerdict::Authentic { proposer, flaw } => {
+                self.witness_proposal(node, proposer, signed);
+                flaw
+            }
             ProposalVerdict::Unusable(verdict) => return Some(verdict),
         };
         self.nodes[node].gateway.as_mut()?.relay.note_relayed(signed, now);

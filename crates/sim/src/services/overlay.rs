@@ -12,8 +12,12 @@ pub(crate) fn reach_of(node: usize) -> Reach {
     Reach { gateways: vec![Contact { peer: key_of(node), addresses: Vec::new() }], ..Reach::default() }
 }
 
-fn key_of(node: usize) -> PeerKey {
+pub(super) fn key_of(node: usize) -> PeerKey {
     PeerKey([node as u8; 32])
+}
+
+pub(super) fn node_of(key: PeerKey) -> usize {
+    usize::from(key.0[0])
 }
 
 impl World {
@@ -53,7 +57,7 @@ impl World {
     /// In a ring only neighbours can be reached, which leaves the rest to the fallback.
     pub(crate) fn send_parcel(&mut self, node: usize, parcel: Parcel) {
         let Some(Route::Forward(contacts)) = self.route(node, &parcel, None) else { return };
-        let Some(to) = contacts.first().map(|contact| usize::from(contact.peer.0[0])) else { return };
+        let Some(to) = contacts.first().map(|contact| node_of(contact.peer)) else { return };
         let Some(parcel) = self.corrupt_parcel(node, to, parcel) else { return };
         let content = Content::Votes(parcel.aggregates[0].clone());
         self.carry(node, to, &content, move |world| {

@@ -161,7 +161,11 @@ impl Port for SimPort {
     }
 
     async fn build_micro(&self, build: BuildRequest) -> Result<Header, CallError> {
-        self.store(move |chain, now| chain.build_micro(&build, now)).await?.map_err(CallError::Failed)
+        let built = self.call(Service::Store, move |world, node| {
+            let header = world.with_store(node, |chain, now| chain.build_micro(&build, now))?;
+            Some(header.inspect(|header| world.note_built(node, header.hash())))
+        });
+        built.await?.map_err(CallError::Failed)
     }
 
     async fn commit_micro(&self, header_hash: Hash, signature: Signature) -> Result<Verdict, CallError> {

@@ -1,5 +1,7 @@
 //! The simulator's fixed seeds, the proof that its checks can fail, and the paper's numbers.
 
+mod catching_up;
+mod clocks;
 mod crowds;
 mod figures;
 #[cfg(debug_assertions)]

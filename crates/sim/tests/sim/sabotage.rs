@@ -52,6 +52,48 @@ fn a_signer_that_skips_its_sync_signs_a_conflict_after_a_power_cut() {
     });
 }
 
+/// Two of seven validators collude, and nothing else goes wrong.
+fn timely_with(role: Role, seed: u64) -> Scenario {
+    let mut scenario = Scenario { colluders: 2, roles: vec![role], end_at_ms: Some(25_000), ..Scenario::calm(seed, 7) };
+    scenario.params.blocks_per_batch = 10;
+    scenario
+}
+
+#[test]
+fn an_owner_that_builds_only_on_its_own_head_is_skipped() {
+    assert_caught(Sabotage::OwnHeadOnly, Property::NoWrongfulSkip, |seed| timely_with(Role::Splitting, seed));
+}
+
+#[test]
+fn one_skip_timer_for_all_tied_heads_gets_the_owner_of_a_late_one_skipped() {
+    assert_caught(Sabotage::SharedSkipTimer, Property::NoWrongfulSkip, |seed| timely_with(Role::Splitting, seed));
+}
+
+#[test]
+fn an_owner_whose_tree_is_too_full_for_a_tied_head_is_skipped() {
+    assert_caught(Sabotage::DroppedTie, Property::NoWrongfulSkip, |seed| timely_with(Role::Splitting, seed));
+}
+
+#[test]
+fn a_pool_that_keeps_the_first_proof_lets_a_decoy_hide_an_offence() {
+    assert_caught(Sabotage::FirstProofOnly, Property::Accountability, |seed| {
+        let mut scenario = timely_with(Role::Decoys, seed);
+        scenario.params.blocks_per_batch = 4;
+        scenario.params.batches_per_epoch = 1;
+        scenario
+    });
+}
+
+#[test]
+fn a_full_node_that_starts_without_the_last_epochs_validators_is_caught() {
+    let late_start = Fault { at_ms: 0, duration_ms: 30_000, kind: FaultKind::PowerCut { node: 3 } };
+    assert_caught(Sabotage::ForgottenValidators, Property::Correctness, |seed| {
+        let mut scenario = Scenario { full_nodes: [(3, 2)].into(), ..under([late_start], seed, 4) };
+        scenario.params.batches_per_epoch = 3;
+        scenario
+    });
+}
+
 #[test]
 fn a_new_journal_that_needs_no_new_block_signs_a_conflict_for_a_faulty_proposer() {
     assert_caught(Sabotage::StaleJournal, Property::NoEquivocation, |seed| Scenario {

@@ -13,6 +13,7 @@ fn the_first_seeds_violate_nothing_and_exercise_every_fault_and_attack() {
         "blocks proposed again",
         "clock jumps",
         "crashes",
+        "decoy proofs",
         "duplicated messages",
         "election",
         "fetches of missing blocks",
@@ -31,14 +32,18 @@ fn the_first_seeds_violate_nothing_and_exercise_every_fault_and_attack() {
         "jailed for a fork",
         "lost messages",
         "macro blocks decided after round 0",
+        "offences that an honest block had to answer",
         "partitions",
         "private skip certificates",
         "proofs chosen to steer",
         "reverts",
         "rounds voted without a lock",
+        "runs of blocks fetched in parallel",
+        "siblings with other evidence",
         "skip",
         "stake moved to steer",
         "stalls",
+        "states downloaded",
         "unsynced writes lost or torn",
         "upgrades",
         "writes to a full disk",
@@ -47,10 +52,10 @@ fn the_first_seeds_violate_nothing_and_exercise_every_fault_and_attack() {
     assert_eq!(missing, Vec::<&str>::new());
 }
 
-/// Only about one in twenty of the seeds with long discord gets that far, so the search starts at one that does.
+/// Only about one in forty of the seeds with long discord gets that far, so the search starts at one that does.
 #[test]
 fn a_lock_is_given_up_for_a_later_quorum_and_nothing_is_violated() {
-    let mut reports = (327..2_000).step_by(20).map(|seed| Scenario::from_seed(seed).run());
+    let mut reports = (947..4_000).step_by(20).map(|seed| Scenario::from_seed(seed).run());
     assert!(reports.any(|report| {
         assert_eq!(report.violation, None);
         report.counts.contains_key("prevotes against an earlier lock")

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use albatross_consensus::{ChainSpec, Finality, Tip, check_body};
 use albatross_light::{Anchor, Fault, Follower};
-use albatross_types::{Block, BlockId, MountainRange, ValidatorSet};
+use albatross_types::{Block, BlockId, MountainRange, Sabotage, ValidatorSet};
 use borsh::{BorshDeserialize, BorshSerialize};
 
 /// A follower that also knows the validators of the epoch before, whose offences a full node must be able to judge.
@@ -67,7 +67,7 @@ impl Trail {
             hash: finality.block.hash,
             header: block.header.clone(),
             validators: finality.validators.clone(),
-            previous_validators: self.previous.clone(),
+            previous_validators: self.previous.clone().filter(|_| !Sabotage::ForgottenValidators.is_on()),
             election_hash: finality.election_hash,
             punished: block.header.macro_fields()?.punished.clone(),
             pending_skips: Vec::new(),

@@ -9,7 +9,7 @@ use albatross_light::{Answer, Fault, Query, Question};
 use albatross_runtime::{Mailbox, now};
 use albatross_types::{Genesis, Height, PeerKey};
 use errands::Errands;
-use pinned::PinnedStates;
+pub use pinned::PinnedStates;
 use tokio::sync::{Semaphore, watch};
 use tonic::Status;
 

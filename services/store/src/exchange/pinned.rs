@@ -11,7 +11,7 @@ const MAX_AGE: Millis = Millis(3_600_000);
 
 /// The one that was used last is last.
 #[derive(Default)]
-pub(super) struct PinnedStates(Vec<Pin>);
+pub struct PinnedStates(Vec<Pin>);
 
 struct Pin {
     state: State,

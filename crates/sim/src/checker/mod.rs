@@ -1,6 +1,9 @@
 //! The properties, checked at each block and each signature. It does its own arithmetic, so that a fault
 //! in the shipped rules cannot blind it.
 
+mod offences;
+mod skips;
+
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
@@ -12,6 +15,8 @@ use albatross_testkit::Network;
 use albatross_types::{
     Address, Ballot, Canonical, Event, Hash, Header, Height, Justification, Offence, Round, Step, Timestamp,
 };
+use offences::Docket;
+pub(crate) use offences::Witness;
 
 use crate::Property;
 use crate::world::World;
@@ -31,14 +36,24 @@ pub(crate) struct Checker {
     /// Who among the honest has signed each Tendermint ballot.
     votes: BTreeMap<Ballot, BTreeSet<Address>>,
     locks: BTreeMap<(Address, Height), (Round, Hash)>,
+    docket: Docket,
 }
 
 impl Checker {
     pub fn new(keys: &Network) -> Self {
         let genesis = Arc::new(Node::genesis(&keys.genesis));
-        let (blocks, finals) = ([(genesis.hash(), genesis.clone())].into(), [(Height(0), genesis.hash())].into());
-        let (invalid, accepted, vouched_time, signed, votes, locks) = Default::default();
-        Self { genesis, invalid, accepted, vouched_time, blocks, finals, signed, votes, locks }
+        Self {
+            blocks: [(genesis.hash(), genesis.clone())].into(),
+            finals: [(Height(0), genesis.hash())].into(),
+            genesis,
+            invalid: BTreeSet::new(),
+            accepted: Vec::new(),
+            vouched_time: Timestamp(0),
+            signed: BTreeMap::new(),
+            votes: BTreeMap::new(),
+            locks: BTreeMap::new(),
+            docket: Docket::default(),
+        }
     }
 
     /// The highest block that any honest node holds as final.
@@ -54,6 +69,7 @@ impl Checker {
 impl World {
     pub(crate) fn check_block(&mut self, node: usize, block: &Arc<Node>) {
         self.trace(node, &block.hash());
+        self.witness_block(node, block);
         if !self.is_honest(node) || self.checker.blocks.insert(block.hash(), block.clone()).is_some() {
             return;
         }
@@ -74,6 +90,24 @@ impl World {
             self.check_event(event);
         }
         self.check_randomness(block);
+        self.check_skip(block);
+        self.check_jailings(block);
+        self.plant_decoy(block.tip());
+    }
+
+    /// For the macro block at which a full node starts, with the state that it has downloaded.
+    pub(crate) fn check_landing(&mut self, node: usize, root: &Arc<Node>) {
+        self.trace(node, &root.hash());
+        self.count("states downloaded");
+        if !self.is_honest(node) {
+            return;
+        }
+        let executed = self.checker.blocks.entry(root.hash()).or_insert(root.clone());
+        let is_same = executed.tip() == root.tip() && executed.tip().header.state_root == root.position.state.root();
+        self.require(is_same, Property::Correctness, || {
+            format!("node {node} starts at block {} with another state than executing it gives", root.height())
+        });
+        self.check_final(node, std::slice::from_ref(root));
     }
 
     pub(crate) fn check_final(&mut self, node: usize, blocks: &[Arc<Node>]) {
