@@ -17,8 +17,9 @@ use crate::network::{Gossip, Topic};
 const MAX_TRANSACTIONS: usize = 4_096;
 /// No more messages are gathered once they come to this size, which is some 3,000 transfers.
 const GATHERED_BYTES: usize = 448 << 10;
-/// Calls to the store are at least this far apart, unless a call's worth of messages is waiting.
-const CALL_SPACING: Duration = Duration::from_millis(40);
+/// A call to the store with fewer bytes than this costs more than its transactions do, so the next one waits a while.
+const SMALL_CALL_BYTES: usize = 8 << 10;
+const SMALL_CALL_SPACING: Duration = Duration::from_millis(100);
 
 impl Judge {
     /// Judges `first`, and with it the messages that wait behind it in `queue`, which holds only transactions.
@@ -41,8 +42,8 @@ impl Judge {
             next = if bytes < GATHERED_BYTES { queue.try_recv().ok() } else { None };
         }
         self.admit_gathered(gathered).await;
-        if bytes < GATHERED_BYTES {
-            tokio::time::sleep_until(started + CALL_SPACING).await;
+        if bytes < SMALL_CALL_BYTES {
+            tokio::time::sleep_until(started + SMALL_CALL_SPACING).await;
         }
     }
 

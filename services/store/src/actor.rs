@@ -228,6 +228,7 @@ impl StoreActor {
                 urgent => _ = self.outbox.send(urgent.into()),
             }
         }
+        self.gathering.set_validators(self.chain.tree().head().tip().validators.width());
         while let Some(transactions) = self.gathering.poll_message(now) {
             let _ = self.outbox.send(Announcement::Transactions(transactions).into());
         }

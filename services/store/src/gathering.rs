@@ -8,11 +8,14 @@ use albatross_types::{Millis, Params, Timestamp, Transaction};
 pub(crate) const ANNOUNCEMENT_SIZE: usize = 1_024;
 /// This many are worth a message of their own, and leave at once.
 const ENOUGH: usize = 64;
-/// Fewer leave once in a fifth of the block separation, held within these bounds.
+/// Fewer leave after a pause of this much for each validator. Every node gets every message, so on a larger network each
+/// node must send fewer. The pause is half of the block separation at most, and within the bounds below.
+const PAUSE_PER_VALIDATOR: Millis = Millis(30);
 const SHORTEST_PAUSE: Millis = Millis(10);
-const LONGEST_PAUSE: Millis = Millis(200);
+const LONGEST_PAUSE: Millis = Millis(500);
 
 pub(crate) struct Gathering {
+    longest_pause: Millis,
     pause: Millis,
     waiting: Vec<Transaction>,
     last_sent: Timestamp,
@@ -20,8 +23,12 @@ pub(crate) struct Gathering {
 
 impl Gathering {
     pub fn new(params: &Params) -> Self {
-        let pause = Millis(params.block_separation.0 / 5).clamp(SHORTEST_PAUSE, LONGEST_PAUSE);
-        Self { pause, waiting: Vec::new(), last_sent: Timestamp(0) }
+        let longest_pause = Millis(params.block_separation.0 / 2).clamp(SHORTEST_PAUSE, LONGEST_PAUSE);
+        Self { longest_pause, pause: longest_pause, waiting: Vec::new(), last_sent: Timestamp(0) }
+    }
+
+    pub fn set_validators(&mut self, count: u16) {
+        self.pause = Millis(PAUSE_PER_VALIDATOR.0 * u64::from(count)).min(self.longest_pause);
     }
 
     pub fn add(&mut self, transactions: Vec<Transaction>) {
@@ -57,13 +64,16 @@ mod tests {
 
     #[test]
     fn the_first_transaction_leaves_at_once_and_those_soon_after_it_together() {
-        let mut gathering = Gathering::new(&Params::default());
-        assert_eq!(sizes(&mut gathering, 1, 1_000), [1]);
-        assert_eq!(sizes(&mut gathering, 1, 1_001), [0; 0]);
-        assert_eq!(sizes(&mut gathering, 2, 1_199), [0; 0]);
-        assert_eq!(gathering.next_deadline(), Some(Timestamp(1_200)));
-        assert_eq!(sizes(&mut gathering, 0, 1_200), [3]);
-        assert_eq!(gathering.next_deadline(), None);
+        for (validators, pause) in [(4, 120), (512, 500)] {
+            let mut gathering = Gathering::new(&Params::default());
+            gathering.set_validators(validators);
+            assert_eq!(sizes(&mut gathering, 1, 1_000), [1]);
+            assert_eq!(sizes(&mut gathering, 1, 1_001), [0; 0]);
+            assert_eq!(sizes(&mut gathering, 2, 999 + pause), [0; 0]);
+            assert_eq!(gathering.next_deadline(), Some(Timestamp(1_000 + pause)));
+            assert_eq!(sizes(&mut gathering, 0, 1_000 + pause), [3]);
+            assert_eq!(gathering.next_deadline(), None);
+        }
     }
 
     #[test]

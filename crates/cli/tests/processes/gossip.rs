@@ -166,3 +166,15 @@ fn a_transfer_whose_announcement_is_lost_reaches_the_validator_within_the_batch(
     let path = format!("/v1/transactions/{}", text(&sent["hash"]));
     wait_until("its block", || devnet.nodes[0].try_get(&path).is_some_and(|status| status["status"] == "included"));
 }
+
+#[test]
+fn a_block_that_was_held_for_its_timestamp_is_passed_on_when_its_time_comes() {
+    let network = Network::default();
+    let (rig, _running) = follower(&network, "");
+    let [sender, observer] = [(); 2].map(|()| TestPeer::joined(network.spec.id, &rig.peer_address()));
+    let lead = albatross_runtime::now().since(network.genesis.timestamp_ms).0 + 3_000;
+    let early = network.micro_with(&network.start(), lead, &[], &[]).encode();
+
+    sender.publish(Topic::Blocks, &early);
+    wait_until("it to be passed on", || observer.seen().gossip.contains(&(Topic::Blocks, early.clone())));
+}

@@ -39,6 +39,11 @@ const FEWEST_MESH_PEERS: usize = 4;
 const MOST_MESH_PEERS: usize = 12;
 /// Peers that we chose keep this many places in the mesh, so those who dial us cannot take them all.
 const DIALLED_MESH_PEERS: usize = 3;
+/// Transactions are most of the traffic and are sent again if they are lost, so they get fewer copies.
+const TRANSACTION_MESH_PEERS: usize = 4;
+const FEWEST_TRANSACTION_MESH_PEERS: usize = 3;
+const MOST_TRANSACTION_MESH_PEERS: usize = 6;
+const DIALLED_TRANSACTION_MESH_PEERS: usize = 2;
 const FEWEST_PEERS_OFFERED: usize = 6;
 const SHARE_OF_PEERS_OFFERED: f64 = 0.25;
 /// How long a peer that was dropped from the mesh stays out of it.
@@ -100,6 +105,7 @@ pub(super) fn message_id(topic: &TopicHash, data: &[u8]) -> MessageId {
 
 fn config(most_peers: usize) -> Result<gossipsub::Config, Fatal> {
     let pulses = IdentTopic::new(PULSE_TOPIC).hash();
+    let transactions = Topic::Transactions.ident().hash();
     gossipsub::ConfigBuilder::default()
         .validation_mode(gossipsub::ValidationMode::Anonymous)
         .validate_messages()
@@ -114,6 +120,10 @@ fn config(most_peers: usize) -> Result<gossipsub::Config, Fatal> {
         .mesh_n_low(FEWEST_MESH_PEERS)
         .mesh_n_high(MOST_MESH_PEERS)
         .mesh_outbound_min(DIALLED_MESH_PEERS)
+        .mesh_n_for_topic(TRANSACTION_MESH_PEERS, transactions.clone())
+        .mesh_n_low_for_topic(FEWEST_TRANSACTION_MESH_PEERS, transactions.clone())
+        .mesh_n_high_for_topic(MOST_TRANSACTION_MESH_PEERS, transactions.clone())
+        .mesh_outbound_min_for_topic(DIALLED_TRANSACTION_MESH_PEERS, transactions)
         .gossip_lazy(FEWEST_PEERS_OFFERED)
         .gossip_factor(SHARE_OF_PEERS_OFFERED)
         .prune_backoff(PRUNE_BACKOFF)

@@ -12,6 +12,7 @@ use prometheus::{IntCounter, IntCounterVec, IntGauge, IntGaugeVec};
 use tokio::sync::mpsc;
 
 use super::driver::Driver;
+use super::publishing::Fate;
 use super::wire::{PULSE_BYTES, PULSE_TOPIC, peer_key};
 use super::{Gossip, SyncQuestion, Topic};
 use crate::address::remote_host;
@@ -98,7 +99,7 @@ impl Driver {
     pub(super) fn handle_gossip(&mut self, peer: PeerId, id: MessageId, message: gossipsub::Message) {
         self.links.note_heard(peer);
         if message.topic.as_str() == Topic::Blocks.name() {
-            self.recent_blocks.note(id.clone());
+            self.recent_blocks.note(id.clone(), Fate::Received);
         }
         let is_pulse = message.topic.as_str() == PULSE_TOPIC && message.data.len() == PULSE_BYTES;
         let unwrapped = Topic::of(&message.topic).and_then(|topic| Some((topic, topic.content(message.data)?)));
@@ -130,8 +131,11 @@ impl Driver {
         })
     }
 
-    pub(super) fn handle_verdict(&mut self, Gossip { id, ticket, .. }: Gossip, verdict: Verdict) {
+    pub(super) fn handle_verdict(&mut self, Gossip { topic, id, ticket, .. }: Gossip, verdict: Verdict) {
         let peer = ticket.peer;
+        if let Some(id) = id.as_ref().filter(|_| topic == Topic::Blocks && verdict == Verdict::Accepted) {
+            self.recent_blocks.note(id.clone(), Fate::PassedOn);
+        }
         self.intake.budgets.release(ticket, verdict == Verdict::Accepted, Instant::now());
         let acceptance = match verdict {
             Verdict::Accepted => MessageAcceptance::Accept,

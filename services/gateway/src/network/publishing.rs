@@ -1,42 +1,74 @@
 //! Publishing what started at this node.
+//!
+//! Blocks have no salt, so that equal ones from several nodes merge. But gossip never sends a message that it has
+//! seen, even one that we held back because it was early or lacked its parent. Such a block gets a salt after all.
 
 use std::collections::VecDeque;
 use std::time::Instant;
 
-use libp2p::gossipsub::MessageId;
+use libp2p::gossipsub::{MessageId, PublishError};
 
 use super::Topic;
 use super::driver::Driver;
 use super::gossip::{DUPLICATE_MEMORY, message_id};
+use super::wire::resalted;
 
 const MAX_RECENT_BLOCKS: usize = 64;
 
-/// The latest blocks that gossip has carried. Many nodes assemble the same skip or macro block, and the library
-/// warns each time that one is published twice.
+/// The latest blocks that gossip has seen. The library would tell us too, but with a warning in the log each time.
 #[derive(Default)]
-pub(super) struct RecentBlocks(VecDeque<(MessageId, Instant)>);
+pub(super) struct RecentBlocks(VecDeque<RecentBlock>);
+
+struct RecentBlock {
+    id: MessageId,
+    fate: Fate,
+    noted: Instant,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Fate {
+    Received,
+    PassedOn,
+}
 
 impl RecentBlocks {
-    pub fn note(&mut self, id: MessageId) {
+    pub fn note(&mut self, id: MessageId, fate: Fate) {
         self.0.truncate(MAX_RECENT_BLOCKS - 1);
-        self.0.push_front((id, Instant::now()));
+        self.0.push_front(RecentBlock { id, fate, noted: Instant::now() });
     }
 
-    fn contains(&self, id: &MessageId) -> bool {
-        self.0.iter().any(|(known, since)| known == id && since.elapsed() < DUPLICATE_MEMORY)
+    fn fate_of(&self, id: &MessageId) -> Option<Fate> {
+        let latest = self.0.iter().find(|block| block.id == *id)?;
+        (latest.noted.elapsed() < DUPLICATE_MEMORY).then_some(latest.fate)
     }
 }
 
 impl Driver {
     pub(super) fn publish(&mut self, topic: Topic, message: Vec<u8>) {
-        if topic == Topic::Blocks && self.recent_blocks.contains(&message_id(&topic.ident().hash(), &message)) {
-            return;
+        let published = match topic {
+            Topic::Blocks => self.publish_block(message),
+            _ => self.swarm.behaviour_mut().gossip.publish(topic.ident(), message).map(drop),
+        };
+        // Having no peer is not a fault here: whatever matters is fetched or sent again.
+        if let Err(error) = published {
+            tracing::debug!(topic = topic.name(), %error, "not published");
         }
-        match self.swarm.behaviour_mut().gossip.publish(topic.ident(), message) {
-            Ok(id) if topic == Topic::Blocks => self.recent_blocks.note(id),
-            Ok(_) => {}
-            // Having no peer is not a fault here: whatever matters is fetched or sent again.
-            Err(error) => tracing::debug!(topic = topic.name(), %error, "not published"),
-        }
+    }
+
+    fn publish_block(&mut self, message: Vec<u8>) -> Result<(), PublishError> {
+        let topic = Topic::Blocks.ident();
+        let id = message_id(&topic.hash(), &message);
+        let gossip = &mut self.swarm.behaviour_mut().gossip;
+        let unsalted = match self.recent_blocks.fate_of(&id) {
+            Some(Fate::PassedOn) => return Ok(()),
+            Some(Fate::Received) => Err(PublishError::Duplicate),
+            None => gossip.publish(topic.clone(), message.clone()),
+        };
+        match unsalted {
+            Err(PublishError::Duplicate) => gossip.publish(topic, resalted(message))?,
+            published => published?,
+        };
+        self.recent_blocks.note(id, Fate::PassedOn);
+        Ok(())
     }
 }

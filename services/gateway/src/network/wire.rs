@@ -97,6 +97,14 @@ impl Topic {
     }
 }
 
+/// The same message under another id.
+pub(super) fn resalted(mut message: Vec<u8>) -> Vec<u8> {
+    if let Some(salt) = message.first_chunk_mut::<SALT_BYTES>() {
+        *salt = albatross_crypto::random_bytes();
+    }
+    message
+}
+
 /// Each request and each answer has a stream to itself and ends with it. An empty answer means "not now".
 #[derive(Clone)]
 pub struct Exchange {

@@ -157,6 +157,8 @@ impl Chain {
                 let reason = explain(&block.header, error);
                 if is_the_producers_doing {
                     self.executions.note_invalid_block(&block.header, reason.clone());
+                    // The block is refused whatever its seed, which decides only whether it can prove a fork.
+                    let _ = self.check_and_watch_header(parent, &block);
                 }
                 Err(Verdict::Invalid(reason))
             }

@@ -1,6 +1,7 @@
 //! One sender's pending transactions.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::ops::RangeBounds;
 
 use albatross_ledger::TransactionError;
 use albatross_messages::Rejection;
@@ -81,8 +82,13 @@ impl Queue {
         self.pending.values().map(Box::as_ref)
     }
 
-    pub fn iter_mut(&mut self) -> impl Iterator<Item = &mut Pending> {
-        self.pending.values_mut().map(Box::as_mut)
+    /// Those that blocks could take now, one after the other.
+    pub fn before_gap(&self) -> impl Iterator<Item = &Pending> {
+        self.pending.range(..self.next_nonce).map(|(_, pending)| pending.as_ref())
+    }
+
+    pub fn range_mut(&mut self, nonces: impl RangeBounds<u64>) -> impl Iterator<Item = &mut Pending> {
+        self.pending.range_mut(nonces).map(|(_, pending)| pending.as_mut())
     }
 
     pub fn get_mut(&mut self, nonce: u64) -> Option<&mut Pending> {

@@ -5,13 +5,18 @@
 //! every node that could include it sends it too, which carries it to those who lack it however far away they are.
 
 use albatross_ledger::Position;
-use albatross_types::{Millis, Params, Timestamp, Transaction};
+use albatross_types::{Canonical, Millis, Params, Timestamp, Transaction};
 
 use super::Mempool;
 use super::queue::{Pending, Queue};
 
-/// The most that is sent again after one block. It stays under what a peer allows for messages that bring no news.
-const MAX_RESENT: usize = 2_048;
+/// The most that is sent again for each second. It is half of what a peer allows for messages that bring no news.
+const BYTES_PER_SECOND: u64 = 256 << 10;
+/// However slow the blocks, what is sent after one of them fits in a peer's queue.
+const MOST_BYTES: u64 = 1 << 20;
+/// What waits behind a gap has paid nothing and may never pay. Only this many nonces past the gap are sent again, only
+/// by the node that accepted them, and only once all that could be included has been.
+const NONCES_PAST_GAP: u64 = 64;
 /// The pause before a transaction is sent again doubles this many times.
 const MAX_DOUBLINGS: u32 = 4;
 /// A chain with faster blocks is still looked through only this often.
@@ -46,28 +51,52 @@ impl Mempool {
         }
         self.last_resend = timestamp;
 
-        let candidates = self.signals.values_mut().chain(self.queues.values_mut().flat_map(worth_resending));
-        let due = candidates.filter(|pending| pending.resend.due <= timestamp).take(MAX_RESENT);
-        due.map(|pending| {
-            pending.resend.put_off(params, timestamp);
-            pending.transaction.clone()
-        })
-        .collect()
+        let mut resent = Vec::new();
+        let mut room = Room::for_one_round(params);
+        let mut offer = |pending: &mut Pending| {
+            if pending.resend.due <= timestamp && room.take(&pending.transaction) {
+                pending.resend.put_off(params, timestamp);
+                resent.push(pending.transaction.clone());
+            }
+        };
+        self.signals.values_mut().for_each(&mut offer);
+        for queue in self.queues.values_mut() {
+            queue.range_mut(..queue.next_nonce()).for_each(&mut offer);
+        }
+        for queue in self.queues.values_mut() {
+            let past_gap = queue.next_nonce()..=queue.next_nonce().saturating_add(NONCES_PAST_GAP);
+            queue.range_mut(past_gap).filter(|pending| pending.local).for_each(&mut offer);
+        }
+        resent
     }
 
-    /// Transactions that were submitted to this node and have waited for a whole batch, as they may while blocks are full.
+    /// Includable transactions that were submitted to this node and have waited for a whole batch, as they may while
+    /// blocks are full.
     pub fn overdue(&self, head: &Position) -> impl Iterator<Item = &Transaction> {
         let since = head.tip.header.height.0.checked_sub(self.spec.params.blocks_per_batch.into());
-        let all = self.signals.values().chain(self.queues.values().flat_map(Queue::iter));
+        let all = self.signals.values().chain(self.queues.values().flat_map(Queue::before_gap));
         let overdue = all.filter(move |pending| pending.local && Some(pending.since.0) <= since);
-        overdue.map(|pending| &pending.transaction).take(MAX_RESENT)
+        let mut room = Room::for_one_round(&self.spec.params);
+        overdue.map(|pending| &pending.transaction).take_while(move |transaction| room.take(transaction))
     }
 }
 
-/// What waits behind a gap has paid nothing and may never pay, so only the node that accepted it sends it again.
-fn worth_resending(queue: &mut Queue) -> impl Iterator<Item = &mut Pending> {
-    let gap = queue.next_nonce();
-    queue.iter_mut().filter(move |pending| pending.local || pending.transaction.unsigned.nonce < gap)
+/// The bytes that may still be sent again after one block.
+struct Room(u64);
+
+impl Room {
+    fn for_one_round(params: &Params) -> Self {
+        Self(MOST_BYTES.min(BYTES_PER_SECOND * round(params).0 / 1_000))
+    }
+
+    /// The transaction that uses up the room still goes.
+    fn take(&mut self, transaction: &Transaction) -> bool {
+        let has_room = self.0 > 0;
+        if has_room {
+            self.0 = self.0.saturating_sub(transaction.encoded_len() as u64);
+        }
+        has_room
+    }
 }
 
 fn round(params: &Params) -> Millis {

@@ -74,3 +74,17 @@ fn full_block_is_no_sign_of_a_loss() {
     assert!(others.chunks(25).all(|full| announced_after(&mut store, full).is_empty()));
     assert_eq!(announced_after(&mut store, &[]), [waiting]);
 }
+
+#[test]
+fn transactions_that_are_parked_behind_a_gap_are_mostly_not_sent_again_and_come_last() {
+    let network = Network::new(4, Params::default());
+    for (parker, payer) in [(0, 1), (1, 0)] {
+        let mut store = store(&network);
+        let parked: Vec<_> = (1..100).map(|nonce| network.transfer(parker, 3, 1, nonce, 1)).collect();
+        let paying = network.transfer(payer, 3, 1, 0, 1);
+        store.add(parked.iter().chain([&paying]));
+
+        let sent: Vec<_> = (0..2).flat_map(|_| announced_after(&mut store, &[])).collect();
+        assert_eq!(sent, [&[paying], &parked[..64]].concat());
+    }
+}

@@ -86,3 +86,13 @@ fn proposer_gets_four_blocks_executed_in_a_round_and_each_of_those_stays_authent
     };
     assert_eq!([0, 1, 2, 3, 4, 0].map(&mut is_authentic), [true, true, true, true, false, true]);
 }
+
+#[test]
+fn two_invalid_blocks_for_one_turn_prove_a_fork() {
+    let network = Network::default();
+    let mut store = Store::new(&network);
+    for delay in [0, 1] {
+        store.import(&with_wrong_root(&network, &network.start(), delay));
+    }
+    assert!(matches!(store.announced[..], [Announcement::Evidence(_)]));
+}
