@@ -1,7 +1,7 @@
 //! One proposer at a time, and what each inherits from the ones before it.
 
 use albatross_consensus::tendermint::Memory;
-use albatross_messages::RefusalKind::Fenced;
+use albatross_messages::RefusalKind::{Fenced, Limit};
 use albatross_messages::{Lease, Refusal};
 use albatross_types::{Address, Millis, Timestamp};
 
@@ -24,7 +24,11 @@ impl Signer {
         if age.is_some_and(|age| age < self.spec.params.lease_term()) {
             return Err(Fenced.because("another proposer holds the signer's lease"));
         }
-        self.record(Record::Lease(self.lease + 1));
+        // Only a journal that was made by something else can hold the last number.
+        let number = self.lease.checked_add(1).ok_or_else(|| {
+            Limit.because("the journal holds the last lease number; export it and import it into a new journal")
+        })?;
+        self.record(Record::Lease(number));
         self.lease_renewed = Some(now);
         Ok(Lease { number: self.lease, status: rights.visible(self.status()), memory: self.memory(rights) })
     }

@@ -1,10 +1,12 @@
 //! One proposer at a time.
 
-use albatross_messages::RefusalKind::Fenced;
+use albatross_consensus::Finality;
+use albatross_messages::RefusalKind::{Fenced, Limit};
+use albatross_signer::{Record, Signer};
 use albatross_testkit::Network;
 use albatross_types::{Millis, Step};
 
-use crate::bench::{Bench, ballot, vote};
+use crate::bench::{Bench, START, ballot, vote};
 
 #[test]
 fn lease_can_be_taken_only_a_whole_term_after_its_last_renewal() {
@@ -62,4 +64,13 @@ fn clock_that_is_set_back_does_not_keep_a_dead_lease_alive() {
     let mut bench = Bench::new(&network);
 
     bench.signer.acquire_lease(bench.now.minus(Millis(3_600_000))).unwrap();
+}
+
+#[test]
+fn journal_with_the_last_lease_number_refuses_a_lease_and_never_wraps_around() {
+    let network = Network::default();
+    let mut signer = Signer::new(network.spec, Finality::genesis(&network.genesis), &[Record::Lease(u64::MAX)]);
+
+    assert_eq!(signer.acquire_lease(START).unwrap_err().kind, Limit);
+    assert_eq!(signer.take_records(), []);
 }
