@@ -1,6 +1,7 @@
 //! A client of the gateway's HTTP API.
 
 use std::io::{BufRead, BufReader, Read};
+use std::sync::Arc;
 use std::time::Duration;
 
 use albatross_light::{Answer, Question};
@@ -9,6 +10,7 @@ use serde::de::DeserializeOwned;
 use serde_json::Value;
 use ureq::config::ConfigBuilder;
 use ureq::http::{Response, Uri};
+use ureq::tls::TlsConfig;
 use ureq::typestate::AgentScope;
 use ureq::{Agent, Body};
 
@@ -66,7 +68,9 @@ impl Api {
     }
 
     fn with_config(base: &str, config: ConfigBuilder<AgentScope>) -> Self {
-        let mut config = config.http_status_as_error(false).max_redirects(0);
+        let provider = Arc::new(rustls::crypto::ring::default_provider());
+        let tls = TlsConfig::builder().unversioned_rustls_crypto_provider(provider).build();
+        let mut config = config.tls_config(tls).http_status_as_error(false).max_redirects(0);
         if base.parse::<Uri>().is_ok_and(|url| matches!(url.host(), Some("127.0.0.1" | "localhost" | "[::1]"))) {
             config = config.proxy(None);
         }

@@ -31,7 +31,9 @@ fn a_client_with_no_certificate_a_foreign_one_an_expired_one_or_another_role_is_
         });
     };
 
-    let unchecked = ureq::tls::TlsConfig::builder().disable_verification(true).build();
+    let provider = std::sync::Arc::new(rustls::crypto::ring::default_provider());
+    let unchecked =
+        ureq::tls::TlsConfig::builder().unversioned_rustls_crypto_provider(provider).disable_verification(true).build();
     let agent: ureq::Agent = ureq::Agent::config_builder()
         .tls_config(unchecked)
         .proxy(None)
