@@ -10,8 +10,8 @@ ARG RUNTIME_IMAGE=debian:bookworm-slim
 FROM ${BUILDER_IMAGE} AS build
 WORKDIR /src
 COPY . .
-# One build for both binaries compiles their dependencies once.
-RUN cargo build --release --locked \
+# One build for both binaries compiles their dependencies once. It leaves out the simulator and its forgeable signatures.
+RUN cargo build --release --locked --no-default-features --package albatross --package albatross-signer \
  && target="${CARGO_TARGET_DIR:-target}" \
  && install -D -t /out "$target/release/albatross" "$target/release/albatross-signer" \
  && install -D -m 644 -t /out/licenses LICENSE-APACHE LICENSE-MIT \

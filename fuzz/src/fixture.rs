@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
+use albatross_chain::{Chain, Entry, History, HistoryError, Node, Options};
 use albatross_consensus::Finality;
 use albatross_disk::frame;
 use albatross_signer::Record;
-use albatross_store::{Chain, Entry, History, HistoryError, Node, Options};
 use albatross_testkit::{Network, account, key};
 use albatross_types::*;
 

@@ -11,13 +11,13 @@ use std::fs;
 use std::path::PathBuf;
 
 use albatross_aggregator::Aggregation;
+use albatross_chain::check_transactions;
 use albatross_consensus::Finality;
 use albatross_crypto::with_stand_in_signatures;
 use albatross_disk::{Tail, frame, scan};
 use albatross_ledger::MicroBuilder;
 use albatross_messages::Clusters;
 use albatross_signer::{Record, Signer};
-use albatross_store::check_transactions;
 use albatross_types::{
     Aggregate, Block, Canonical, Evidence, Header, Hello, Introductions, Parcel, SignedProposal, SyncAnswer,
     SyncRequest, Transaction,

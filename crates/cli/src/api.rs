@@ -1,25 +1,10 @@
-//! A client of the gateway's HTTP API.
+//! The flag that names a node.
 
-use std::io::{BufRead, BufReader, Read};
-use std::sync::Arc;
 use std::time::Duration;
 
-use albatross_light::{Answer, Question};
-use albatross_runtime::Fatal;
-use serde::de::DeserializeOwned;
-use serde_json::Value;
-use ureq::config::ConfigBuilder;
-use ureq::http::{Response, Uri};
-use ureq::tls::TlsConfig;
-use ureq::typestate::AgentScope;
-use ureq::{Agent, Body};
+use albatross_client::{Api, parse_url};
 
 const TIMEOUT: Duration = Duration::from_secs(15);
-const MAX_IDLE_CONNECTIONS: usize = 64;
-/// A gateway closes a connection that has been idle for five seconds.
-const IDLE_CONNECTION_AGE: Duration = Duration::from_secs(3);
-const MAX_ANSWER_BYTES: u64 = 32 << 20;
-const MAX_STREAM_BYTES: u64 = 1 << 30;
 
 #[derive(Debug, Clone, clap::Args)]
 pub struct ApiArgs {
@@ -28,150 +13,8 @@ pub struct ApiArgs {
     api: String,
 }
 
-pub struct Api {
-    base: String,
-    agent: Agent,
-}
-
-#[derive(Debug, thiserror::Error)]
-pub enum ApiError {
-    #[error("cannot reach {url}: {reason}; check --api and that the node is running")]
-    Unreachable { url: String, reason: String },
-    #[error("{message} ({code})")]
-    Refused { code: String, message: String },
-}
-
 impl ApiArgs {
     pub fn connect(&self) -> Api {
         Api::new(&self.api, TIMEOUT)
-    }
-}
-
-impl Api {
-    pub fn new(base: &str, timeout: Duration) -> Self {
-        Self::with_config(base, Agent::config_builder().timeout_global(Some(timeout)))
-    }
-
-    /// Keeps many connections open. Each step of a call has `timeout` but for looking up the host, since the library
-    /// would start a thread for each call to time that.
-    pub fn for_many_calls(base: &str, timeout: Duration) -> Self {
-        let config = Agent::config_builder()
-            .max_idle_connections(MAX_IDLE_CONNECTIONS)
-            .max_idle_connections_per_host(MAX_IDLE_CONNECTIONS)
-            .max_idle_age(IDLE_CONNECTION_AGE)
-            .timeout_connect(Some(timeout))
-            .timeout_send_request(Some(timeout))
-            .timeout_send_body(Some(timeout))
-            .timeout_recv_response(Some(timeout))
-            .timeout_recv_body(Some(timeout));
-        Self::with_config(base, config)
-    }
-
-    fn with_config(base: &str, config: ConfigBuilder<AgentScope>) -> Self {
-        let provider = Arc::new(rustls::crypto::ring::default_provider());
-        let tls = TlsConfig::builder().unversioned_rustls_crypto_provider(provider).build();
-        let mut config = config.tls_config(tls).http_status_as_error(false).max_redirects(0);
-        if base.parse::<Uri>().is_ok_and(|url| matches!(url.host(), Some("127.0.0.1" | "localhost" | "[::1]"))) {
-            config = config.proxy(None);
-        }
-        Self { base: base.into(), agent: config.build().into() }
-    }
-
-    pub fn get(&self, path: &str) -> Result<Value, ApiError> {
-        self.read(self.agent.get(format!("{}{path}", self.base)).call())
-    }
-
-    pub fn post(&self, path: &str, body: &Value) -> Result<Value, ApiError> {
-        self.read(self.send(path, &body.to_string()))
-    }
-
-    /// [`Self::post`], for a body that is JSON already and an answer of a known shape.
-    pub fn post_text<T: DeserializeOwned>(&self, path: &str, body: &str) -> Result<T, ApiError> {
-        T::deserialize(self.read(self.send(path, body))?).map_err(|error| self.unreachable(error))
-    }
-
-    /// The binary exchange whose answers carry proofs. Also gives the answer's size in bytes.
-    pub fn fetch(&self, question: &Question) -> Result<(Answer, usize), ApiError> {
-        let request = self.agent.post(format!("{}/v1/fetch", self.base)).content_type("application/octet-stream");
-        let mut response = request.send(question.to_message()).map_err(|error| self.unreachable(error))?;
-        let status = response.status();
-        if !status.is_success() {
-            return self.read(Ok(response)).and(Err(self.unreachable(format!("it answered {status}"))));
-        }
-        // The limit is the first size that is refused.
-        let body = response.body_mut().with_config().limit(Answer::MAX_BYTES as u64 + 1);
-        let bytes = body.read_to_vec().map_err(|error| self.unreachable(error))?;
-        Ok((Answer::from_message(&bytes).map_err(|error| self.unreachable(error))?, bytes.len()))
-    }
-
-    /// The data of each server-sent event, until the stream breaks or has brought [`MAX_STREAM_BYTES`].
-    pub fn events(&self) -> Result<impl Iterator<Item = Value> + Send + use<>, ApiError> {
-        let request = self.agent.get(format!("{}/v1/events", self.base)).config();
-        let request = request
-            .timeout_global(None)
-            .timeout_recv_body(None)
-            .timeout_connect(Some(TIMEOUT))
-            .timeout_recv_response(Some(TIMEOUT));
-        let response = request.build().call().map_err(|error| self.unreachable(error))?;
-        if !response.status().is_success() {
-            return Err(self.unreachable(format!("it answered {} for its events", response.status())));
-        }
-        let lines = BufReader::new(response.into_body().into_reader().take(MAX_STREAM_BYTES)).lines();
-        Ok(lines.map_while(Result::ok).filter_map(|line| serde_json::from_str(line.strip_prefix("data: ")?).ok()))
-    }
-
-    fn send(&self, path: &str, body: &str) -> Result<Response<Body>, ureq::Error> {
-        self.agent.post(format!("{}{path}", self.base)).content_type("application/json").send(body)
-    }
-
-    fn unreachable(&self, reason: impl ToString) -> ApiError {
-        ApiError::Unreachable { url: self.base.clone(), reason: reason.to_string() }
-    }
-
-    fn read(&self, response: Result<Response<Body>, ureq::Error>) -> Result<Value, ApiError> {
-        let mut response = response.map_err(|error| self.unreachable(error))?;
-        let status = response.status();
-        let bytes = response
-            .body_mut()
-            .with_config()
-            .limit(MAX_ANSWER_BYTES)
-            .read_to_vec()
-            .map_err(|error| self.unreachable(error))?;
-        match serde_json::from_slice::<Value>(&bytes) {
-            Ok(answer) if status.is_success() && answer.is_object() => Ok(answer),
-            Ok(answer) if answer["error"].is_object() => Err(ApiError::from_json(&answer["error"])),
-            _ => Err(self.unreachable(format!("it answered {status}, and not as an Albatross gateway does"))),
-        }
-    }
-}
-
-impl ApiError {
-    /// From an object with `code` and `message`.
-    pub fn from_json(problem: &Value) -> Self {
-        let [code, message] = ["code", "message"].map(|field| crate::output::plain(&problem[field]));
-        Self::Refused { code, message }
-    }
-
-    pub fn has_code(&self, expected: &str) -> bool {
-        matches!(self, Self::Refused { code, .. } if code == expected)
-    }
-}
-
-impl From<ApiError> for Fatal {
-    fn from(error: ApiError) -> Self {
-        Self::failed(error)
-    }
-}
-
-/// Reads one part of an answer.
-pub fn parse<T: DeserializeOwned>(what: &str, value: &Value) -> Result<T, Fatal> {
-    T::deserialize(value).map_err(|error| Fatal::failed(format!("the node's answer has no usable {what}: {error}")))
-}
-
-pub fn parse_url(text: &str) -> Result<String, String> {
-    let base = text.trim().trim_end_matches('/');
-    match base.parse::<Uri>() {
-        Ok(url) if matches!(url.scheme_str(), Some("http" | "https")) && url.query().is_none() => Ok(base.into()),
-        _ => Err("write a URL such as http://127.0.0.1:17600".into()),
     }
 }

@@ -12,7 +12,7 @@ use rcgen::{
 };
 
 use crate::output;
-use crate::services::ServiceKind;
+use crate::service_kind::ServiceKind;
 
 /// The role of the command line when it calls a proposer.
 pub const OPERATOR: &str = "operator";

@@ -2,6 +2,7 @@
 
 mod api;
 mod certificates;
+mod config;
 mod devnet;
 mod doctor;
 mod genesis;
@@ -12,7 +13,11 @@ mod meter;
 mod node_layout;
 mod output;
 mod query;
-mod services;
+mod service_kind;
+#[cfg(feature = "simulate")]
+mod simulate;
+#[cfg(not(feature = "simulate"))]
+#[path = "no_simulator.rs"]
 mod simulate;
 mod snapshot;
 mod time;
@@ -85,7 +90,7 @@ enum Command {
     CheckStore(snapshot::CheckArgs),
     /// Create and check the services' config files
     #[command(subcommand)]
-    Config(services::ConfigCommand),
+    Config(config::ConfigCommand),
     /// Check a deployment from its config files, and say what to fix
     Doctor(doctor::Args),
     /// Exit with 0 if an admin port says ready or live, and with its reasons if not

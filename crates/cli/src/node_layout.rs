@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use albatross_runtime::Fatal;
 
 use crate::certificates::{OPERATOR, YEAR, issue, issue_missing};
-use crate::services::ServiceKind;
+use crate::service_kind::ServiceKind;
 
 const PERMISSIONS: &str = "[[permissions]]\nclient = \"proposer\"\nvalidators = [\"*\"]\noperations = [\"*\"]\n";
 

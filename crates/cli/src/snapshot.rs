@@ -67,7 +67,11 @@ impl Command {
                             {
                                 std::thread::sleep(RETRY_PAUSE)
                             }
-                            result => return result.map(|(answer, _)| answer).map_err(|error| error.to_string()),
+                            result => {
+                                return result
+                                    .map(|(answer, _)| answer)
+                                    .map_err(|error| Fatal::from(error).to_string());
+                            }
                         }
                     }
                 };

@@ -7,6 +7,7 @@ use albatross_types::{Ballot, Millis, Params, Sabotage, Timestamp};
 use crate::ChainView;
 
 /// The longest wait, in skip timeouts.
+/// The wait grows with each skip block in a row, so that a slow network still gets regular blocks.
 const MAX_BACKOFF: u64 = 16;
 
 /// One timer for the head and for each head that ties with it, so that every owner gets a whole timeout.

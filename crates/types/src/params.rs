@@ -157,6 +157,7 @@ impl Params {
     }
 
     /// How often unanswered votes and proposals are sent again.
+    /// This one mechanism covers lost messages, full queues and restarted services.
     pub fn resend_interval(&self) -> Millis {
         Millis((self.skip_timeout.min(self.tendermint_timeout).0 / 4).min(1_000))
     }

@@ -6,7 +6,9 @@ mod actor;
 mod aggregation;
 mod config;
 mod grpc;
+mod metrics;
+mod service;
 
-pub use actor::AggregatorService;
 pub use aggregation::{Aggregation, Output};
 pub use config::AggregatorConfig;
+pub use service::AggregatorService;

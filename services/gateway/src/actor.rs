@@ -1,4 +1,4 @@
-//! The gateway's IO: it joins the network, the store and the HTTP API.
+//! The gateway's actor: it follows the chain and the peers, and carries out the plan for fetching blocks.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -6,36 +6,21 @@ use std::sync::Arc;
 use albatross_consensus::{ChainSpec, ChainView};
 use albatross_disk::FolderLock;
 use albatross_messages::SyncProgress;
-use albatross_proto::gateway::gateway_service_server::{GatewayServiceServer, SERVICE_NAME};
-use albatross_proto::store::proof_service_client::ProofServiceClient;
 use albatross_proto::store::store_service_client::StoreServiceClient;
-use albatross_proto::store::watch_outbox_response::Announcement;
-use albatross_proto::store::{
-    CreateSyncRequestRequest, ImportSyncRequest, WatchAttestationsRequest, WatchNodeRequest, WatchNodeResponse,
-    WatchOutboxRequest,
-};
-use albatross_runtime::grpc::{Channel, MAX_MESSAGE_BYTES, subscribe, watch_chain};
-use albatross_runtime::{Context, Fatal, Health, Machine, Mailbox, Running, Service, Thread, bind};
+use albatross_proto::store::{CreateSyncRequestRequest, ImportSyncRequest};
+use albatross_runtime::grpc::Channel;
+use albatross_runtime::{Context, Health, Machine, Mailbox};
 use albatross_types::{Canonical, Timestamp};
 use futures::StreamExt;
 use libp2p::PeerId;
 use prometheus::IntGauge;
-use tokio::sync::{broadcast, watch};
-use tokio_stream::wrappers::WatchStream;
+use tokio::sync::watch;
 use tonic::Code;
-use tonic::service::Routes;
 
-use crate::fetching::Fetcher;
-use crate::grpc::Endpoint;
-use crate::inbound::Judge;
-use crate::network::{Network, Topic};
-use crate::{Ask, Directory, GatewayConfig, Relay, SyncPlan, http};
-
-/// What a proposer may lag by.
-const PROPOSAL_BACKLOG: usize = 64;
-const RECORD_BACKLOG: usize = 64;
-
-pub struct GatewayService;
+use crate::config::GatewayConfig;
+use crate::p2p::Network;
+use crate::relay::Relay;
+use crate::sync::{Ask, SyncPlan};
 
 pub(crate) struct GatewayActor {
     pub sync: SyncPlan<PeerId>,
@@ -51,74 +36,6 @@ pub(crate) struct GatewayActor {
     health: Health,
     peer_gauge: IntGauge,
     _lock: FolderLock,
-}
-
-impl Service for GatewayService {
-    const NAME: &'static str = "gateway";
-    const GRPC_NAME: &'static str = SERVICE_NAME;
-    type Config = GatewayConfig;
-
-    async fn start(
-        config: GatewayConfig,
-        Context { spec, health, metrics, dialer, gate, .. }: Context,
-    ) -> Result<Running, Fatal> {
-        let (api_port, lock) = (bind("api.listen", config.api.listen)?, FolderLock::acquire(&config.data_dir)?);
-        let (store, expects_peers) = (dialer.store(&config.store), !config.p2p.peers.is_empty());
-        let (network, inbound) =
-            Network::start(&config.data_dir, spec.id, &config.p2p, Directory::new(spec), &metrics)?;
-        let ((view, views), (peers, peer_counts)) = (watch::channel(None), watch::channel(0));
-        let actor = GatewayActor {
-            sync: SyncPlan::new(spec.params),
-            relay: Relay::new(spec),
-            spec,
-            connected: BTreeSet::new(),
-            expects_peers,
-            network: network.clone(),
-            store: store.clone(),
-            view,
-            peers,
-            health: health.clone(),
-            peer_gauge: metrics.gauge("gateway_peers", "Connected peers that have answered on this chain"),
-            _lock: lock,
-        };
-        let mailbox = Mailbox::start(actor, Thread::Shared, &health);
-        mailbox.feed(watch_chain(&store, spec.id, &[], &health), GatewayActor::handle_view);
-        mailbox.feed(WatchStream::new(inbound.peers.clone()), GatewayActor::handle_connections);
-        tokio::spawn(publish_outbox(store.clone(), network.clone(), health.clone()));
-        let (proofs, node) = (dialer.proofs(&config.store), watch_node(&store, &health));
-        tokio::spawn(publish_attestations(proofs.clone(), network.clone(), health.clone()));
-        let connected = inbound.peers.clone();
-        tokio::spawn(Fetcher { store: store.clone(), network: network.clone(), connected, node: node.clone() }.run());
-
-        let (proposals, records) = (broadcast::Sender::new(PROPOSAL_BACKLOG), broadcast::Sender::new(RECORD_BACKLOG));
-        let verdicts =
-            metrics.counters("gateway_gossip_total", "Gossip messages received", "verdict", &Judge::VERDICTS);
-        let judge = Judge {
-            network: network.clone(),
-            store,
-            proofs: proofs.clone(),
-            mailbox,
-            proposals: proposals.clone(),
-            records: records.clone(),
-            connected: inbound.peers,
-            verdicts,
-        };
-        for queue in inbound.gossip {
-            tokio::spawn(judge.clone().judge_all(queue));
-        }
-        tokio::spawn(judge.answer_all(inbound.questions));
-
-        // A connection of its own, so that users' calls never queue in front of blocks.
-        let api =
-            http::Api::new(spec, (dialer.store(&config.store), proofs), (views, node), peer_counts.clone(), health);
-        http::serve(api_port, api, http::Limits::new(config.api.requests_per_second as u32, &metrics))?;
-        let endpoint = Endpoint { network, peers: peer_counts, reach: inbound.reach, proposals, records };
-        let server = GatewayServiceServer::new(endpoint).max_decoding_message_size(MAX_MESSAGE_BYTES);
-        Ok(Running {
-            routes: Routes::new(gate.admit(&["proposer", "aggregator"], server)),
-            on_stop: Box::pin(async {}),
-        })
-    }
 }
 
 impl Machine for GatewayActor {
@@ -142,7 +59,39 @@ impl Machine for GatewayActor {
 }
 
 impl GatewayActor {
-    fn handle_view(&mut self, view: Option<ChainView>, now: Timestamp) {
+    pub fn new(
+        config: &GatewayConfig,
+        context: &Context,
+        network: Network,
+        store: StoreServiceClient<Channel>,
+        lock: FolderLock,
+    ) -> Self {
+        Self {
+            sync: SyncPlan::new(context.spec.params),
+            relay: Relay::new(context.spec),
+            spec: context.spec,
+            connected: BTreeSet::new(),
+            expects_peers: !config.p2p.peers.is_empty(),
+            network,
+            store,
+            view: watch::Sender::new(None),
+            peers: watch::Sender::new(0),
+            health: context.health.clone(),
+            peer_gauge: context.metrics.gauge("gateway_peers", "Connected peers that have answered on this chain"),
+            _lock: lock,
+        }
+    }
+
+    /// The view is `None` while the store is away.
+    pub fn watch_view(&self) -> watch::Receiver<Option<Arc<ChainView>>> {
+        self.view.subscribe()
+    }
+
+    pub fn watch_peer_count(&self) -> watch::Receiver<u32> {
+        self.peers.subscribe()
+    }
+
+    pub fn handle_view(&mut self, view: Option<ChainView>, now: Timestamp) {
         if let Some(view) = &view {
             self.sync.handle_head(view.head_hash, now);
             self.relay.handle_view(view);
@@ -156,7 +105,7 @@ impl GatewayActor {
         self.view.send_replace(view.map(Arc::new));
     }
 
-    fn handle_connections(&mut self, connected: BTreeSet<PeerId>, _: Timestamp) {
+    pub fn handle_connections(&mut self, connected: BTreeSet<PeerId>, _: Timestamp) {
         self.connected.difference(&connected).for_each(|peer| self.sync.handle_disconnected(peer));
         connected.iter().for_each(|peer| self.sync.handle_connected(*peer));
         self.connected = connected;
@@ -182,39 +131,4 @@ async fn exchange(
         }
         Err(_) => None,
     }
-}
-
-async fn publish_outbox(store: StoreServiceClient<Channel>, network: Network, health: Health) {
-    let mut outbox = subscribe("store's outbox", &health, &store, |mut store| async move {
-        Ok(store.watch_outbox(WatchOutboxRequest {}).await?.into_inner())
-    });
-    while let Some(event) = outbox.next().await {
-        match event.and_then(|event| event.announcement) {
-            Some(Announcement::Block(block)) => network.publish(Topic::Blocks, &block).await,
-            Some(Announcement::Transactions(transactions)) => network.publish(Topic::Transactions, &transactions).await,
-            Some(Announcement::Evidence(evidence)) => network.publish(Topic::Evidence, &evidence).await,
-            None => {}
-        }
-    }
-}
-
-async fn publish_attestations(proofs: ProofServiceClient<Channel>, network: Network, health: Health) {
-    let mut own = subscribe("store's attestations", &health, &proofs, |mut proofs| async move {
-        Ok(proofs.watch_attestations(WatchAttestationsRequest {}).await?.into_inner())
-    });
-    while let Some(event) = own.next().await {
-        if let Some(event) = event {
-            network.publish(Topic::Attestations, &event.attestations).await;
-        }
-    }
-}
-
-/// `None` while the store is away.
-fn watch_node(store: &StoreServiceClient<Channel>, health: &Health) -> watch::Receiver<Option<WatchNodeResponse>> {
-    let (latest, node) = watch::channel(None);
-    let updates = subscribe("store's progress", health, store, |mut store| async move {
-        Ok(store.watch_node(WatchNodeRequest {}).await?.into_inner())
-    });
-    tokio::spawn(updates.map(move |update| drop(latest.send_replace(update))).collect::<()>());
-    node
 }

@@ -8,7 +8,7 @@ use albatross_runtime::{AdminSettings, Common, GrpcSettings, LogSettings, Servic
 use albatross_types::Contact;
 use serde::{Deserialize, Serialize};
 
-use crate::PeerAddress;
+use crate::peers::address::PeerAddress;
 
 const MAX_LISTED_PEERS: usize = 128;
 const MAX_BAN_SECONDS: u64 = 30 * 24 * 3_600;

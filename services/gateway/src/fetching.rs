@@ -13,8 +13,8 @@ use tokio::sync::watch;
 use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep_until};
 
-use crate::Kind;
-use crate::network::Network;
+use crate::p2p::Network;
+use crate::peers::budgets::Kind;
 use crate::wire::{peer_id, peer_key};
 
 /// The most peers that are being asked at once.

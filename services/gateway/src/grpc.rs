@@ -12,7 +12,7 @@ use tokio_stream::wrappers::{ReceiverStream, WatchStream};
 use tonic::{Request, Response, Status};
 
 use crate::inbound::file_record;
-use crate::network::{Network, Topic};
+use crate::p2p::{Network, Topic};
 
 pub(crate) struct Endpoint {
     pub network: Network,

@@ -11,30 +11,26 @@
 //! Everything else is judged by the store before it is forwarded.
 
 mod actor;
-mod address;
-mod book;
 mod bucket;
-mod budgets;
-mod conduct;
 mod config;
-mod directory;
-mod dispatch;
 mod fetching;
 mod grpc;
 mod http;
 mod inbound;
-mod inbound_transactions;
-mod network;
+mod outbound;
+mod p2p;
+mod peers;
 mod relay;
+mod service;
 mod sync;
 
-pub use actor::GatewayService;
-pub use address::{PeerAddress, Scope};
-pub use book::{AddressBook, Standing};
-pub use budgets::{Budgets, Excess, Kind, Ticket};
-pub use conduct::Conduct;
 pub use config::GatewayConfig;
-pub use directory::{CheckedRecord, Directory, RecordCheck, Route};
-pub use network::wire;
+pub use p2p::wire;
+pub use peers::address::{PeerAddress, Scope};
+pub use peers::book::{AddressBook, Standing};
+pub use peers::budgets::{Budgets, Excess, Kind, Ticket};
+pub use peers::conduct::Conduct;
+pub use peers::directory::{CheckedRecord, Directory, RecordCheck, Route};
 pub use relay::{Relay, VoteCheck};
+pub use service::GatewayService;
 pub use sync::{Ask, SyncPlan};

@@ -1,4 +1,4 @@
-//! The proposer's IO: it feeds the duties from the other services' streams and runs their tasks.
+//! The proposer's actor: it feeds the duties from the other services' streams and runs their tasks.
 
 use std::collections::BTreeMap;
 use std::net::SocketAddr;
@@ -6,23 +6,20 @@ use std::sync::Arc;
 
 use albatross_consensus::ChainView;
 use albatross_messages::{Refusal, RefusalKind};
-use albatross_proto::proposer::proposer_service_server::{ProposerServiceServer, SERVICE_NAME};
-use albatross_proto::signer::ReleaseLeaseRequest;
 use albatross_runtime::grpc::watch_chain;
-use albatross_runtime::{Context, Fatal, Health, Machine, Mailbox, Metrics, Running, Service, Thread};
+use albatross_runtime::{Context, Health, Machine, Mailbox, Service};
 use albatross_types::{Address, ChainId, Reach, Timestamp};
-use prometheus::{IntCounter, IntGauge};
 use tokio::task::AbortHandle;
-use tonic::service::Routes;
 
 use crate::attester::Attester;
-use crate::grpc::Endpoint;
+use crate::config::ProposerConfig;
+use crate::duties::Duties;
 use crate::links::Links;
-use crate::replicas::{GatewayEvent, Gateways};
+use crate::metrics::ProposerMetrics;
+use crate::port::CallError;
+use crate::replicas::GatewayEvent;
 use crate::scorecard::Scorecard;
-use crate::{Aggregators, CallError, Done, Duties, ProposerConfig, Task};
-
-pub struct ProposerService;
+use crate::task::{Done, Task};
 
 pub(crate) struct ProposerActor {
     pub duties: Duties,
@@ -34,71 +31,9 @@ pub(crate) struct ProposerActor {
     /// The validators that the subscription to the store names.
     watched: Option<(Vec<Address>, AbortHandle)>,
     stopping: bool,
-    meters: Meters,
+    metrics: ProposerMetrics,
     scorecard: Scorecard,
     attester: Attester,
-}
-
-struct Meters {
-    lease: IntGauge,
-    round: IntGauge,
-    clock_offset: IntGauge,
-    produced: IntCounter,
-    votes: IntCounter,
-    fallbacks: IntCounter,
-}
-
-impl Service for ProposerService {
-    const NAME: &'static str = "proposer";
-    const GRPC_NAME: &'static str = SERVICE_NAME;
-    type Config = ProposerConfig;
-
-    async fn start(
-        config: ProposerConfig,
-        Context { spec, health, metrics, dialer, gate, .. }: Context,
-    ) -> Result<Running, Fatal> {
-        let (aggregators, tallies) = Aggregators::subscribe(&config.aggregator, dialer.clone(), &health);
-        let (gateways, gateway_events) = Gateways::subscribe(&config.gateway, dialer.clone(), &health);
-        let (signer, store) = (dialer.signer(&config.signer), dialer.store(&config.store));
-        let (links, duties, meters) = (
-            Arc::new(Links { signer, store, aggregators, gateways }),
-            Duties::new(spec, config.policy()),
-            Meters::new(&metrics),
-        );
-        let actor = ProposerActor {
-            duties,
-            links: links.clone(),
-            chain_id: spec.id,
-            health: health.clone(),
-            gateways: BTreeMap::new(),
-            watched: None,
-            stopping: false,
-            scorecard: Scorecard::start(&metrics, links.store.clone()),
-            attester: Attester::start(spec.params, links.signer.clone(), dialer.proofs(&config.store)),
-            meters,
-        };
-        let mailbox = Mailbox::start(actor, Thread::Shared, &health);
-
-        mailbox.feed(gateway_events, ProposerActor::handle_gateway);
-        mailbox.feed(tallies, |actor, (_, votes), now| {
-            votes.into_iter().for_each(|votes| actor.duties.handle_tally(votes, now))
-        });
-
-        let routes = Routes::new(gate.admit(
-            &["operator"],
-            ProposerServiceServer::new(Endpoint { mailbox: mailbox.clone(), links: links.clone() }),
-        ));
-        let hand_over = async move {
-            let lease = mailbox.ask(|actor, _| {
-                actor.stopping = true;
-                actor.duties.lease()
-            });
-            if let Ok(Some(lease)) = lease.await {
-                let _ = links.signer.clone().release_lease(ReleaseLeaseRequest { lease }).await;
-            }
-        };
-        Ok(Running { routes, on_stop: Box::pin(hand_over) })
-    }
 }
 
 impl Machine for ProposerActor {
@@ -108,7 +43,7 @@ impl Machine for ProposerActor {
         }
         let agenda = self.duties.poll(now);
         for task in agenda.tasks {
-            self.meters.fallbacks.inc_by(matches!(task, Task::GossipVotes(_)).into());
+            self.metrics.fallbacks.inc_by(matches!(task, Task::GossipVotes(_)).into());
             let (links, mailbox) = (self.links.clone(), mailbox.clone());
             tokio::spawn(async move {
                 let done = task.run(&*links).await;
@@ -120,14 +55,36 @@ impl Machine for ProposerActor {
         self.health.set("signer", self.duties.signer_trouble());
         self.health.set("clock", self.duties.clock_trouble());
         self.health.set("duty", self.duties.obstacle(now));
-        self.meters.lease.set(self.duties.lease().is_some().into());
-        self.meters.round.set(self.duties.round().map_or(0, |round| round.0.into()));
-        self.meters.clock_offset.set(self.duties.clock_offset_ms());
+        self.metrics.lease.set(self.duties.lease().is_some().into());
+        self.metrics.round.set(self.duties.round().map_or(0, |round| round.0.into()));
+        self.metrics.clock_offset.set(self.duties.clock_offset_ms());
         agenda.deadline
     }
 }
 
 impl ProposerActor {
+    pub fn new(config: &ProposerConfig, context: &Context, links: Arc<Links>) -> Self {
+        let Context { spec, health, metrics, dialer, .. } = context;
+        Self {
+            duties: Duties::new(*spec, config.policy()),
+            chain_id: spec.id,
+            health: health.clone(),
+            gateways: BTreeMap::new(),
+            watched: None,
+            stopping: false,
+            metrics: ProposerMetrics::new(metrics),
+            scorecard: Scorecard::start(metrics, links.store.clone()),
+            attester: Attester::start(spec.params, links.signer.clone(), dialer.proofs(&config.store)),
+            links,
+        }
+    }
+
+    /// Starts no more tasks. Returns the lease, if it holds one.
+    pub fn stop(&mut self) -> Option<u64> {
+        self.stopping = true;
+        self.duties.lease()
+    }
+
     fn handle_view(&mut self, view: Option<ChainView>, _: Timestamp) {
         if let (Some(view), Some((validators, _))) = (&view, &self.watched) {
             self.scorecard.show(view, validators);
@@ -135,7 +92,7 @@ impl ProposerActor {
         self.duties.handle_view(view);
     }
 
-    fn handle_gateway(&mut self, (gateway, event): (SocketAddr, Option<GatewayEvent>), _: Timestamp) {
+    pub fn handle_gateway(&mut self, (gateway, event): (SocketAddr, Option<GatewayEvent>), _: Timestamp) {
         match event {
             Some(GatewayEvent::Proposal(signed)) => return self.duties.handle_proposal(*signed),
             Some(GatewayEvent::Record(record)) => return self.duties.handle_record(record),
@@ -171,14 +128,14 @@ impl ProposerActor {
                 tracing::warn!(lease, "another proposer has taken the lease")
             }
             Done::Produced { parent, result: Ok(()) } => {
-                self.meters.produced.inc();
+                self.metrics.produced.inc();
                 tracing::info!(height = parent.height.next().0, "produced a micro block");
             }
             Done::Proposed { parent, round, result: Ok(Some(_)) } => {
                 tracing::info!(height = parent.height.next().0, round = round.0, "proposed a macro block");
             }
             Done::Voted(ballot, Ok(votes)) => {
-                self.meters.votes.inc_by(votes.certificate.signers.count().into());
+                self.metrics.votes.inc_by(votes.certificate.signers.count().into());
                 self.scorecard.note_votes(votes);
                 tracing::debug!(?ballot, "voted");
             }
@@ -202,23 +159,6 @@ impl ProposerActor {
                 tracing::debug!(reason = error.to_string(), "a duty will be tried again");
             }
             _ => {}
-        }
-    }
-}
-
-impl Meters {
-    fn new(metrics: &Metrics) -> Self {
-        Self {
-            lease: metrics.gauge("proposer_holds_lease", "1 while this proposer holds the signer's lease"),
-            clock_offset: metrics
-                .gauge("clock_offset_milliseconds", "Our clock when others' latest block came, less its timestamp"),
-            round: metrics.gauge("proposer_round", "The Tendermint round, or 0 between macro blocks"),
-            produced: metrics.counter("proposer_micro_blocks_total", "Micro blocks produced"),
-            votes: metrics.counter("proposer_votes_total", "Skip and Tendermint votes signed"),
-            fallbacks: metrics.counter(
-                "proposer_fallbacks_total",
-                "Times that votes were gossiped because the overlay did not answer",
-            ),
         }
     }
 }

@@ -7,7 +7,7 @@ use albatross_runtime::{AdminSettings, Common, GrpcSettings, LogSettings, Servic
 use albatross_types::Version;
 use serde::{Deserialize, Serialize};
 
-use crate::Policy;
+use crate::duties::Policy;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]

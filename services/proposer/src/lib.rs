@@ -9,14 +9,16 @@ mod config;
 mod duties;
 mod grpc;
 mod links;
+mod metrics;
 mod port;
 mod replicas;
 mod scorecard;
+mod service;
 mod task;
 
-pub use actor::ProposerService;
 pub use config::ProposerConfig;
 pub use duties::{Agenda, Duties, Policy};
 pub use port::{CallError, Port};
 pub use replicas::Aggregators;
+pub use service::ProposerService;
 pub use task::{Done, Proposing, SignalOrder, Task};

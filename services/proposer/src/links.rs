@@ -14,8 +14,8 @@ use albatross_types::{
 };
 use tonic::Status;
 
-use crate::replicas::Gateways;
-use crate::{Aggregators, CallError, Port};
+use crate::port::{CallError, Port};
+use crate::replicas::{Aggregators, Gateways};
 
 pub(crate) struct Links {
     pub signer: SignerServiceClient<Channel>,

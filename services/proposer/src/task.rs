@@ -9,7 +9,7 @@ use albatross_types::{
     Signature, SignedProposal, Timestamp,
 };
 
-use crate::{CallError, Port};
+use crate::port::{CallError, Port};
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Task {

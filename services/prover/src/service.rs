@@ -7,7 +7,7 @@ use albatross_runtime::{Context, Fatal, Running, Service};
 use tonic::service::Routes;
 use tonic::{Request, Response};
 
-use crate::ProverConfig;
+use crate::config::ProverConfig;
 use crate::progress::Progress;
 use crate::saved::SavedState;
 use crate::store::Store;

@@ -13,8 +13,11 @@ use albatross_messages::{AttestRequest, Attested, Refusal};
 use albatross_types::{Address, Block, Epoch, Hash, ProofPublicKey};
 use albatross_zk::Statement;
 
-use crate::{Record, Signer};
+use crate::record::Record;
+use crate::signer::Signer;
 
+/// The signer attests only to election blocks that it has verified as final, and remembers this many. Two attestations
+/// therefore cannot conflict, so they need no lease and no journal record.
 const REMEMBERED_ELECTIONS: usize = 4_096;
 
 /// The hashes of the latest election blocks that were verified, by the epoch that each ends.

@@ -11,7 +11,7 @@ use albatross_types::{
     SignedProposal,
 };
 
-use crate::Record;
+use crate::record::Record;
 use crate::room::{Room, Share};
 
 #[derive(Default)]

@@ -6,11 +6,14 @@ use std::path::PathBuf;
 use albatross_runtime::{ConfigArgs, Fatal, load_genesis, now};
 use albatross_types::{Address, BlockId, Hash, Height};
 
-use crate::audit::Event;
-use crate::custody::GENESIS_WINDOW;
+use crate::audit::{AuditLog, Event};
+use crate::config::SignerConfig;
+use crate::custody::{Custody, GENESIS_WINDOW};
+use crate::journal::Journal;
 use crate::key_folder::KeyFolder;
 use crate::listener::Listener;
-use crate::{AuditLog, Custody, Journal, OfflineJournal, Record, SignerConfig};
+use crate::moving::OfflineJournal;
+use crate::record::Record;
 
 const NO_FLOOR: &str = "none";
 

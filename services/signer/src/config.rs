@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 use albatross_runtime::{AdminSettings, Common, GrpcSettings, LogSettings, ServiceConfig, Transport};
 use serde::{Deserialize, Serialize};
 
-use crate::Permission;
 use crate::audit::Rotation;
+use crate::permissions::Permission;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]

@@ -16,8 +16,8 @@ use tonic::{Request, Response, Status};
 use crate::actor::SignerActor;
 use crate::audit::Event;
 use crate::grant::Grant;
-use crate::permissions::Rights;
-use crate::{Permission, Signer};
+use crate::permissions::{Permission, Rights};
+use crate::signer::Signer;
 
 pub(crate) struct Endpoint {
     mailbox: Mailbox<SignerActor>,
@@ -94,7 +94,7 @@ impl Endpoint {
                 _ => true,
             };
             if is_noted {
-                actor.trail.note(Event { refusal: answer.as_ref().err().map(ToString::to_string), ..event }, now);
+                actor.audit_queue.note(Event { refusal: answer.as_ref().err().map(ToString::to_string), ..event }, now);
             }
             answer
         });

@@ -8,7 +8,9 @@ use std::path::{Path, PathBuf};
 use albatross_disk::{DiskError, FolderLock, Label, RecordFile, Tail};
 use albatross_types::{Canonical, ChainId, Sabotage};
 
-use crate::{Custody, Record, Signer};
+use crate::custody::Custody;
+use crate::record::Record;
+use crate::signer::Signer;
 
 /// The journal is rewritten without its old batches once it is larger than this.
 const PRUNE_AT_BYTES: u64 = 1 << 20;

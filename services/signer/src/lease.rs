@@ -7,7 +7,8 @@ use albatross_types::{Address, Millis, Timestamp};
 
 use crate::grant::UnsignedVote;
 use crate::permissions::Rights;
-use crate::{Record, Signer};
+use crate::record::Record;
+use crate::signer::Signer;
 
 /// A new lease carries the votes of this many of the latest ballots of each kind.
 const REMEMBERED_BALLOTS: usize = 32;

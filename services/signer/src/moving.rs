@@ -8,7 +8,10 @@ use albatross_disk::{DiskError, Label, RecordFile};
 use albatross_runtime::Fatal;
 use albatross_types::{Address, BlockId, Canonical, ChainId, Format, Genesis};
 
-use crate::{ConfirmedStall, Custody, Journal, Record, Signer};
+use crate::custody::{ConfirmedStall, Custody};
+use crate::journal::Journal;
+use crate::record::Record;
+use crate::signer::Signer;
 
 /// A journal that no signer is running on.
 pub struct OfflineJournal {

@@ -8,7 +8,7 @@ use albatross_messages::Sighting;
 use albatross_types::{Address, Aggregate, Ballot, Epoch, Hash, Height, Seed, Signature, SignedProposal};
 use borsh::{BorshDeserialize, BorshSerialize};
 
-use crate::{ConfirmedStall, Custody};
+use crate::custody::{ConfirmedStall, Custody};
 
 #[derive(Debug, Clone, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
 pub enum Record {

@@ -6,7 +6,7 @@
 use albatross_messages::{Refusal, RefusalKind};
 use albatross_types::Canonical;
 
-use crate::Record;
+use crate::record::Record;
 
 /// Small records count as this much, which bounds the memory that they take.
 const LEAST_RECORD_BYTES: usize = 4 << 10;

@@ -17,10 +17,11 @@ use albatross_types::{
 use crate::attestation::VerifiedElections;
 use crate::batch::SignedBatch;
 use crate::bounds::check_bounds;
+use crate::custody::{ConfirmedStall, Custody};
 use crate::grant::{Grant, UnsignedVote};
 use crate::listener::Listener;
+use crate::record::Record;
 use crate::room::Share;
-use crate::{ConfirmedStall, Custody, Record};
 
 /// Signs typed requests and never two that conflict.
 ///

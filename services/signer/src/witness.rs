@@ -3,8 +3,10 @@
 use albatross_messages::{Refusal, Sighting};
 use albatross_types::{Address, Member, Sabotage, Timestamp};
 
+use crate::custody::Custody;
+use crate::record::Record;
 use crate::room::Share;
-use crate::{Custody, Record, Signer};
+use crate::signer::Signer;
 
 impl Signer {
     /// Takes a report from a proposer that watches the network for the validators that it `covers`.

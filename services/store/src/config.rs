@@ -2,11 +2,10 @@
 
 use std::path::{Path, PathBuf};
 
+use albatross_chain::Options;
 use albatross_runtime::{AdminSettings, Common, GrpcSettings, LogSettings, ServiceConfig, one_of};
 use albatross_types::{BlockId, Version};
 use serde::{Deserialize, Serialize};
-
-use crate::Options;
 
 const MEMPOOL_CAPACITIES: std::ops::RangeInclusive<u64> = 1..=10_000_000;
 const KEPT_EPOCHS: std::ops::RangeInclusive<u64> = 1..=1_000;

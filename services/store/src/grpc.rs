@@ -2,25 +2,26 @@
 
 use std::sync::Arc;
 
+use albatross_chain::{History, HistoryError, NoHistory, Progress, Snapshot, included_status};
 use albatross_light::Question;
 use albatross_messages::{BlockRef, BuildRequest};
 use albatross_proto::store::store_service_server::StoreService;
 use albatross_proto::{ViewEncoder, address, canonical, optional, required, store as pb};
 use albatross_runtime::Mailbox;
 use albatross_runtime::grpc::{Events, Reply, broadcast_events};
+use albatross_storage::Archive;
 use albatross_types::{Aggregate, BlockId, Canonical, Epoch, Hash, Height, Round, SignedProposal, SyncRequest};
 use futures::{StreamExt, stream};
-use tokio::sync::{broadcast, watch};
 use tokio_stream::wrappers::WatchStream;
 use tonic::{Request, Response, Status};
 
 use crate::actor::StoreActor;
-use crate::disk::Archivist;
-use crate::exchange::Exchange;
+use crate::archive_thread::unreadable;
+use crate::config::Mode;
+use crate::handles::Handles;
 use crate::intake::Intake;
 use crate::readers::{Reader, Readers};
-use crate::snapshot::included_status;
-use crate::{Archive, History, HistoryError, Mode, NoHistory, Progress, Snapshot};
+use crate::sync_server::SyncServer;
 
 /// The most transactions in a submission, and the most validators in a subscription.
 const MAX_LIST: usize = 4_096;
@@ -28,29 +29,24 @@ const MAX_PAGE: u32 = 100;
 
 pub(crate) struct Endpoint {
     pub mailbox: Mailbox<StoreActor>,
-    pub archivist: Archivist,
-    pub exchange: Arc<Exchange>,
+    pub handles: Handles,
+    pub sync_server: Arc<SyncServer>,
     pub intake: Intake,
     pub readers: Readers,
-    pub snapshots: watch::Receiver<Arc<Snapshot>>,
     pub mode: Mode,
-    /// How far it has caught up, and its oldest block.
-    pub standing: (watch::Receiver<Option<Progress>>, watch::Receiver<Height>),
-    pub links: watch::Receiver<pb::WatchLinksResponse>,
-    pub outbox: broadcast::Sender<pb::WatchOutboxResponse>,
 }
 
 impl Endpoint {
     /// A full node cannot tell what it has pruned from what never was, and says so.
     fn not_found(&self, what: &str) -> Status {
-        match *self.standing.1.borrow() {
+        match *self.handles.oldest.borrow() {
             Height(0) => Status::not_found(what),
             oldest => Status::not_found(format!("{what}; {}", HistoryError::Pruned { oldest })),
         }
     }
 
     fn snapshot(&self) -> Arc<Snapshot> {
-        self.snapshots.borrow().clone()
+        self.handles.snapshots.borrow().clone()
     }
 
     /// Answers from the open batch if that is enough, and otherwise on the archive's thread.
@@ -65,7 +61,7 @@ impl Endpoint {
         if let Ok(answer) = self.readers.run(reader, move || from_memory(&NoHistory)).await? {
             return Ok(answer);
         }
-        self.archivist.read(move |archive| from_history(archive)).await?.map_err(unreadable)
+        self.handles.archive_thread.read(move |archive| from_history(archive)).await?.map_err(unreadable)
     }
 }
 
@@ -79,19 +75,20 @@ impl StoreService for Endpoint {
         let validators = bounded("validators", request.into_inner().validators)?;
         let validators: Vec<_> = validators.iter().map(|text| address("validators", text)).collect::<Result<_, _>>()?;
         let mut encoder = ViewEncoder::new(self.snapshot().spec.id);
-        let updates = WatchStream::new(self.snapshots.clone())
+        let updates = WatchStream::new(self.handles.snapshots.clone())
             .map(move |snapshot| Ok(encoder.encode(snapshot.view(&validators))));
         Ok(Response::new(updates.boxed()))
     }
 
     async fn watch_outbox(&self, _: Request<pb::WatchOutboxRequest>) -> Reply<Self::WatchOutboxStream> {
-        broadcast_events(&self.outbox)
+        broadcast_events(&self.handles.outbox)
     }
 
     async fn watch_node(&self, _: Request<pb::WatchNodeRequest>) -> Reply<Self::WatchNodeStream> {
-        let ((progress, oldest), mode) =
-            (self.standing.clone(), if self.mode == Mode::Full { "full" } else { "history" });
-        let links = self.links.clone();
+        let mode = if self.mode == Mode::Full { "full" } else { "history" };
+        let progress = self.handles.progress.clone();
+        let oldest = self.handles.oldest.clone();
+        let links = self.handles.proofs.watch();
         let changes = stream::select_all([
             WatchStream::new(progress.clone()).map(drop).boxed(),
             WatchStream::from_changes(oldest.clone()).map(drop).boxed(),
@@ -211,19 +208,20 @@ impl StoreService for Endpoint {
     }
 
     async fn answer_question(&self, request: Request<pb::AnswerQuestionRequest>) -> Reply<pb::AnswerQuestionResponse> {
-        let answer = self.exchange.clone().answer(self.snapshot(), question(&request.get_ref().question)?).await?;
+        let answer = self.sync_server.clone().answer(self.snapshot(), question(&request.get_ref().question)?).await?;
         Ok(Response::new(pb::AnswerQuestionResponse { answer }))
     }
 
     async fn next_question(&self, request: Request<pb::NextQuestionRequest>) -> Reply<pb::NextQuestionResponse> {
-        let next = self.exchange.clone().next_question(self.snapshot(), canonical("peer", &request.get_ref().peer)?);
+        let next = self.sync_server.clone().next_question(self.snapshot(), canonical("peer", &request.get_ref().peer)?);
         Ok(Response::new(pb::NextQuestionResponse { question: next.await?.map(|question| question.to_message()) }))
     }
 
     async fn deliver_answer(&self, request: Request<pb::DeliverAnswerRequest>) -> Reply<pb::DeliverAnswerResponse> {
         let request = request.into_inner();
         let (peer, question) = (canonical("peer", &request.peer)?, question(&request.question)?);
-        let faults = self.exchange.clone().deliver(self.snapshot(), peer, question, request.answer).await?.into_iter();
+        let faults =
+            self.sync_server.clone().deliver(self.snapshot(), peer, question, request.answer).await?.into_iter();
         let faults =
             faults.map(|(peer, fault)| pb::deliver_answer_response::Fault { peer: peer.encode(), reason: fault.0 });
         Ok(Response::new(pb::DeliverAnswerResponse { faults: faults.collect() }))
@@ -296,13 +294,17 @@ impl StoreService for Endpoint {
             let next = next.map(|(height, position)| pb::Place { height: height.0, position });
             Ok(pb::ListTransactionsResponse { transactions, next })
         };
-        Ok(Response::new(self.archivist.read(list).await?.map_err(unreadable)?))
+        Ok(Response::new(self.handles.archive_thread.read(list).await?.map_err(unreadable)?))
     }
 
     async fn get_epoch_report(&self, request: Request<pb::GetEpochReportRequest>) -> Reply<pb::GetEpochReportResponse> {
         let pb::GetEpochReportRequest { validator, epoch, page } = request.into_inner();
         let validator = address("validator", &validator)?;
-        let report = self.archivist.read(move |archive| archive.epoch_report(validator, Epoch(epoch), page)).await?;
+        let report = self
+            .handles
+            .archive_thread
+            .read(move |archive| archive.epoch_report(validator, Epoch(epoch), page))
+            .await?;
         let missing = || Status::not_found(format!("{validator} has no record for epoch {epoch}"));
         Ok(Response::new(report.map_err(unreadable)?.ok_or_else(missing)?.into()))
     }
@@ -317,13 +319,4 @@ fn bounded<T>(field: &str, list: Vec<T>) -> Result<Vec<T>, Status> {
 
 fn question(message: &[u8]) -> Result<Question, Status> {
     Question::from_message(message).map_err(|error| Status::invalid_argument(error.to_string()))
-}
-
-pub(crate) fn unreadable(error: HistoryError) -> Status {
-    if let HistoryError::Pruned { .. } = error {
-        return Status::out_of_range(error.to_string());
-    }
-    // The details name files, so they go to the log and not to the caller.
-    tracing::error!(error = error.to_string(), "a read failed");
-    Status::data_loss("the store cannot read its history; see its log")
 }

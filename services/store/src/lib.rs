@@ -1,40 +1,28 @@
 //! The store: validates, executes and keeps blocks, and holds the mempool.
 //!
-//! [`Chain`] and [`CatchUp`] decide, with no IO. [`Storage`] makes their outputs durable. Queries are functions of a
-//! [`Snapshot`] of the open batch and a [`History`] of the final blocks.
+//! [`Chain`] and [`CatchUp`] decide, with no IO. [`Storage`] makes their outputs durable, and the actor lets nobody
+//! see a block before that. This crate is the service around them, and they are defined in `albatross-chain` and
+//! `albatross-storage`.
 
 mod actor;
-mod answers;
-mod catch_up;
-mod chain;
+mod archive_thread;
 mod config;
-mod disk;
-mod exchange;
 mod freeing;
-mod gathering;
 mod grpc;
-mod history;
+mod handles;
 mod intake;
-mod mempool;
-mod meters;
-mod possession;
+mod metrics;
 mod priority;
 mod proofs;
 mod readers;
-mod reports;
-mod signatures;
-mod snapshot;
-mod ties;
-mod tree;
+mod service;
+mod sync_server;
 
-pub use actor::StoreService;
-pub use catch_up::{CatchUp, Landing, Progress, Received, Step};
-pub use chain::{Chain, Options, Output};
+pub use albatross_chain::{
+    BlockTree, CatchUp, Chain, Checked, CheckedBlocks, Entry, History, HistoryError, Mempool, NoHistory, Node, Options,
+    Output, PinnedStates, Progress, Received, Snapshot, StartPoint, StartPoint as Landing, Step, check_blocks,
+    check_transactions,
+};
+pub use albatross_storage::{Archive, Findings, Report, Storage, check_folder, export_snapshot, import_snapshot};
 pub use config::{Mode, StoreConfig};
-pub use disk::{Archive, Findings, Report, Storage, check_folder, export_snapshot, import_snapshot};
-pub use exchange::PinnedStates;
-pub use history::{History, HistoryError, NoHistory};
-pub use mempool::Mempool;
-pub use signatures::{Checked, CheckedBlocks, check_blocks, check_transactions};
-pub use snapshot::Snapshot;
-pub use tree::{BlockTree, Entry, Node};
+pub use service::StoreService;

@@ -8,7 +8,7 @@ use albatross_types::{Address, Amount, Genesis, GenesisAccount, GenesisValidator
 
 use super::Layout;
 use crate::node_layout::NodeLayout;
-use crate::services::ServiceKind;
+use crate::service_kind::ServiceKind;
 
 const ACCOUNT_BALANCE: Amount = Amount(1_000_000_000_000_000);
 

@@ -10,13 +10,12 @@ use albatross_runtime::{ConfigArgs, Fatal, bind, load_genesis};
 use albatross_store::StoreConfig;
 use serde::Serialize;
 
-use super::manifest::{Node, write_json};
+use super::manifest::{Node, Roster, write_json};
 use super::slots::Slot;
-use super::supervisor::Roster;
 use super::{Extras, Layout, Manifest, Supervisor, Viewer, absolute};
 use crate::node_layout::{NodeLayout, Role};
 use crate::output;
-use crate::services::ServiceKind;
+use crate::service_kind::ServiceKind;
 
 const MAX_NAME_BYTES: usize = 63;
 const CONFIG_HEADING: &str = "# `albatross devnet join` writes this anew at each start.\n";

@@ -6,7 +6,7 @@ use albatross_disk::{Access, read_text, replace};
 use albatross_runtime::{Fatal, bind};
 
 use crate::node_layout::{NodeLayout, Role};
-use crate::services::ServiceKind;
+use crate::service_kind::ServiceKind;
 
 pub struct Layout {
     pub dir: PathBuf,

@@ -9,10 +9,9 @@ use albatross_signer::Journal;
 use albatross_types::{Address, ChainId, Genesis};
 use serde::{Deserialize, Serialize};
 
-use super::supervisor::Roster;
 use super::{Layout, MAX_VALIDATORS};
 use crate::node_layout::{NodeLayout, Role};
-use crate::services::ServiceKind;
+use crate::service_kind::ServiceKind;
 
 const FILE: &str = "devnet.json";
 const MAX_BYTES: u64 = 4 << 20;
@@ -122,6 +121,13 @@ impl Manifest {
         let manifest: serde_json::Value = serde_json::from_str(&read_text(&dir.join(FILE), MAX_BYTES).ok()?).ok()?;
         manifest["base_port"].as_u64()?.try_into().ok()
     }
+}
+
+/// The nodes to run, and the file that tells scripts about them.
+pub trait Roster {
+    fn nodes(&mut self) -> &mut [Node];
+
+    fn write(&self) -> Result<(), Fatal>;
 }
 
 impl Roster for Manifest {

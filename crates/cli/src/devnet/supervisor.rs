@@ -10,7 +10,7 @@ use albatross_disk::DiskError;
 use albatross_runtime::{Fatal, stop_signal};
 use rustix::process::{Pid, Signal, kill_process};
 
-use super::manifest::{Node, Service};
+use super::manifest::{Roster, Service};
 use super::viewer::Viewer;
 
 const TICK: Duration = Duration::from_millis(100);
@@ -27,13 +27,6 @@ pub struct Supervisor<R> {
     roster: R,
     restart: bool,
     processes: Vec<Process>,
-}
-
-/// The nodes to run, and the file that tells scripts about them.
-pub trait Roster {
-    fn nodes(&mut self) -> &mut [Node];
-
-    fn write(&self) -> Result<(), Fatal>;
 }
 
 struct Process {

@@ -2,11 +2,11 @@
 
 use std::time::{Duration, Instant};
 
+use albatross_client::Api;
 use indicatif::{ProgressBar, ProgressStyle};
 use serde_json::Value;
 
 use super::manifest::Node;
-use crate::api::Api;
 use crate::output::{plain, progress};
 use crate::query::describe_progress;
 

@@ -5,13 +5,13 @@ use std::io::IsTerminal;
 use std::path::Path;
 use std::time::Duration;
 
+use albatross_client::Api;
 use albatross_types::Params;
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 use serde_json::Value;
 
 use super::manifest::Node;
 use super::{Manifest, sync_view};
-use crate::api::Api;
 use crate::output::{self, plain, progress, shell_word, table};
 
 const POLL_INTERVAL: Duration = Duration::from_millis(250);

@@ -10,7 +10,7 @@ use albatross_types::ChainId;
 use serde::Serialize;
 
 use crate::output::{self, Style, table};
-use crate::services::ServiceKind;
+use crate::service_kind::ServiceKind;
 
 #[derive(clap::Args)]
 pub struct Args {

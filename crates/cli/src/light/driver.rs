@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
+use albatross_client::{Api, ApiError};
 use albatross_light::client::{Client, Failure, Notice, Progress, Report, Step};
 use albatross_runtime::now;
 use albatross_types::{Hash, Millis};
@@ -10,7 +11,6 @@ use albatross_zk::Verifier;
 
 use super::cache::Cache;
 use super::verifier_key;
-use crate::api::{Api, ApiError};
 use crate::output::progress;
 
 const PROGRESS_EVERY: Duration = Duration::from_secs(1);

@@ -7,15 +7,15 @@ mod verifier_key;
 
 use std::path::PathBuf;
 
+use albatross_client::parse_url;
 use albatross_light::client::{Client, Request, Start, Subject};
 use albatross_runtime::{Fatal, load_genesis};
 use albatross_types::{Address, BlockId, Hash};
-
-use crate::api::parse_url;
-use crate::output::Style;
 use cache::Cache;
 use driver::Driver;
 pub use verifier_key::KeyArgs;
+
+use crate::output::Style;
 
 #[derive(clap::Args)]
 pub struct Args {

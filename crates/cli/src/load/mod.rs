@@ -9,6 +9,7 @@ mod workload;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
+use albatross_client::Api;
 use albatross_runtime::Fatal;
 use albatross_types::Millis;
 use plan::{Calls, Plan};
@@ -16,7 +17,6 @@ use report::Report;
 use watching::Watcher;
 use workload::Workload;
 
-use crate::api::Api;
 use crate::devnet::Outline;
 use crate::output::{Style, progress};
 

@@ -89,7 +89,12 @@ fn rounded(value: f64) -> f64 {
 fn only_our_transfers_count_and_the_backlog_adds_nothing_to_the_rate() {
     let (started, seconds) = (Instant::now(), Duration::from_secs);
     let hashes = |numbers: std::ops::Range<u8>| numbers.map(|number| albatross_types::Hash([number; 32])).collect();
-    let batch = Batch { due: seconds(0), gateway: 0, body: String::new(), hashes: hashes(0..100) };
+    let batch = Batch {
+        due: seconds(0),
+        gateway: 0,
+        submission: albatross_client::Submission::of(&[]),
+        hashes: hashes(0..100),
+    };
     let chain = [(1, 0..10), (2, 10..30), (4, 200..250), (7, 30..70), (9, 70..90)].map(|(at, numbers)| Arrival {
         at: started + seconds(at),
         is_skip: false,

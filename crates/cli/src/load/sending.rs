@@ -4,11 +4,10 @@ use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::sync::{Mutex, MutexGuard};
 use std::time::{Duration, Instant};
 
-use serde::Deserialize;
+use albatross_client::{Api, ApiError, Problem};
 
 use super::plan::Calls;
 use super::workload::Batch;
-use crate::api::{Api, ApiError};
 
 /// A batch is late only if this many calls to its gateway are all unanswered.
 const BATCHED_CALLS_PER_GATEWAY: usize = 16;
@@ -30,21 +29,6 @@ pub struct Answers {
     pub last_due: BTreeMap<usize, Duration>,
 }
 
-#[derive(Deserialize)]
-struct Submitted {
-    results: Vec<Verdict>,
-}
-
-#[derive(Deserialize)]
-struct Verdict {
-    error: Option<Problem>,
-}
-
-#[derive(Deserialize)]
-struct Problem {
-    code: String,
-}
-
 /// One gateway's batches, by their numbers in the run. Their order is that of each sender's nonces.
 struct Lane {
     /// When to send something.
@@ -63,7 +47,7 @@ pub fn send(gateways: &[Api], batches: &[Batch], calls: Calls, started: Instant)
     let lanes: Vec<_> = (0..gateways.len()).map(|gateway| Mutex::new(Lane::new(batches, gateway))).collect();
     let offer = |gateway: usize, number: usize, due: Duration| {
         let lateness = started.elapsed().saturating_sub(due);
-        let answer = gateways[gateway].post_text("/v1/transactions", &batches[number].body);
+        let answer = gateways[gateway].submit_all(&batches[number].submission);
         let is_answered = answer.is_ok();
         lock(&lanes[gateway]).settle(number, is_answered);
         lock(&answers).note(number, &batches[number], due, lateness, answer);
@@ -128,19 +112,21 @@ impl Answers {
         batch: &Batch,
         due: Duration,
         lateness: Duration,
-        answer: Result<Submitted, ApiError>,
+        answer: Result<Vec<Result<(), Problem>>, ApiError>,
     ) {
         self.lateness = self.lateness.max(lateness);
         self.sent += batch.hashes.len();
         self.last_due.insert(number, due);
         let mut refuse = |code, count| *self.refused.entry(code).or_default() += count;
         match answer {
-            Ok(Submitted { results }) => results.into_iter().for_each(|verdict| match verdict.error {
-                Some(Problem { code }) => refuse(code, 1),
-                None => self.accepted += 1,
+            Ok(results) => results.into_iter().for_each(|result| match result {
+                Ok(()) => self.accepted += 1,
+                Err(problem) => refuse(problem.code, 1),
             }),
             Err(ApiError::Refused { code, .. }) => refuse(code, batch.hashes.len() as u64),
-            Err(ApiError::Unreachable { .. }) => refuse("no_answer".into(), batch.hashes.len() as u64),
+            Err(ApiError::Unreachable { .. } | ApiError::Unusable { .. }) => {
+                refuse("no_answer".into(), batch.hashes.len() as u64)
+            }
         }
     }
 }
@@ -151,7 +137,12 @@ fn lock<T>(shared: &Mutex<T>) -> MutexGuard<'_, T> {
 
 #[test]
 fn a_refused_batch_goes_next_and_at_the_end_only_if_it_holds_up_another() {
-    let batch = |at| Batch { due: Duration::from_secs(at), gateway: at as usize % 2, body: "".into(), hashes: vec![] };
+    let batch = |at| Batch {
+        due: Duration::from_secs(at),
+        gateway: at as usize % 2,
+        submission: albatross_client::Submission::of(&[]),
+        hashes: vec![],
+    };
     let mut lane = Lane::new(&(0..10).map(batch).collect::<Vec<_>>(), 1);
     assert_eq!(lane.times, [1, 3, 5, 7, 9].map(Duration::from_secs));
     assert_eq!(lane.unsent.pop_first(), Some(1));

@@ -4,11 +4,11 @@ use std::collections::{BTreeMap, HashMap};
 use std::sync::mpsc::{self, Receiver};
 use std::time::{Duration, Instant};
 
+use albatross_client::Api;
 use albatross_runtime::Fatal;
 use albatross_types::Hash;
 use serde::Deserialize;
 
-use crate::api::{Api, parse};
 use crate::output::progress;
 
 /// How long the mempools get to empty once all is sent.
@@ -83,9 +83,9 @@ impl Watcher {
 fn transactions_of(node: &Api, block: &Hash) -> Result<Vec<Hash>, Fatal> {
     let mut attempt = 1;
     loop {
-        match node.get(&format!("/v1/blocks/{block}")) {
+        match node.transactions_in_block(block) {
             Err(error) if error.has_code("unavailable") && attempt < READ_ATTEMPTS => std::thread::sleep(READ_PAUSE),
-            answer => return parse("transactions", &answer?["transactions"]),
+            answer => return Ok(answer?),
         }
         attempt += 1;
     }

@@ -2,16 +2,13 @@
 
 use std::time::{Duration, Instant};
 
+use albatross_client::{Api, ApiError, Submission};
 use albatross_crypto::SigningKey;
 use albatross_keystore::AccountFile;
 use albatross_runtime::{Fatal, load_genesis};
-use albatross_types::{
-    Address, Amount, Canonical, ChainId, Hash, Operation, Transaction, UnsignedTransaction, Version,
-};
-use serde_json::{Value, json};
+use albatross_types::{Address, Amount, ChainId, Hash, Operation, Transaction, UnsignedTransaction, Version};
 
 use super::plan::Plan;
-use crate::api::{Api, ApiError, parse};
 use crate::devnet::Outline;
 
 /// No transfer is longer, so the fee for this size is enough under every version.
@@ -34,7 +31,7 @@ pub struct Batch {
     /// From the start of the run.
     pub due: Duration,
     pub gateway: usize,
-    pub body: String,
+    pub submission: Submission,
     pub hashes: Vec<Hash>,
 }
 
@@ -43,13 +40,13 @@ impl Workload {
         let genesis = load_genesis(&devnet.genesis)?;
         let (chain_id, fee) = (genesis.chain_id(), genesis.params.least_fee(Version::LATEST, TRANSFER_BYTES));
         for (gateway, node) in gateways.iter().zip(&devnet.nodes) {
-            let status = gateway.get("/v1/status").map_err(|error| match error {
+            let status = gateway.status().map_err(|error| match error {
                 ApiError::Unreachable { url, reason } => {
                     Fatal::failed(format!("cannot reach {url}: {reason}; is the devnet of --dir running?"))
                 }
                 refused => refused.into(),
             })?;
-            if parse::<ChainId>("chain_id", &status["chain_id"])? != chain_id {
+            if status.chain_id != chain_id {
                 return Err(Fatal::failed(format!("{} serves another chain than the devnet of --dir", node.api)));
             }
         }
@@ -59,28 +56,27 @@ impl Workload {
     /// Gives each sender enough for `count` transfers, and returns once every gateway shows that.
     pub fn fund(&self, devnet: &Outline, gateways: &[Api], count: u64) -> Result<(), Fatal> {
         let key = AccountFile::read(&devnet.accounts[0].key_file)?.open(None)?;
-        let account = |gateway: &Api, key: &SigningKey| gateway.get(&format!("/v1/accounts/{}", address_of(key)));
-        let mut nonces = parse::<u64>("nonce", &account(&gateways[0], &key)?["next_nonce"])?..;
-        let (amount, mut due) = (Amount(count.saturating_mul(self.fee.0.saturating_add(1))), Instant::now());
+        let mut nonces = gateways[0].account(&address_of(&key))?.next_nonce..;
+        let amount = Amount(count.saturating_mul(self.fee.0.saturating_add(1)));
+        let mut due = Instant::now();
         for senders in self.senders.chunks(Plan::MAX_BATCH as usize) {
             let pay = |(sender, nonce)| self.transfer(&key, nonce, address_of(sender), amount);
-            let body = submission(&senders.iter().zip(&mut nonces).map(pay).collect::<Vec<_>>());
+            let submission = Submission::of(&senders.iter().zip(&mut nonces).map(pay).collect::<Vec<_>>());
             std::thread::sleep(due.saturating_duration_since(Instant::now()));
             due = Instant::now() + FUNDING_PACE;
-            let answer = until_funded(|| match gateways[0].post("/v1/transactions", &body) {
+            let results = until_funded(|| match gateways[0].submit_all(&submission) {
                 Err(error) if error.has_code("busy") => Ok(None),
                 answer => answer.map(Some),
             })?;
-            if let Some(bad) = answer["results"].as_array().into_iter().flatten().find(|each| each["error"].is_object())
-            {
-                return Err(Fatal::failed(format!("cannot fund the senders: {}", ApiError::from_json(&bad["error"]))));
+            if let Some(problem) = results.into_iter().find_map(Result::err) {
+                return Err(Fatal::failed(format!("cannot fund the senders: {}", ApiError::from(problem))));
             }
         }
         // One account's transfers apply in order, so the last sender is funded last.
-        let last = &self.senders[self.senders.len() - 1];
-        gateways
-            .iter()
-            .try_for_each(|gateway| until_funded(|| Ok((account(gateway, last)?["balance"] != "0").then_some(()))))
+        let last = address_of(&self.senders[self.senders.len() - 1]);
+        gateways.iter().try_for_each(|gateway| {
+            until_funded(|| Ok((gateway.account(&last)?.balance != Amount::ZERO).then_some(())))
+        })
     }
 
     pub fn sign(&self, plan: &Plan) -> Vec<Batch> {
@@ -91,7 +87,7 @@ impl Workload {
             });
             let transfers: Vec<_> = transfers.collect();
             let hashes = transfers.iter().map(Transaction::hash).collect();
-            Batch { due, gateway, body: submission(&transfers).to_string(), hashes }
+            Batch { due, gateway, submission: Submission::of(&transfers), hashes }
         })
     }
 
@@ -112,10 +108,6 @@ impl Workload {
 
 fn address_of(key: &SigningKey) -> Address {
     Address::of_key(&key.public())
-}
-
-fn submission(transfers: &[Transaction]) -> Value {
-    json!({ "transactions": transfers.iter().map(|transfer| hex::encode(transfer.encode())).collect::<Vec<_>>() })
 }
 
 fn until_funded<T>(mut attempt: impl FnMut() -> Result<Option<T>, ApiError>) -> Result<T, Fatal> {

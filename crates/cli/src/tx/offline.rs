@@ -11,7 +11,7 @@ use albatross_types::{
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
-use super::waiting::{Delivery, submit};
+use super::waiting::Delivery;
 use crate::keys::PasswordArgs;
 use crate::output::Style;
 
@@ -109,7 +109,7 @@ impl SubmitArgs {
         let bytes = parse_hex(&text).map_err(|error| invalid(error.to_string()))?;
         let (transaction, api) =
             (Transaction::decode(&bytes).map_err(|error| invalid(error.reason))?, self.delivery.query.api.connect());
-        submit(&api, &transaction)?;
+        api.submit(&transaction)?;
         self.delivery.follow(&api, transaction.hash(), Some(&transaction))
     }
 }

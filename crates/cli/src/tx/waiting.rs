@@ -1,13 +1,13 @@
-//! Submitting a transaction and following it into the chain.
+//! Following a transaction into the chain.
 
 use std::time::{Duration, Instant};
 
+use albatross_client::{Api, ApiError, Stage, TransactionState};
 use albatross_runtime::Fatal;
-use albatross_types::{Address, Canonical, Hash, Millis, Operation, Transaction};
-use serde_json::{Value, json};
+use albatross_types::{Address, Hash, Millis, Operation, Transaction};
+use serde_json::json;
 
-use crate::api::{Api, ApiError};
-use crate::output::{plain, progress};
+use crate::output::progress;
 use crate::query::Query;
 
 const POLL_INTERVAL: Duration = Duration::from_millis(100);
@@ -16,7 +16,7 @@ const POLL_INTERVAL: Duration = Duration::from_millis(100);
 pub struct Delivery {
     /// Return only once it is in a block, or in a final one
     #[arg(long, value_name = "UNTIL")]
-    wait: Option<Stage>,
+    wait: Option<Until>,
     /// How long --wait waits
     #[arg(long, value_name = "DURATION", default_value = "5m")]
     timeout: Millis,
@@ -25,18 +25,16 @@ pub struct Delivery {
 }
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
-enum Stage {
+enum Until {
     Included,
     Final,
 }
 
-pub fn submit(api: &Api, transaction: &Transaction) -> Result<(), ApiError> {
-    let answer = api.post("/v1/transactions", &json!({ "transactions": [hex::encode(transaction.encode())] }))?;
-    match &answer["results"][0] {
-        result if result["hash"].is_string() => Ok(()),
-        result => {
-            let [code, reason] = ["code", "message"].map(|field| plain(&result["error"][field]));
-            Err(ApiError::Refused { code, message: format!("the transaction was rejected: {reason}") })
+impl From<Until> for Stage {
+    fn from(until: Until) -> Self {
+        match until {
+            Until::Included => Self::Included,
+            Until::Final => Self::Final,
         }
     }
 }
@@ -50,32 +48,37 @@ impl Delivery {
         {
             result["contract"] = json!(Address::of_contract(&unsigned.payer().address(), unsigned.nonce));
         }
-        if let Some(stage) = self.wait {
-            let status = self.wait_for(api, hash, transaction, stage)?;
-            if status["receipt"]["success"] == false {
-                let (height, problem) = (plain(&status["height"]), ApiError::from_json(&status["receipt"]["error"]));
+        if let Some(until) = self.wait {
+            let state = self.wait_for(api, hash, transaction, until.into())?;
+            if let Some(problem) = state.receipt.and_then(|receipt| receipt.error) {
+                let height = state.height.unwrap_or_default();
+                let problem = ApiError::from(problem);
                 return Err(Fatal::failed(format!(
                     "transaction {hash} paid its fee at height {height} but failed: {problem}"
                 )));
             }
-            (result["status"], result["height"]) = (status["status"].clone(), status["height"].clone());
+            result["status"] = json!(state.stage);
+            result["height"] = json!(state.height);
         }
         self.query.style.show(&result, &["hash", "status", "height", "contract"])
     }
 
     /// Outlasts a node's restart, and submits again if the node has forgotten the transaction.
-    fn wait_for(&self, api: &Api, hash: Hash, transaction: Option<&Transaction>, stage: Stage) -> Result<Value, Fatal> {
-        let (started, path) = (Instant::now(), format!("/v1/transactions/{hash}"));
-        let (mut last_seen, mut refusal) = (String::new(), None);
+    fn wait_for(
+        &self,
+        api: &Api,
+        hash: Hash,
+        transaction: Option<&Transaction>,
+        stage: Stage,
+    ) -> Result<TransactionState, Fatal> {
+        let started = Instant::now();
+        let mut last_seen = String::new();
+        let mut refusal = None;
         while started.elapsed() < Duration::from(self.timeout) {
-            let seen = match api.get(&path) {
-                Ok(status)
-                    if status["status"] == "final" || (status["status"] == "included" && stage == Stage::Included) =>
-                {
-                    return Ok(status);
-                }
-                Ok(status) if status["status"] == "included" => {
-                    format!("included at height {}, not yet final", plain(&status["height"]))
+            let seen = match api.transaction(&hash) {
+                Ok(state) if state.stage >= stage => return Ok(state),
+                Ok(TransactionState { height: Some(height), .. }) => {
+                    format!("included at height {height}, not yet final")
                 }
                 Ok(_) => "pending".into(),
                 Err(error) if error.has_code("not_found") => {
@@ -85,8 +88,8 @@ impl Delivery {
                             "transaction {hash} was dropped, and on sending it again {refusal}"
                         )));
                     }
-                    let refused = transaction.and_then(|transaction| submit(api, transaction).err());
-                    refusal = refused.filter(|error| matches!(error, ApiError::Refused { code, .. } if code != "unavailable" && code != "busy"));
+                    let refused = transaction.and_then(|transaction| api.submit(transaction).err());
+                    refusal = refused.filter(is_lasting_refusal);
                     "not known to this node".into()
                 }
                 Err(error) => error.to_string(),
@@ -102,4 +105,8 @@ impl Delivery {
             self.timeout
         )))
     }
+}
+
+fn is_lasting_refusal(error: &ApiError) -> bool {
+    matches!(error, ApiError::Refused { code, .. } if code != "unavailable" && code != "busy")
 }

@@ -31,6 +31,7 @@ fn a_client_with_no_certificate_a_foreign_one_an_expired_one_or_another_role_is_
         });
     };
 
+    #[expect(deprecated, reason = "ring has no post-quantum key exchange; all that this link carries is public")]
     let provider = std::sync::Arc::new(rustls::crypto::ring::default_provider());
     let unchecked =
         ureq::tls::TlsConfig::builder().unversioned_rustls_crypto_provider(provider).disable_verification(true).build();

@@ -21,6 +21,7 @@ mod many_nodes;
 mod network;
 mod operations;
 mod proof;
+mod releases;
 mod replicas;
 mod settings;
 mod signer_current;

@@ -16,9 +16,9 @@ mod steering;
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
+use albatross_chain::Node;
 use albatross_ledger::Position;
 use albatross_light::Answer;
-use albatross_store::Node;
 use albatross_types::{Aggregate, Ballot, Hash, Header, Height, Parcel, Round, SyncAnswer, ValidatorSet};
 
 use crate::network::Content;

@@ -7,10 +7,10 @@ mod skips;
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
+use albatross_chain::Node;
 use albatross_consensus::tendermint::VoteRequest;
 use albatross_consensus::{SlotOrder, elect};
 use albatross_messages::{Refusal, SignRequest, Signed};
-use albatross_store::Node;
 use albatross_testkit::Network;
 use albatross_types::{
     Address, Ballot, Canonical, Event, Hash, Header, Height, Justification, Offence, Round, Step, Timestamp,
@@ -96,7 +96,7 @@ impl World {
     }
 
     /// For the macro block at which a full node starts, with the state that it has downloaded.
-    pub(crate) fn check_landing(&mut self, node: usize, root: &Arc<Node>) {
+    pub(crate) fn check_start_point(&mut self, node: usize, root: &Arc<Node>) {
         self.trace(node, &root.hash());
         self.count("states downloaded");
         if !self.is_honest(node) {

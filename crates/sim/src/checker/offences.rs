@@ -6,8 +6,8 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use albatross_chain::Node;
 use albatross_ledger::Position;
-use albatross_store::Node;
 use albatross_types::{Address, Epoch, Evidence, Hash, Height, Params, ProposalClaim, Round, Seed, SignedProposal};
 
 use crate::Property;

@@ -1,6 +1,6 @@
 //! No timely honest validator is skipped while the network is timely.
 
-use albatross_store::Node;
+use albatross_chain::Node;
 
 use crate::world::World;
 use crate::{FaultKind, Property};

@@ -4,9 +4,9 @@ use std::cell::Cell;
 use std::rc::Rc;
 use std::sync::Arc;
 
+use albatross_chain::{Entry, Node, Received, StartPoint, Step};
 use albatross_ledger::{Position, State};
 use albatross_light::{Answer, Query, Question};
-use albatross_store::{Entry, Landing, Node, Received, Step};
 use albatross_types::Outcome;
 
 use super::gateway::SYNC_TIMEOUT_MS;
@@ -26,14 +26,14 @@ pub(crate) struct Folder {
 
 /// Where a full node's history starts.
 pub(super) struct Base {
-    pub landing: Landing,
+    pub start_point: StartPoint,
     pub root: Arc<Node>,
     /// The log's blocks from this offset on descend from it.
     pub log_offset: u64,
 }
 
 pub(super) struct Download {
-    pub landing: Landing,
+    pub start_point: StartPoint,
     pub chunks: Vec<Vec<u8>>,
 }
 
@@ -45,15 +45,17 @@ impl World {
             let folder = &mut self.nodes[node].folder;
             match step {
                 Step::KeepElection(block) => folder.elections.keep(&block),
-                Step::Begin(landing) => folder.download = Some(Download { landing: *landing, chunks: Vec::new() }),
+                Step::Begin(start_point) => {
+                    folder.download = Some(Download { start_point: *start_point, chunks: Vec::new() })
+                }
                 Step::KeepChunk(chunk) => {
                     if let Some(download) = &mut folder.download {
                         download.chunks.push(chunk);
                     }
                 }
                 Step::Abandon => folder.download = None,
-                Step::Land(landing, state) => {
-                    self.land(node, *landing, state);
+                Step::Land(start_point, state) => {
+                    self.land(node, *start_point, state);
                     has_landed = true;
                 }
             }
@@ -74,20 +76,20 @@ impl World {
         }
     }
 
-    fn land(&mut self, node: usize, landing: Landing, state: State) {
+    fn land(&mut self, node: usize, start_point: StartPoint, state: State) {
         let entry = Entry {
-            hash: landing.tip.hash,
-            block: landing.anchor.block.clone(),
+            hash: start_point.tip.hash,
+            block: start_point.anchor.block.clone(),
             transactions: Vec::new(),
             outcome: Outcome::default(),
             regular_blocks: 0,
         };
-        let root = Arc::new(Node::at_macro(Arc::new(entry), Position { tip: landing.tip.clone(), state }));
-        self.check_landing(node, &root);
+        let root = Arc::new(Node::at_macro(Arc::new(entry), Position { tip: start_point.tip.clone(), state }));
+        self.check_start_point(node, &root);
 
         let machine = &mut self.nodes[node];
         let Some(store) = &mut machine.store else { return };
-        let base = Base { landing, root, log_offset: store.log_size() };
+        let base = Base { start_point, root, log_offset: store.log_size() };
         store.start_again_at(&base, &machine.folder.elections);
         machine.folder.base = Some(base);
         machine.folder.download = None;

@@ -4,10 +4,10 @@ use std::cell::Cell;
 use std::collections::BTreeSet;
 use std::rc::Rc;
 
+use albatross_chain::check_transactions;
 use albatross_consensus::{ChainSpec, ChainView};
 use albatross_gateway::{Ask, Directory, Relay, SyncPlan};
 use albatross_messages::{Admission, ProposalVerdict, SyncProgress, Verdict};
-use albatross_store::check_transactions;
 use albatross_types::{Aggregate, Canonical, SignedProposal, SyncAnswer, SyncRequest, Timestamp, Transaction};
 
 use super::overlay::reach_of;

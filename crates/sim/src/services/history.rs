@@ -1,11 +1,11 @@
-//! A store's final blocks, in memory. A full node's start where it landed, and are pruned as the archive's are.
+//! A store's final blocks, in memory. A full node's begin at its start point, and are pruned as the archive's are.
 
 use std::cell::RefCell;
 use std::collections::BTreeMap;
 use std::rc::Rc;
 use std::sync::Arc;
 
-use albatross_store::{Entry, History, HistoryError, Node};
+use albatross_chain::{Entry, History, HistoryError, Node};
 use albatross_types::{Block, Epoch, Hash, Height, MountainRange, Params, Subtree};
 
 /// The election blocks by height, which outlive the process and are never pruned. Clones are handles to them.

@@ -95,7 +95,7 @@ impl SimPort {
 
     async fn store<T: 'static>(
         &self,
-        call: impl FnOnce(&mut albatross_store::Chain, Timestamp) -> T + 'static,
+        call: impl FnOnce(&mut albatross_chain::Chain, Timestamp) -> T + 'static,
     ) -> Result<T, CallError> {
         self.call(Service::Store, |world, node| world.with_store(node, call)).await
     }

@@ -2,10 +2,10 @@
 
 use std::error::Error;
 
+use albatross_chain::{CatchUp, Chain, Options, Output, PinnedStates};
 use albatross_consensus::{ChainSpec, ChainView};
 use albatross_disk::{DiskError, Label, RecordFile, Tail};
 use albatross_messages::{Announcement, Verdict};
-use albatross_store::{CatchUp, Chain, Options, Output, PinnedStates};
 use albatross_types::{Block, Canonical, ChainId, Evidence, Millis, MountainRange, Timestamp};
 
 use super::catch_up::Base;
@@ -179,7 +179,7 @@ impl World {
         let (Some(store), Some(download)) = (&mut machine.store, &mut machine.folder.download) else { return };
         download.chunks.truncate(self.rng.index(download.chunks.len() + 1));
         let chunks = download.chunks.iter().map_while(|chunk| Canonical::decode(chunk).ok());
-        store.catch_up.resume(&store.chain, (download.landing.clone(), None), chunks, now);
+        store.catch_up.resume(&store.chain, (download.start_point.clone(), None), chunks, now);
         self.count("downloads resumed after a restart");
         self.wake(node, Service::Store, Some(now), Self::settle_store);
     }
@@ -193,7 +193,7 @@ impl Store {
     /// The old chain goes, and with it the proofs that it had.
     pub(super) fn start_again_at(&mut self, base: &Base, elections: &Elections) {
         self.chain = Chain::new(self.spec, base.root.clone(), self.options);
-        self.history = FinalBlocks::starting_at(&base.root, base.landing.anchor.history.clone(), elections.clone());
+        self.history = FinalBlocks::starting_at(&base.root, base.start_point.anchor.history.clone(), elections.clone());
         self.witness = Witness::default();
     }
 

@@ -1,7 +1,7 @@
 //! Stand-in signatures belong to one thread.
 
+use albatross_chain::check_blocks;
 use albatross_crypto::with_stand_in_signatures;
-use albatross_store::check_blocks;
 use albatross_testkit::Network;
 
 #[test]

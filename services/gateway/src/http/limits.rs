@@ -17,8 +17,8 @@ use tokio::sync::{Semaphore, SemaphorePermit};
 use super::allowances::Allowances;
 use super::error::ApiError;
 use super::small_submissions::is_small_submission;
-use crate::address::{host_of, remote_host};
 use crate::bucket::Rate;
+use crate::peers::address::{host_of, remote_host};
 
 /// Half of the store's queue, so that users' calls never keep a block out of it. Small submissions do not count,
 /// since they share one place there.

@@ -50,6 +50,16 @@ pub(crate) struct Api {
     small_submissions: SmallSubmissions,
 }
 
+/// Where the API's answers come from.
+pub(crate) struct Sources {
+    pub store: StoreServiceClient<Channel>,
+    pub proofs: ProofServiceClient<Channel>,
+    pub view: Latest<Arc<ChainView>>,
+    pub node: Latest<WatchNodeResponse>,
+    pub peers: watch::Receiver<u32>,
+    pub health: Health,
+}
+
 /// What the store said last, unless it is away.
 type Latest<T> = watch::Receiver<Option<T>>;
 
@@ -83,15 +93,8 @@ type Answer<T> = Result<web::Json<T>, ApiError>;
 struct Document;
 
 impl Api {
-    pub fn new(
-        spec: ChainSpec,
-        (store, proofs): (StoreServiceClient<Channel>, ProofServiceClient<Channel>),
-        (view, node): (Latest<Arc<ChainView>>, Latest<WatchNodeResponse>),
-        peers: watch::Receiver<u32>,
-        health: Health,
-    ) -> Self {
-        let (event_streams, submissions) =
-            (Arc::new(Semaphore::new(MAX_EVENT_STREAMS)), Semaphore::new(MAX_SUBMISSIONS));
+    pub fn new(spec: ChainSpec, sources: Sources) -> Self {
+        let Sources { store, proofs, view, node, peers, health } = sources;
         Self {
             spec,
             small_submissions: SmallSubmissions::start(store.clone(), MAX_CONNECTIONS),
@@ -102,8 +105,8 @@ impl Api {
             peers,
             health,
             fetches: fetch::Room::default(),
-            event_streams,
-            submissions,
+            event_streams: Arc::new(Semaphore::new(MAX_EVENT_STREAMS)),
+            submissions: Semaphore::new(MAX_SUBMISSIONS),
         }
     }
 

@@ -2,7 +2,7 @@
 
 use albatross_types::{Millis, Timestamp};
 
-use crate::Task;
+use crate::task::Task;
 
 /// The pause after a failed call.
 pub(super) const RETRY_PAUSE: Millis = Millis(100);
@@ -35,12 +35,12 @@ impl Agenda {
 
 /// A task of which at most one is under way.
 #[derive(Debug, Default)]
-pub(super) struct Errand {
+pub(super) struct TaskSlot {
     busy: bool,
     not_before: Timestamp,
 }
 
-impl Errand {
+impl TaskSlot {
     pub fn not_before(time: Timestamp) -> Self {
         Self { busy: false, not_before: time }
     }

@@ -3,8 +3,8 @@
 use albatross_types::{Address, Cluster, Format, Millis, Reach, Timestamp};
 
 use super::Shift;
-use super::agenda::{Agenda, Errand, RETRY_PAUSE};
-use crate::Task;
+use super::agenda::{Agenda, RETRY_PAUSE, TaskSlot};
+use crate::task::Task;
 
 /// An unchanged record goes out once a batch, within these bounds. A twin that is listening then sees it.
 const REFRESH: (Millis, Millis) = (Millis(5_000), Millis(60_000));
@@ -17,7 +17,7 @@ pub(super) struct Announcer {
     /// It doubles after a change, since the first copies may reach peers that cannot check them yet.
     pause: Millis,
     next: Timestamp,
-    announcing: Errand,
+    announcing: TaskSlot,
 }
 
 impl Announcer {
@@ -54,7 +54,7 @@ impl Announcer {
 
     /// A failure is tried again soon: mostly the batch ended while the request was under way.
     pub fn handle_announced(&mut self, has_failed: bool, now: Timestamp) {
-        self.announcing = Errand::not_before(now + RETRY_PAUSE);
+        self.announcing = TaskSlot::not_before(now + RETRY_PAUSE);
         if has_failed {
             self.next = self.next.min(now + Millis(self.pause.0 / 8));
         }

@@ -11,7 +11,7 @@ use super::lookout::Lookout;
 use super::macro_block::MacroDuty;
 use super::micro::MicroDuty;
 use super::votes::VoteBook;
-use crate::{Done, Task};
+use crate::task::{Done, Task};
 
 /// Proposals that the store may be checking for us at once.
 const MAX_CHECKS: usize = 16;

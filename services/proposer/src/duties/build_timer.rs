@@ -2,7 +2,7 @@
 
 use albatross_types::{BlockId, Millis, Params, Timestamp};
 
-use crate::{Done, Task};
+use crate::task::{Done, Task};
 
 /// It times the first task for each block, since the store answers later ones from memory. For a block that was not
 /// prepared that includes signing and storing it, which makes the next lead a little too long.

@@ -5,16 +5,17 @@ use albatross_consensus::tendermint::Memory;
 use albatross_messages::{Lease, Refusal, RefusalKind, SignerStatus};
 use albatross_types::{Height, Millis, Timestamp};
 
-use super::agenda::{Agenda, Errand, RETRY_PAUSE};
-use crate::{CallError, Task};
+use super::agenda::{Agenda, RETRY_PAUSE, TaskSlot};
+use crate::port::CallError;
+use crate::task::Task;
 
 pub(super) struct SignerLink {
     spec: ChainSpec,
     held: Option<Held>,
     /// Why the signer cannot be used. Standing by for another proposer is no trouble.
     pub trouble: Option<String>,
-    leasing: Errand,
-    showing: Errand,
+    leasing: TaskSlot,
+    showing: TaskSlot,
 }
 
 pub(super) struct Held {
@@ -27,7 +28,7 @@ pub(super) struct Held {
 impl SignerLink {
     pub fn new(spec: ChainSpec) -> Self {
         let trouble = Some("connecting to the signer".into());
-        Self { spec, held: None, trouble, leasing: Errand::default(), showing: Errand::default() }
+        Self { spec, held: None, trouble, leasing: TaskSlot::default(), showing: TaskSlot::default() }
     }
 
     pub fn held(&self) -> Option<&Held> {
@@ -51,7 +52,7 @@ impl SignerLink {
                     status.chain_id, self.spec.id
                 ));
                 // Slowly, so that the signer's own proposer can win its lease back.
-                self.leasing = Errand::not_before(now + Millis(10 * self.spec.params.skip_timeout.0));
+                self.leasing = TaskSlot::not_before(now + Millis(10 * self.spec.params.skip_timeout.0));
             }
             Ok(Lease { number, status, memory }) => {
                 self.held = Some(Held { lease: number, inherited: (status.finalized, memory), status });
@@ -70,7 +71,7 @@ impl SignerLink {
     }
 
     pub fn handle_shown(&mut self, result: Result<SignerStatus, CallError>, now: Timestamp) {
-        self.showing = Errand::not_before(if result.is_ok() { now } else { now + RETRY_PAUSE });
+        self.showing = TaskSlot::not_before(if result.is_ok() { now } else { now + RETRY_PAUSE });
         if let Ok(status) = result {
             self.update(status);
         }
@@ -78,7 +79,7 @@ impl SignerLink {
 
     /// Renewing three times a term survives a lost call. A standby asks as often, to take over soon.
     fn note_lease_call(&mut self, error: Option<&CallError>, now: Timestamp) {
-        self.leasing = Errand::not_before(now + Millis(self.spec.params.lease_term().0 / 3));
+        self.leasing = TaskSlot::not_before(now + Millis(self.spec.params.lease_term().0 / 3));
         self.trouble = match error {
             None | Some(CallError::Refused(Refusal { kind: RefusalKind::Fenced, .. })) => None,
             Some(error) => Some(error.to_string()),

@@ -6,9 +6,10 @@ use albatross_messages::Sighting;
 use albatross_types::{Canonical, Hash, Millis, Params, Timestamp};
 
 use super::Shift;
-use super::agenda::{Agenda, Errand, RETRY_PAUSE};
+use super::agenda::{Agenda, RETRY_PAUSE, TaskSlot};
 use super::votes::VoteBook;
-use crate::{CallError, Task};
+use crate::port::CallError;
+use crate::task::Task;
 
 /// Past this many the newest are dropped. Their authors send them again.
 const MAX_WAITING: usize = 256;
@@ -20,7 +21,7 @@ pub(super) struct Lookout {
     seen: Vec<Sighting>,
     waiting: VecDeque<Sighting>,
     reported: BTreeSet<Hash>,
-    reporting: Errand,
+    reporting: TaskSlot,
     next_heartbeat: Timestamp,
 }
 
@@ -65,9 +66,9 @@ impl Lookout {
     ) {
         self.next_heartbeat = now + Millis(params.lease_term().0 / 2);
         if error.is_some_and(CallError::is_worth_a_retry) {
-            self.reporting = Errand::not_before(now + RETRY_PAUSE);
+            self.reporting = TaskSlot::not_before(now + RETRY_PAUSE);
         } else {
-            self.reporting = Errand::default();
+            self.reporting = TaskSlot::default();
             self.waiting.retain(|waiting| !sightings.contains(waiting));
         }
     }

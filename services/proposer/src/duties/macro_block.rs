@@ -5,9 +5,10 @@ use albatross_consensus::tendermint::{Driver, Memory, Output, ProposalTurn};
 use albatross_types::{Block, BlockId, Millis, Params, Round, SignedProposal, Timestamp};
 
 use super::Shift;
-use super::agenda::{Agenda, Errand, RETRY_PAUSE};
+use super::agenda::{Agenda, RETRY_PAUSE, TaskSlot};
 use super::votes::VoteBook;
-use crate::{CallError, Proposing, Task};
+use crate::port::CallError;
+use crate::task::{Proposing, Task};
 
 pub(super) struct MacroDuty {
     pub driver: Driver,
@@ -15,9 +16,9 @@ pub(super) struct MacroDuty {
     pub proposal: Option<SignedProposal>,
     /// The round and parent that `proposing` is about, and whether they are dealt with.
     attempt: Option<(Round, BlockId, bool)>,
-    proposing: Errand,
+    proposing: TaskSlot,
     decided: Option<Block>,
-    finalizing: Errand,
+    finalizing: TaskSlot,
 }
 
 /// How long before its due time a macro block is proposed.
@@ -48,7 +49,7 @@ impl MacroDuty {
             match output {
                 Output::Vote(vote) => votes.request(vote),
                 Output::Decide(block) => {
-                    self.finalizing = Errand::not_before(block.header.timestamp.min(now + lead(shift.params)));
+                    self.finalizing = TaskSlot::not_before(block.header.timestamp.min(now + lead(shift.params)));
                     self.decided = Some(*block);
                 }
             }
@@ -74,7 +75,7 @@ impl MacroDuty {
             return;
         }
         if self.attempt.replace((round, parent, false)) != self.attempt {
-            self.proposing = Errand::default();
+            self.proposing = TaskSlot::default();
         }
         self.proposing.start(agenda, || {
             let (validators, opening) = (shift.elected.clone(), self.driver.opening().to_vec());
@@ -98,7 +99,7 @@ impl MacroDuty {
     ) {
         if self.attempt == Some((round, parent, false)) {
             self.attempt = Some((round, parent, !result.as_ref().is_err_and(CallError::is_worth_a_retry)));
-            self.proposing = Errand::not_before(now + RETRY_PAUSE);
+            self.proposing = TaskSlot::not_before(now + RETRY_PAUSE);
         }
         if let Ok(Some(signed)) = result
             && self.proposal.as_ref().is_none_or(|earlier| earlier.proposal.round < round)
@@ -110,7 +111,7 @@ impl MacroDuty {
     /// The block is offered to the store again and again, until the view shows that the batch is over.
     pub fn handle_finalized(&mut self, now: Timestamp) {
         if self.decided.is_some() {
-            self.finalizing = Errand::not_before(now + RETRY_PAUSE);
+            self.finalizing = TaskSlot::not_before(now + RETRY_PAUSE);
         }
     }
 }

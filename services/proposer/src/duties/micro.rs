@@ -4,16 +4,17 @@ use albatross_consensus::ChainView;
 use albatross_types::{Ballot, BlockId, Hash, Millis, Params, Timestamp};
 
 use super::Shift;
-use super::agenda::{Agenda, Errand, RETRY_PAUSE};
-use crate::{CallError, Task};
+use super::agenda::{Agenda, RETRY_PAUSE, TaskSlot};
+use crate::port::CallError;
+use crate::task::Task;
 
 #[derive(Default)]
 pub(super) struct MicroDuty {
     /// The head that the other fields are about.
     parent: Option<Hash>,
     /// It runs once at most, and nothing waits for it: producing asks the store again in any case.
-    preparing: Errand,
-    producing: Errand,
+    preparing: TaskSlot,
+    producing: TaskSlot,
     finished: bool,
 }
 
@@ -40,7 +41,7 @@ impl MicroDuty {
     pub fn handle_produced(&mut self, parent: BlockId, result: Result<(), CallError>, now: Timestamp) {
         if self.parent == Some(parent.hash) {
             self.finished = !result.as_ref().is_err_and(CallError::is_worth_a_retry);
-            self.producing = Errand::not_before(now + RETRY_PAUSE);
+            self.producing = TaskSlot::not_before(now + RETRY_PAUSE);
         }
     }
 }

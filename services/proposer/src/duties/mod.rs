@@ -28,7 +28,7 @@ use lease::{Held, SignerLink};
 pub use signals::Policy;
 use signals::SignalDuty;
 
-use crate::{Done, SignalOrder};
+use crate::task::{Done, SignalOrder};
 
 /// Call a `handle_` method for each event, then [`Self::poll`]; poll again at the agenda's deadline.
 pub struct Duties {

@@ -7,10 +7,11 @@ use albatross_types::{
 };
 
 use super::Shift;
-use super::agenda::{Agenda, Errand};
-use crate::{SignalOrder, Task};
+use super::agenda::{Agenda, TaskSlot};
+use crate::task::{SignalOrder, Task};
 
 /// The wait before a reactivation doubles up to `2^6 - 1` batches.
+/// It grows because a validator that is still faulty costs the chain another skip block each time it returns.
 const MAX_STRIKES: u32 = 6;
 /// A signal that is not in a block by then is sent again.
 const REPEAT_AFTER: Millis = Millis(5_000);
@@ -41,7 +42,7 @@ struct Standing {
     last_inactive: Height,
     /// While it is inactive through a skip: the height from which to reactivate.
     reactivate_from: Option<Height>,
-    sending: Errand,
+    sending: TaskSlot,
 }
 
 impl SignalDuty {
@@ -70,7 +71,7 @@ impl SignalDuty {
 
     pub fn handle_signalled(&mut self, validator: &Address, now: Timestamp) {
         if let Some(standing) = self.validators.get_mut(validator) {
-            standing.sending = Errand::not_before(now + REPEAT_AFTER);
+            standing.sending = TaskSlot::not_before(now + REPEAT_AFTER);
         }
     }
 }

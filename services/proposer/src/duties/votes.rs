@@ -6,8 +6,9 @@ use albatross_consensus::tendermint::VoteRequest;
 use albatross_types::{Aggregate, Ballot, BitSet, Height, Timestamp};
 
 use super::Shift;
-use super::agenda::{Agenda, Errand, RETRY_PAUSE};
-use crate::{CallError, Task};
+use super::agenda::{Agenda, RETRY_PAUSE, TaskSlot};
+use crate::port::CallError;
+use crate::task::Task;
 
 /// While the signer is away, votes wait. Past this many, the oldest are given up.
 const MAX_UNSIGNED: usize = 64;
@@ -18,7 +19,7 @@ const RESENT_STEPS: usize = 2;
 pub(super) struct VoteBook {
     /// Signed one at a time: the signer refuses a prevote that a precommit has overtaken.
     unsigned: VecDeque<VoteRequest>,
-    signing: Errand,
+    signing: TaskSlot,
     /// Each with when we got it.
     signed: BTreeMap<Ballot, (Aggregate, Timestamp)>,
 }
@@ -50,10 +51,10 @@ impl VoteBook {
 
     pub fn handle_voted(&mut self, ballot: Ballot, result: &Result<Aggregate, CallError>, now: Timestamp) {
         if result.as_ref().is_err_and(CallError::is_worth_a_retry) {
-            self.signing = Errand::not_before(now + RETRY_PAUSE);
+            self.signing = TaskSlot::not_before(now + RETRY_PAUSE);
             return;
         }
-        self.signing = Errand::default();
+        self.signing = TaskSlot::default();
         self.unsigned.retain(|vote| vote.ballot != ballot);
         if let Ok(votes) = result {
             self.signed.insert(ballot, (votes.clone(), now));

@@ -1,7 +1,8 @@
 //! The way into the mempool. It checks waiting submissions together, checks no signature that the node knows, and
 //! refuses users' transactions before that check when the node cannot keep up.
 
-mod lobby;
+mod admission_queue;
+mod key_check_ration;
 mod recent;
 #[cfg(test)]
 mod tests;
@@ -9,19 +10,20 @@ mod tests;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
 
+use admission_queue::{AdmissionQueue, Source};
+use albatross_chain::possession::reject_unproven_keys;
+use albatross_chain::signatures::{Decoded, check_decoded, decode};
+use albatross_chain::{Chain, Checked};
 use albatross_messages::{Admission, Rejection};
 use albatross_runtime::Mailbox;
 use albatross_types::{ChainId, Operation, Timestamp};
-use lobby::{Lobby, Source};
+use key_check_ration::KeyCheckRation;
 use recent::Recent;
 use tokio::sync::oneshot;
 use tonic::Status;
 
 use crate::actor::StoreActor;
-use crate::possession::{KeyCheckRation, reject_unproven_keys};
 use crate::priority::give_way_to_blocks;
-use crate::signatures::{Decoded, check_decoded, decode};
-use crate::{Chain, Checked};
 
 const MAX_SUBMISSION: usize = 4_096;
 
@@ -29,7 +31,7 @@ const MAX_SUBMISSION: usize = 4_096;
 pub(crate) struct Intake {
     chain_id: ChainId,
     mailbox: Mailbox<StoreActor>,
-    lobby: Arc<Mutex<Lobby<Submission>>>,
+    queue: Arc<Mutex<AdmissionQueue<Submission>>>,
     recent: Arc<Mutex<Recent>>,
     key_checks: Arc<Mutex<KeyCheckRation>>,
 }
@@ -43,9 +45,9 @@ struct Submission {
 impl Intake {
     pub fn new(chain_id: ChainId, mailbox: Mailbox<StoreActor>) -> Self {
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
-        let lobby = Arc::new(Mutex::new(Lobby::new(cores, Instant::now())));
+        let queue = Arc::new(Mutex::new(AdmissionQueue::new(cores, Instant::now())));
         let key_checks = Arc::new(Mutex::new(KeyCheckRation::new(Instant::now())));
-        Self { chain_id, mailbox, lobby, recent: Arc::default(), key_checks }
+        Self { chain_id, mailbox, queue, recent: Arc::default(), key_checks }
     }
 
     /// Answers for each transaction, in order. `announce` marks what started at this node, and is not gossip.
@@ -56,11 +58,11 @@ impl Intake {
             return Err(Status::invalid_argument(message));
         }
         let source = source_of(&self.chain_id, &transactions, announce);
-        lock(&self.lobby).screen(source, count, Instant::now()).map_err(Status::resource_exhausted)?;
+        lock(&self.queue).screen(source, count, Instant::now()).map_err(Status::resource_exhausted)?;
 
         let (reply, answer) = oneshot::channel();
         let transactions = transactions.into_iter().map(|bytes| decode(&self.chain_id, &bytes)).collect();
-        if lock(&self.lobby).join(Submission { transactions, source, reply }, count, Instant::now()) {
+        if lock(&self.queue).join(Submission { transactions, source, reply }, count, Instant::now()) {
             // A task of its own, so that a caller who gives up does not take others' submissions with it.
             tokio::spawn(self.clone().work());
         }
@@ -70,10 +72,10 @@ impl Intake {
     /// A worker waits for the chain before and after each check, so a block in the making has the cores first.
     async fn work(self) {
         loop {
-            let Some((ticket, mut group)) = lock(&self.lobby).take_group() else { return };
+            let Some((ticket, mut group)) = lock(&self.queue).take_group() else { return };
             group.retain(|submission| !submission.reply.is_closed());
             let gossip_added = self.admit(group).await.unwrap_or(0);
-            lock(&self.lobby).finish(ticket, gossip_added);
+            lock(&self.queue).finish(ticket, gossip_added);
         }
     }
 
@@ -106,7 +108,7 @@ impl Intake {
         let mut decoded: Vec<_> = group.iter_mut().flat_map(|each| std::mem::take(&mut each.transactions)).collect();
         lock(&self.recent).mark(decoded.iter_mut().flatten());
         let checked = check_decoded(&self.chain_id, decoded);
-        lock(&self.recent).note(checked.iter().flatten());
+        lock(&self.recent).note(checked.iter().flatten().map(Checked::hash));
 
         let mut checked = checked.into_iter();
         let shares = group.into_iter().zip(sizes).map(|(submission, size)| {

@@ -2,12 +2,11 @@
 
 use std::collections::HashSet;
 
+use albatross_chain::signatures::Decoded;
 use albatross_types::Hash;
 
-use crate::Checked;
-use crate::signatures::Decoded;
-
 /// At least this many are remembered, and at most twice as many.
+/// A transaction that is remembered here is not checked again when another copy of it arrives.
 pub(super) const GENERATION: usize = 14_000;
 
 #[derive(Default)]
@@ -23,13 +22,13 @@ impl Recent {
         }
     }
 
-    pub fn note<'a>(&mut self, transactions: impl Iterator<Item = &'a Checked>) {
-        for checked in transactions {
+    pub fn note(&mut self, checked: impl Iterator<Item = Hash>) {
+        for hash in checked {
             if self.young.len() >= GENERATION {
                 std::mem::swap(&mut self.young, &mut self.old);
                 self.young.clear();
             }
-            self.young.insert(checked.hash);
+            self.young.insert(hash);
         }
     }
 }

@@ -1,15 +1,14 @@
 use std::time::Duration;
 
+use albatross_chain::{LEAST_BACKLOG, Node, Options};
 use albatross_crypto::with_stand_in_signatures;
 use albatross_testkit::Network;
 use albatross_types::{Amount, Canonical, Hash, Signal, Transaction};
 use tonic::Code;
 
-use super::lobby::{ALLOWANCE, ALLOWANCE_PER_SECOND, MAX_DELAY, MAX_UNDER_WAY, WORKER_SHARE};
+use super::admission_queue::{ALLOWANCE, ALLOWANCE_PER_SECOND, MAX_DELAY, MAX_UNDER_WAY, WORKER_SHARE};
 use super::recent::GENERATION;
 use super::*;
-use crate::mempool::LEAST_BACKLOG;
-use crate::{Checked, Node, Options};
 
 fn decoded(network: &Network, transactions: &[Transaction]) -> Vec<Result<Decoded, Rejection>> {
     transactions.iter().map(|transaction| decode(&network.spec.id, &transaction.encode())).collect()
@@ -17,7 +16,8 @@ fn decoded(network: &Network, transactions: &[Transaction]) -> Vec<Result<Decode
 
 fn chain_with(network: &Network, pending: impl Iterator<Item = Transaction>) -> Chain {
     let mut chain = Chain::new(network.spec, Arc::new(Node::genesis(&network.genesis)), Options::default());
-    let checked = pending.map(|transaction| Ok(Checked { hash: transaction.hash(), transaction })).collect();
+    let decoded = pending.map(|transaction| Ok(Decoded { hash: transaction.hash(), transaction, is_known: true }));
+    let checked = check_decoded(&network.spec.id, decoded.collect());
     let admissions = chain.submit_transactions(checked, false, network.genesis.timestamp_ms);
     assert!(admissions.iter().all(|admission| matches!(admission, Admission::Added(_))));
     chain
@@ -35,67 +35,67 @@ fn prepared(network: &Network, chain: &Chain, source: Source, all: &[Transaction
 #[test]
 fn a_lone_submission_starts_at_once_and_those_behind_it_are_checked_together() {
     let now = Instant::now();
-    let mut lobby = Lobby::new(2, now);
-    assert!(lobby.join('a', 1, now));
-    let (first, group) = lobby.take_group().expect("one waits");
+    let mut queue = AdmissionQueue::new(2, now);
+    assert!(queue.join('a', 1, now));
+    let (first, group) = queue.take_group().expect("one waits");
     assert_eq!(group, ['a']);
-    assert!(!lobby.join('b', 100, now) && !lobby.join('c', 100, now));
-    assert!(lobby.join('d', WORKER_SHARE, now), "there is work for a second core");
-    assert!(!lobby.join('e', 4_096, now) && !lobby.join('f', 1, now), "there is no third");
+    assert!(!queue.join('b', 100, now) && !queue.join('c', 100, now));
+    assert!(queue.join('d', WORKER_SHARE, now), "there is work for a second core");
+    assert!(!queue.join('e', 4_096, now) && !queue.join('f', 1, now), "there is no third");
 
-    lobby.finish(first, 0);
+    queue.finish(first, 0);
     for expected in [&['b', 'c', 'd', 'e'][..], &['f']] {
-        let (ticket, group) = lobby.take_group().expect("more wait");
+        let (ticket, group) = queue.take_group().expect("more wait");
         assert_eq!(group, expected);
-        lobby.finish(ticket, 0);
+        queue.finish(ticket, 0);
     }
-    assert!(lobby.take_group().is_none() && lobby.take_group().is_none());
-    assert!(lobby.join('g', 0, now), "both workers have ended");
+    assert!(queue.take_group().is_none() && queue.take_group().is_none());
+    assert!(queue.join('g', 0, now), "both workers have ended");
 }
 
 #[test]
 fn users_are_refused_only_while_the_node_is_both_behind_and_busy() {
     let start = Instant::now();
-    let (mut lobby, late) = (Lobby::new(1, start), start + 2 * MAX_DELAY);
-    lobby.join((), 4_096, start);
-    let (ticket, _) = lobby.take_group().expect("one waits");
-    assert_eq!(lobby.screen(Source::User, 10 * 4_096, start + MAX_DELAY), Ok(()), "busy, but not behind");
+    let (mut queue, late) = (AdmissionQueue::new(1, start), start + 2 * MAX_DELAY);
+    queue.join((), 4_096, start);
+    let (ticket, _) = queue.take_group().expect("one waits");
+    assert_eq!(queue.screen(Source::User, 10 * 4_096, start + MAX_DELAY), Ok(()), "busy, but not behind");
 
-    let refusal = lobby.screen(Source::User, ALLOWANCE_PER_SECOND, late).expect_err("it is both");
+    let refusal = queue.screen(Source::User, ALLOWANCE_PER_SECOND, late).expect_err("it is both");
     assert!(refusal.contains("4096 have waited up to 1000 ms"), "{refusal}");
-    assert_eq!((lobby.screen(Source::Peer, 4_096, late), lobby.screen(Source::Signal, 1, late)), (Ok(()), Ok(())));
+    assert_eq!((queue.screen(Source::Peer, 4_096, late), queue.screen(Source::Signal, 1, late)), (Ok(()), Ok(())));
 
     let much_later = late + Duration::from_secs(3_600);
-    assert_eq!(lobby.screen(Source::User, ALLOWANCE, much_later), Ok(()), "behind, but not busy");
-    assert!(lobby.screen(Source::User, 1, much_later).is_err());
-    assert_eq!(lobby.screen(Source::Signal, 1, much_later), Ok(()));
-    lobby.finish(ticket, 0);
-    assert_eq!(lobby.screen(Source::User, 4_096, much_later), Ok(()), "it has caught up");
+    assert_eq!(queue.screen(Source::User, ALLOWANCE, much_later), Ok(()), "behind, but not busy");
+    assert!(queue.screen(Source::User, 1, much_later).is_err());
+    assert_eq!(queue.screen(Source::Signal, 1, much_later), Ok(()));
+    queue.finish(ticket, 0);
+    assert_eq!(queue.screen(Source::User, 4_096, much_later), Ok(()), "it has caught up");
 }
 
 #[test]
 fn gossip_crowds_users_out_only_if_the_mempool_takes_it() {
     for (added, is_refused) in [(0, false), (2 * ALLOWANCE, true)] {
         let start = Instant::now();
-        let mut lobby = Lobby::new(1, start);
+        let mut queue = AdmissionQueue::new(1, start);
         for _ in 0..2 {
-            assert_eq!(lobby.screen(Source::Peer, 2 * ALLOWANCE, start), Ok(()));
-            lobby.join((), 2 * ALLOWANCE, start);
+            assert_eq!(queue.screen(Source::Peer, 2 * ALLOWANCE, start), Ok(()));
+            queue.join((), 2 * ALLOWANCE, start);
         }
-        let (ticket, _) = lobby.take_group().expect("two wait");
-        lobby.finish(ticket, added);
-        assert_eq!(lobby.screen(Source::User, 4_096, start + 2 * MAX_DELAY).is_err(), is_refused);
+        let (ticket, _) = queue.take_group().expect("two wait");
+        queue.finish(ticket, added);
+        assert_eq!(queue.screen(Source::User, 4_096, start + 2 * MAX_DELAY).is_err(), is_refused);
     }
 }
 
 #[test]
 fn the_wait_has_a_limit_for_peers_too() {
     let now = Instant::now();
-    let mut lobby = Lobby::new(1, now);
-    lobby.join((), MAX_UNDER_WAY - 1, now);
-    assert!(lobby.screen(Source::Peer, 1, now).is_ok() && lobby.screen(Source::Peer, 2, now).is_err());
-    lobby.join((), 1, now);
-    assert_eq!(lobby.screen(Source::Signal, 1, now), Ok(()));
+    let mut queue = AdmissionQueue::new(1, now);
+    queue.join((), MAX_UNDER_WAY - 1, now);
+    assert!(queue.screen(Source::Peer, 1, now).is_ok() && queue.screen(Source::Peer, 2, now).is_err());
+    queue.join((), 1, now);
+    assert_eq!(queue.screen(Source::Signal, 1, now), Ok(()));
 }
 
 #[test]
@@ -121,15 +121,14 @@ fn a_recent_transaction_is_not_checked_again_until_it_is_forgotten() {
         recent.mark(all.iter_mut().flatten());
         check_decoded(&network.spec.id, all).iter().map(Result::is_ok).collect::<Vec<_>>()
     };
-    let noted = |hash| Checked { transaction: forged[0].clone(), hash };
     assert_eq!(passes(&recent), [false, false, true]);
 
     // Only a check that is left out lets a forgery pass.
-    recent.note([noted(forged[0].hash())].iter());
-    let others: Vec<_> = (0..2 * GENERATION).map(|number| noted(Hash::untagged(&number.to_le_bytes()))).collect();
-    recent.note(others[..GENERATION].iter());
+    recent.note([forged[0].hash()].into_iter());
+    let others: Vec<_> = (0..2 * GENERATION).map(|number| Hash::untagged(&number.to_le_bytes())).collect();
+    recent.note(others[..GENERATION].iter().copied());
     assert_eq!(passes(&recent), [true, false, true]);
-    recent.note(others[GENERATION..].iter());
+    recent.note(others[GENERATION..].iter().copied());
     assert_eq!(passes(&recent), [false, false, true]);
 }
 

@@ -8,12 +8,12 @@ use std::sync::{Arc, Mutex};
 use albatross_consensus::{ChainSpec, Finality};
 use albatross_disk::{DiskError, Label};
 use albatross_messages::Verdict;
+use albatross_storage::Elections;
 use albatross_types::{Attestations, Block, Epoch, Genesis, ProofPublicKey, ValidatorSet};
 
 use super::open_link::{Duty, OpenLink};
 use super::tracker::Tracker;
-use super::{lock, shelf};
-use crate::disk::Elections;
+use super::{lock, value_file};
 
 pub(super) struct Links {
     spec: ChainSpec,
@@ -62,7 +62,7 @@ impl Links {
         let verdict = link.add(signatures);
         // Whatever the verdict, so that a write that failed is tried again.
         if link.weight() >= self.spec.params.quorum() {
-            shelf::write(&self.path(epoch), &self.label(), &link.attestations())?;
+            value_file::write(&self.path(epoch), &self.label(), &link.attestations())?;
             self.tracker.note_quorum(epoch);
             open.remove(&epoch);
             tracing::debug!(epoch = epoch.0, "a link has its quorum");
@@ -82,7 +82,7 @@ impl Links {
         if !self.tracker.has_quorum(epoch) {
             return None;
         }
-        let found = shelf::read(&self.path(epoch), &self.label(), |held: &Attestations| held.epoch == epoch);
+        let found = value_file::read(&self.path(epoch), &self.label(), |held: &Attestations| held.epoch == epoch);
         if found.is_none() {
             self.tracker.note_loss(epoch);
         }

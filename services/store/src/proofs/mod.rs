@@ -7,10 +7,10 @@ mod grpc;
 mod links;
 mod newest;
 mod open_link;
-mod shelf;
 #[cfg(test)]
 mod tests;
 mod tracker;
+mod value_file;
 
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -20,6 +20,7 @@ use albatross_messages::Verdict;
 use albatross_proto::store::proof_service_server::ProofServiceServer;
 use albatross_runtime::Metrics;
 use albatross_runtime::grpc::MAX_MESSAGE_BYTES;
+use albatross_storage::Elections;
 use albatross_types::{Attestations, Epoch, Genesis};
 use albatross_zk::{ChainProof, ProofError};
 
@@ -27,7 +28,6 @@ use self::grpc::Endpoint;
 use self::links::Links;
 use self::newest::NewestProof;
 use self::tracker::Tracker;
-use crate::disk::Elections;
 
 #[derive(Clone)]
 pub(crate) struct Proofs {

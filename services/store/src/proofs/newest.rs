@@ -7,12 +7,12 @@ use std::sync::{Arc, Mutex};
 
 use albatross_disk::{Access, DiskError, Label, replace};
 use albatross_messages::Verdict;
+use albatross_storage::Elections;
 use albatross_types::{Canonical, Epoch, Genesis};
 use albatross_zk::{ChainProof, Origin, ProofError, Verifier};
 
 use super::tracker::Tracker;
-use super::{lock, shelf};
-use crate::disk::Elections;
+use super::{lock, value_file};
 
 pub(super) struct NewestProof {
     path: PathBuf,
@@ -36,7 +36,7 @@ impl NewestProof {
     ) -> Self {
         let origin = albatross_light::origin(genesis);
         let label = Label { kind: "albatross chain proof", version: 1, chain_id: origin.chain_id };
-        let proof = shelf::read(&path, &label, |_: &ChainProof| true).filter(|proof| {
+        let proof = value_file::read(&path, &label, |_: &ChainProof| true).filter(|proof| {
             // One that was taken while joining may be of a false chain, which the operator has since left.
             elections.get(Epoch(proof.epoch)).ok().flatten().is_some_and(|block| block.header.hash() == proof.election)
         });
@@ -100,7 +100,7 @@ impl NewestProof {
     fn verify_and_keep(&self, proof: &ChainProof) -> Result<(), ProofError> {
         self.load_verifier().verify(&self.origin, proof)?;
         if self.get().is_none_or(|ours| ours.epoch < proof.epoch) {
-            if let Err(error) = shelf::write(&self.path, &self.label, proof) {
+            if let Err(error) = value_file::write(&self.path, &self.label, proof) {
                 tracing::warn!(%error, "cannot save the proof, so a restart will fetch it again");
             }
             *lock(&self.proof) = Some(Arc::new(proof.clone()));

@@ -69,7 +69,7 @@ impl Bench {
     /// Puts a proof where a node keeps one that it has verified.
     fn plant(&mut self, proof: &ChainProof) {
         let label = Label { kind: "albatross chain proof", version: 1, chain_id: self.network.spec.id };
-        shelf::write(&self.folder.path().join("proof"), &label, proof).unwrap();
+        value_file::write(&self.folder.path().join("proof"), &label, proof).unwrap();
         self.restart();
     }
 }

@@ -5,12 +5,12 @@ use std::sync::Mutex;
 
 use albatross_proto::store::WatchLinksResponse;
 use albatross_runtime::Metrics;
+use albatross_storage::Elections;
 use albatross_types::{Canonical, ChainId, Epoch};
 use prometheus::IntGauge;
 use tokio::sync::watch;
 
 use super::lock;
-use crate::disk::Elections;
 
 /// Of the links that lack a quorum, this many of the oldest are open, since the proof waits for them, and as
 /// many of the newest, since those are being signed now.

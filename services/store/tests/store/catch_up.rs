@@ -6,7 +6,7 @@ use std::sync::Arc;
 use albatross_consensus::Stall;
 use albatross_light::{Answer, Question, Reply};
 use albatross_messages::Verdict;
-use albatross_store::{CatchUp, Chain, Entry, Landing, Node, Options, Received, Step};
+use albatross_store::{CatchUp, Chain, Entry, Node, Options, Received, StartPoint, Step};
 use albatross_testkit::Network;
 use albatross_trie::Part;
 use albatross_types::*;
@@ -31,7 +31,7 @@ struct Newcomer<'a> {
     catch_up: CatchUp,
     options: Options,
     /// What a store would have on disk of a download.
-    download: Option<(Landing, Vec<Vec<u8>>)>,
+    download: Option<(StartPoint, Vec<Vec<u8>>)>,
     elections: Vec<Height>,
     asked: Vec<(usize, Question)>,
     blamed: BTreeMap<usize, String>,
@@ -78,13 +78,14 @@ impl<'a> Newcomer<'a> {
             while let Some(step) = self.catch_up.poll_step() {
                 match step {
                     Step::KeepElection(block) => self.elections.push(block.header.height),
-                    Step::Begin(landing) => self.download = Some((*landing, Vec::new())),
+                    Step::Begin(start_point) => self.download = Some((*start_point, Vec::new())),
                     Step::KeepChunk(chunk) => self.download.as_mut().unwrap().1.push(chunk),
                     Step::Abandon => self.download = None,
-                    Step::Land(landing, state) => {
-                        let (hash, block, outcome) = (landing.tip.hash, landing.anchor.block, Outcome::default());
+                    Step::Land(start_point, state) => {
+                        let (hash, block, outcome) =
+                            (start_point.tip.hash, start_point.anchor.block, Outcome::default());
                         let entry = Arc::new(Entry { hash, block, transactions: vec![], outcome, regular_blocks: 0 });
-                        let root = Node::at_macro(entry, albatross_ledger::Position { tip: landing.tip, state });
+                        let root = Node::at_macro(entry, albatross_ledger::Position { tip: start_point.tip, state });
                         self.store.chain = Chain::new(self.store.network.spec, Arc::new(root), self.options);
                     }
                 }
@@ -221,14 +222,14 @@ fn download_goes_on_after_a_stop_and_moves_to_a_newer_state_when_nobody_has_the_
     let earlier = Store::with_blocks(&network, &blocks(&source, END - 4));
     let mut first = Newcomer::new(&source, FULL);
     (0..5).for_each(|_| first.round(&[honest(&earlier)], 0));
-    let (landing, chunks) = first.download.unwrap();
+    let (start_point, chunks) = first.download.unwrap();
     assert_eq!((chunks.len(), first.catch_up.progress(first.store.now).unwrap().phase), (4, "state"));
 
     for (peer, questions) in [(&earlier, 5..=5), (&source, 10..=20)] {
         let mut node = Newcomer::new(&source, FULL);
         let kept = chunks.iter().map(|chunk| Canonical::decode(chunk).unwrap());
-        node.catch_up.resume(&node.store.chain, (landing.clone(), None), kept, node.store.now);
-        node.download = Some((landing.clone(), chunks.clone()));
+        node.catch_up.resume(&node.store.chain, (start_point.clone(), None), kept, node.store.now);
+        node.download = Some((start_point.clone(), chunks.clone()));
         node.finish(&[honest(peer)], 0, peer);
         assert!(questions.contains(&node.asked.iter().filter(|(_, question)| is_state(question)).count()));
     }

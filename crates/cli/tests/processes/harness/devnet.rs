@@ -27,7 +27,11 @@ impl Devnet {
 
     /// For a devnet that needs more ports than most.
     pub fn start_on(ports: Ports, flags: &str) -> Self {
-        let folder = TempDir::new().unwrap();
+        Self::start_in(TempDir::new().unwrap(), ports, flags)
+    }
+
+    /// `folder` may hold a stopped devnet's `net` without its `devnet.json`.
+    pub fn start_in(folder: TempDir, ports: Ports, flags: &str) -> Self {
         let process = spawn(folder.path(), &format!("--base-port {} {flags}", ports.first));
         let mut devnet = Self { process, by_hand: Vec::new(), nodes: Vec::new(), ports, folder };
         wait_until("devnet.json", || devnet.folder().join("net/devnet.json").exists());

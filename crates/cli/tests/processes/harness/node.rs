@@ -3,10 +3,11 @@
 use std::io::{BufRead, BufReader};
 use std::time::Duration;
 
+use albatross_client::{Api, Status};
 use albatross_light::{Answer, Question};
 use serde_json::{Value, json};
 
-use super::{number, wait_for, wait_until};
+use super::{wait_for, wait_until};
 
 #[derive(Clone)]
 pub struct Node {
@@ -48,10 +49,17 @@ impl Node {
         wait_for(&format!("{}{path}", self.api), || self.try_get(path))
     }
 
+    fn client(&self) -> Api {
+        Api::new(&self.api, Duration::from_secs(20))
+    }
+
+    #[track_caller]
+    fn status(&self) -> Status {
+        wait_for(&format!("the status of {}", self.api), || self.client().status().ok())
+    }
+
     pub fn fetch(&self, question: &Question) -> Answer {
-        let ask = || agent(Duration::from_secs(20)).post(format!("{}/v1/fetch", self.api)).send(question.to_message());
-        let mut response = wait_for("an answer", || ask().ok().filter(|response| response.status() == 200));
-        Answer::from_message(&response.body_mut().read_to_vec().unwrap()).unwrap()
+        wait_for("an answer", || self.client().fetch(question).ok()).0
     }
 
     /// The result for one transaction.
@@ -63,11 +71,11 @@ impl Node {
     }
 
     pub fn head(&self) -> u64 {
-        number(&self.get("/v1/status")["head"]["height"])
+        self.status().head.height.0
     }
 
     pub fn finalized(&self) -> u64 {
-        number(&self.get("/v1/status")["finalized"]["height"])
+        self.status().finalized.height.0
     }
 
     pub fn block(&self, height: u64) -> Value {
@@ -75,7 +83,8 @@ impl Node {
     }
 
     pub fn balance(&self, address: &str) -> u64 {
-        number(&self.get(&format!("/v1/accounts/{address}"))["balance"])
+        let address = address.parse().unwrap();
+        wait_for("an account", || self.client().account(&address).ok()).balance.0
     }
 
     pub fn validator(&self, address: &str) -> Value {
@@ -89,7 +98,7 @@ impl Node {
 
     #[track_caller]
     pub fn wait_until_synced(&self) {
-        wait_until(&format!("{} to be synced", self.api), || self.get("/v1/status")["synced"] == true);
+        wait_until(&format!("{} to be synced", self.api), || self.status().synced);
     }
 
     /// The first final block above `after` that is wanted.

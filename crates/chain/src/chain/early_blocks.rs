@@ -1,0 +1,60 @@
+//! Authentic blocks whose timestamp is ahead of our clock. They wait to be executed, and nobody is blamed for them.
+
+use albatross_types::{Block, Header, Timestamp};
+
+use super::Chain;
+
+/// Blocks that wait in memory for their timestamp. They are not executed yet, and each may be as large as a block can
+/// be.
+const MAX_HELD_BLOCKS: usize = 8;
+
+impl Chain {
+    /// Imports the held blocks whose time has come, and takes back those whose time only seemed to have.
+    pub fn handle_time(&mut self, now: Timestamp) {
+        self.retract_early_blocks(now);
+        while let Some(index) = self.held.iter().position(|block| !self.is_early(&block.header, now)) {
+            let block = self.held.remove(index);
+            self.import_block(block, true, now);
+        }
+    }
+
+    pub fn next_deadline(&self) -> Option<Timestamp> {
+        self.held.iter().map(|block| block.header.timestamp.minus(self.spec.params.clock_drift)).min()
+    }
+
+    pub(super) fn is_early(&self, header: &Header, now: Timestamp) -> bool {
+        header.timestamp > now + self.spec.params.clock_drift
+    }
+
+    pub(super) fn is_held(&self, header: &Header) -> bool {
+        self.held.iter().any(|held| held.header == *header)
+    }
+
+    /// Keeps the blocks that are due soonest.
+    pub(super) fn hold(&mut self, block: &Block) {
+        if !self.is_held(&block.header) {
+            self.held.push(block.clone());
+            self.held.sort_by_key(|held| held.header.timestamp);
+            self.held.truncate(MAX_HELD_BLOCKS);
+        }
+    }
+
+    /// A head that was adopted while our clock was fast lies in the future once the clock is corrected.
+    /// On it we would neither produce nor vote to skip until then, so it goes back to being held.
+    fn retract_early_blocks(&mut self, now: Timestamp) {
+        // Twice the drift, so that a small correction takes nothing back.
+        let limit = now + self.spec.params.clock_drift + self.spec.params.clock_drift;
+        if self.tree.head().tip().header.timestamp <= limit || self.tree.head().hash() == self.tree.root().hash() {
+            return;
+        }
+        let old_head = self.tree.head().hash();
+        let early: Vec<_> =
+            self.tree.open_blocks().filter(|node| node.tip().header.timestamp > limit).cloned().collect();
+        self.tree.choose_head(|node| node.tip().header.timestamp <= limit);
+        self.follow_head(&old_head);
+        for node in early {
+            self.tree.remove(&node.hash());
+            self.hold(&node.entry.block);
+        }
+    }
+}

@@ -1,0 +1,143 @@
+//! Decoding transactions and checking their signatures in batches, before they reach the chain.
+
+use albatross_crypto::{has_stand_in_signatures, verify_batch};
+use albatross_ledger::{InvalidBlock, TransactionError};
+use albatross_messages::Rejection;
+use albatross_types::{Block, Canonical, ChainId, Hash, Transaction};
+
+use crate::possession::{MAX_KEY_CHECKS, reject_unproven_keys};
+
+/// Larger batches save little more, and one bad signature has all of its batch checked singly.
+pub const BATCH_SIZE: usize = 1_024;
+
+/// A transaction whose signature holds. The mempool takes no other.
+#[derive(Clone)]
+pub struct Checked {
+    pub(crate) transaction: Transaction,
+    pub(crate) hash: Hash,
+}
+
+impl Checked {
+    pub fn hash(&self) -> Hash {
+        self.hash
+    }
+}
+
+/// Blocks in which every transaction's signature holds. Nothing else about them is checked.
+pub struct CheckedBlocks(pub(crate) Vec<Block>);
+
+impl CheckedBlocks {
+    pub fn into_blocks(self) -> Vec<Block> {
+        self.0
+    }
+}
+
+/// A well-formed transaction of this chain.
+pub struct Decoded {
+    pub transaction: Transaction,
+    pub hash: Hash,
+    /// Set once this hash, which covers the signature, is found among those that were checked before.
+    pub is_known: bool,
+}
+
+/// Answers for each transaction, in order. The first 32 that carry validator keys have those checked too.
+pub fn check_transactions(chain_id: &ChainId, encoded: &[Vec<u8>]) -> Vec<Result<Checked, Rejection>> {
+    let mut checked = check_decoded(chain_id, encoded.iter().map(|bytes| decode(chain_id, bytes)).collect());
+    let mut ration = 0..MAX_KEY_CHECKS;
+    reject_unproven_keys(&mut checked, || ration.next().is_some());
+    checked
+}
+
+/// Batches run across blocks, so small blocks cost no more for each transaction than full ones.
+pub fn check_blocks(chain_id: &ChainId, blocks: Vec<Block>) -> Result<CheckedBlocks, String> {
+    let places: Vec<(&Block, usize)> =
+        blocks.iter().flat_map(|block| (0..block.body.transactions.len()).map(move |at| (block, at))).collect();
+    let Some(bad) = first_forged(chain_id, &places, |(block, at)| &block.body.transactions[*at]) else {
+        return Ok(CheckedBlocks(blocks));
+    };
+    let (block, position) = places[bad];
+    let error = InvalidBlock::Transaction { position, error: TransactionError::BadSignature };
+    Err(format!("block {} is invalid: {error}", block.header.height))
+}
+
+/// Where the first bad signature is. More than one batch is shared among the cores.
+pub(crate) fn first_forged<'a, T: Sync>(
+    chain_id: &ChainId,
+    all: &'a [T],
+    transaction: impl Fn(&'a T) -> &'a Transaction + Sync,
+) -> Option<usize> {
+    let search = |share: &'a [T]| {
+        let messages = |batch: &'a [T]| batch.iter().map(|each| transaction(each).signed_message(chain_id)).collect();
+        in_batches(share).map(messages).flat_map(|batch: Vec<_>| verify_batch(&batch)).position(|holds| !holds)
+    };
+    if all.len() <= BATCH_SIZE || has_stand_in_signatures() {
+        return search(all);
+    }
+    let cores = std::thread::available_parallelism().map_or(1, usize::from);
+    let size = all.len().div_ceil(cores.min(all.len().div_ceil(BATCH_SIZE)));
+    std::thread::scope(|scope| {
+        let searches: Vec<_> = all.chunks(size).map(|share| scope.spawn(|| search(share))).collect();
+        let found = searches.into_iter().map(|search| search.join().expect("a check does not panic"));
+        found.enumerate().find_map(|(share, at)| Some(share * size + at?))
+    })
+}
+
+pub fn decode(chain_id: &ChainId, bytes: &[u8]) -> Result<Decoded, Rejection> {
+    if bytes.len() > Transaction::MAX_BYTES {
+        let message = format!("its size is {} bytes, over the limit of {}", bytes.len(), Transaction::MAX_BYTES);
+        return Err(Rejection::forever("too_large", message));
+    }
+    let transaction = Transaction::decode(bytes).map_err(|error| Rejection::forever("malformed", error))?;
+    if !transaction.unsigned.is_for(chain_id) {
+        return Err(forever(TransactionError::WrongChain));
+    }
+    Ok(Decoded { hash: transaction.hash(), transaction, is_known: false })
+}
+
+/// Checks the signatures that are not known already.
+pub fn check_decoded(chain_id: &ChainId, decoded: Vec<Result<Decoded, Rejection>>) -> Vec<Result<Checked, Rejection>> {
+    let unknown = decoded.iter().flatten().filter(|each| !each.is_known);
+    let messages: Vec<_> = unknown.map(|each| each.transaction.signed_message(chain_id)).collect();
+    let mut verdicts = in_batches(&messages).flat_map(verify_batch);
+    let mut check = |Decoded { transaction, hash, is_known }| match is_known || verdicts.next() == Some(true) {
+        true => Ok(Checked { transaction, hash }),
+        false => Err(forever(TransactionError::BadSignature)),
+    };
+    decoded.into_iter().map(|decoded| decoded.and_then(&mut check)).collect()
+}
+
+/// Of equal sizes, so that the last is not a small and dear one.
+fn in_batches<T>(all: &[T]) -> impl Iterator<Item = &[T]> {
+    let batches = all.len().div_ceil(BATCH_SIZE).max(1);
+    all.chunks(all.len().div_ceil(batches).max(1))
+}
+
+fn forever(error: TransactionError) -> Rejection {
+    Rejection::forever(error.code(), error)
+}
+
+#[cfg(test)]
+mod tests {
+    use albatross_testkit::Network;
+    use albatross_types::Amount;
+
+    use super::*;
+
+    #[test]
+    fn a_bad_signature_in_any_batch_names_its_block_and_position() {
+        let network = Network::default();
+        let (mut blocks, _) = network.grow(&network.start(), 3);
+        blocks[0].body.transactions = vec![network.transfer(0, 1, 1, 0, 1); BATCH_SIZE];
+        blocks[2].body.transactions = vec![network.transfer(1, 0, 1, 0, 1); 5];
+        let check = |blocks| check_blocks(&network.spec.id, blocks).map(|checked| checked.0);
+        assert_eq!(check(blocks.clone()), Ok(blocks.clone()));
+        assert_eq!(check(Vec::new()), Ok(Vec::new()));
+
+        for (block, position) in [(0, 0), (2, 4)] {
+            let mut forged = blocks.clone();
+            forged[block].body.transactions[position].unsigned.fee = Amount(2);
+            let error = InvalidBlock::Transaction { position, error: TransactionError::BadSignature };
+            assert_eq!(check(forged), Err(format!("block {} is invalid: {error}", block + 1)));
+        }
+    }
+}

@@ -1,0 +1,242 @@
+//! A recent final state, and the indexes of final blocks.
+//!
+//! sled does not sync, so nothing here is trusted after a restart before it is checked against the log
+//! and the state root. A batch is written indexes first, then the checkpoint, then the state if that is due.
+
+mod pruning;
+mod reading;
+mod state;
+
+use std::cell::RefCell;
+use std::path::Path;
+use std::sync::Arc;
+
+use albatross_chain::reports::{self, ReportChanges};
+use albatross_chain::{Entry, History, HistoryError, Node};
+use albatross_consensus::{ChainSpec, Tip};
+use albatross_disk::DiskError;
+use albatross_ledger::Position;
+use albatross_messages::{EpochRecord, EpochReport};
+use albatross_types::{Canonical, ChainId, Format, Height, MountainRange, Outcome};
+use borsh::{BorshDeserialize, BorshSerialize};
+use state::StoredState;
+use tokio::sync::watch;
+
+use crate::base::{Base, Bases};
+use crate::database::{Database, Key};
+use crate::elections::Elections;
+use crate::index::TransactionIndex;
+use crate::log::{LogFolder, Place};
+
+pub struct Archive {
+    sources: Sources,
+    database: Database,
+    index: TransactionIndex,
+    /// The base's block, or genesis.
+    first: Arc<Entry>,
+    oldest: watch::Sender<Height>,
+    /// That of the checkpoint, or an earlier one.
+    state: StoredState,
+    /// The checkpoint's height, and the hashes of the blocks up to it.
+    height: Height,
+    history: MountainRange,
+    /// The database has nothing of the blocks under this one.
+    pruned_under: Height,
+    /// A lookup mostly reads one block twice.
+    last_read: RefCell<Option<Arc<Entry>>>,
+}
+
+/// What an archive is made from.
+#[derive(Clone)]
+pub(super) struct Sources {
+    pub spec: ChainSpec,
+    pub genesis: Arc<Entry>,
+    pub log: LogFolder,
+    pub bases: Bases,
+    pub elections: Elections,
+    pub keep_epochs: Option<u64>,
+}
+
+/// A batch that is final, with where the log has its blocks.
+pub struct FinalBatch {
+    pub blocks: Vec<(Arc<Entry>, Place)>,
+    pub end: Position,
+    /// The log's blocks after this place are the batch's descendants.
+    pub place: Place,
+}
+
+/// The last macro block that the indexes and the reports cover.
+#[derive(BorshSerialize, BorshDeserialize)]
+struct Checkpoint {
+    format: Format<3>,
+    chain_id: ChainId,
+    tip: Tip,
+    pruned_under: Height,
+}
+
+#[derive(BorshSerialize, BorshDeserialize)]
+struct StoredBlock {
+    place: Place,
+    outcome: Outcome,
+    regular_blocks: u64,
+}
+
+impl Archive {
+    /// Returns the macro block whose state it holds and where the log goes on. If anything is amiss, it
+    /// starts again from the base or from genesis.
+    pub(super) fn open(path: &Path, sources: Sources, genesis: Node) -> Result<(Self, Arc<Node>, Place), DiskError> {
+        let base = sources.bases.current()?;
+        if path.exists() {
+            match Self::restore(path, &sources, base.as_ref()) {
+                Ok(restored) => return Ok(restored),
+                Err(error) => tracing::warn!(%error, "the database is unusable; rebuilding it from the block log"),
+            }
+            std::fs::remove_dir_all(path).map_err(DiskError::at(path))?;
+        }
+        tracing::info!("building the archive from the block log");
+        let (root, history, place) = match &base {
+            Some(base) => (base.node(sources.bases.state(base)?), base.start_point.anchor.history.clone(), base.place),
+            None => (genesis, MountainRange::default(), Place::default()),
+        };
+        let mut archive = Self::attach(path, &sources, base.as_ref())?;
+        archive.start_at(&root, history)?;
+        Ok((archive, Arc::new(root), place))
+    }
+
+    /// [`Self::open`], which fails in place of repairing.
+    pub(super) fn restore(
+        path: &Path,
+        sources: &Sources,
+        base: Option<&Base>,
+    ) -> Result<(Self, Arc<Node>, Place), HistoryError> {
+        let mut archive = Self::attach(path, sources, base)?;
+        let database = &archive.database;
+        let checkpoint = database.get::<Checkpoint>(&Key::Checkpoint)?.filter(|it| it.chain_id == sources.spec.id);
+        let Checkpoint { tip, pruned_under, .. } =
+            checkpoint.ok_or_else(|| database.error("it has no checkpoint of this chain"))?;
+        let logged = |found: &Tip| -> Result<Arc<Entry>, HistoryError> {
+            let (height, entry) = (found.header.height, archive.entry(found.header.height)?);
+            let is_sound = entry.hash == found.hash && entry.block.header == found.header;
+            match is_sound && (archive.oldest()..=tip.header.height).contains(&height) {
+                true => Ok(entry),
+                false => Err(database.error(format!("its block {height} is not the log's")).into()),
+            }
+        };
+        logged(&tip)?;
+        let position = archive.state.read()?;
+        let (height, entry) = (position.tip.header.height, logged(&position.tip)?);
+        let place = match base.filter(|base| base.height() == height) {
+            Some(base) => base.place,
+            None => database.get::<StoredBlock>(&Key::Block(height))?.map(|stored| stored.place).unwrap_or_default(),
+        };
+        archive.height = tip.header.height;
+        (archive.history, archive.pruned_under) = (tip.history, pruned_under);
+        Ok((archive, Arc::new(Node::at_macro(entry, position)), place))
+    }
+
+    /// A replay also brings the batches between the stored state and the checkpoint.
+    pub fn store(&mut self, batch: &FinalBatch) -> Result<(), DiskError> {
+        let (params, height) = (self.sources.spec.params, batch.end.tip.header.height);
+        let entries: Vec<_> = batch.blocks.iter().map(|(entry, _)| entry.clone()).collect();
+        let prunes_here = self.sources.keep_epochs.filter(|_| params.is_election(height));
+        if height > self.height {
+            self.index.add(&entries, prunes_here.is_some())?;
+            self.store_blocks(batch)?;
+            if let Some((keep_epochs, last)) = prunes_here.zip(entries.last()) {
+                self.move_base(keep_epochs, last, batch)?;
+            }
+            self.forget_old_blocks()?;
+            self.store_checkpoint(&entries, &batch.end)?;
+        }
+        // A later base would leave an earlier state without the blocks that follow it.
+        if self.state.is_due_after(&entries, &batch.end.state) || prunes_here.is_some() {
+            // A state that is ahead of the checkpoint would cost a rebuild.
+            self.database.sync()?;
+            self.state.write(&batch.end)?;
+        }
+        Ok(())
+    }
+
+    /// Has the first block that it can read, at each change.
+    pub fn watch_oldest(&self) -> watch::Receiver<Height> {
+        self.oldest.subscribe()
+    }
+
+    /// The block from which a restart would replay.
+    pub fn state_height(&self) -> Result<Height, DiskError> {
+        self.state.tip().map(|tip| tip.header.height)
+    }
+
+    /// The last block in its indexes.
+    pub(super) fn newest(&self) -> Height {
+        self.height
+    }
+
+    pub fn oldest(&self) -> Height {
+        self.first.id().height
+    }
+
+    fn attach(path: &Path, sources: &Sources, base: Option<&Base>) -> Result<Self, DiskError> {
+        let first = base.map_or_else(|| sources.genesis.clone(), Base::entry);
+        let (height, database) = (first.id().height, Database::open(path)?);
+        Ok(Self {
+            index: TransactionIndex::open(&path.join("index"), sources.spec.id)?,
+            sources: sources.clone(),
+            database,
+            first,
+            oldest: watch::Sender::new(height),
+            state: StoredState::new(path, sources.spec.id),
+            height,
+            history: MountainRange::default(),
+            pruned_under: height,
+            last_read: RefCell::default(),
+        })
+    }
+
+    /// Fills an empty database. `history` is that of the blocks before `root`.
+    fn start_at(&mut self, root: &Node, mut history: MountainRange) -> Result<(), DiskError> {
+        let mut writer = self.database.writer();
+        history.peaks().for_each(|(subtree, hash)| writer.put(Key::Subtree(subtree), &hash));
+        history.push_noting(root.hash(), |subtree, hash| writer.put(Key::Subtree(subtree), &hash));
+        writer.finish()?;
+        (self.history, self.pruned_under) = (history, root.height());
+        self.state.write(&root.position)?;
+        self.store_checkpoint(&[], &root.position)
+    }
+
+    fn store_blocks(&mut self, batch: &FinalBatch) -> Result<(), DiskError> {
+        let mut writer = self.database.writer();
+        for (entry, place) in &batch.blocks {
+            let (height, outcome, regular_blocks) = (entry.id().height, entry.outcome.clone(), entry.regular_blocks);
+            writer.put(Key::Block(height), &StoredBlock { place: *place, outcome, regular_blocks });
+            writer.put(Key::BlockHash(entry.hash), &height);
+            self.history.push_noting(entry.hash, |subtree, hash| writer.put(Key::Subtree(subtree), &hash));
+        }
+        writer.finish()
+    }
+
+    fn store_checkpoint(&mut self, blocks: &[Arc<Entry>], end: &Position) -> Result<(), DiskError> {
+        let (spec, mut writer) = (&self.sources.spec, self.database.writer());
+        let changes = ReportChanges::of_batch(&spec.params, blocks, end);
+        for (&(epoch, validator), delegations) in &changes.delegations {
+            for (number, page) in (0..).zip(delegations.chunks(EpochReport::PAGE_SIZE)) {
+                writer.put(Key::Delegations(epoch, validator, number), &page.to_vec());
+            }
+        }
+        writer.finish()?;
+
+        // The records are sums, so they move in one step with the checkpoint and a replay adds nothing twice.
+        let checkpoint =
+            Checkpoint { format: Format, chain_id: spec.id, tip: end.tip.clone(), pruned_under: self.pruned_under };
+        let mut last_writes = vec![(Key::Checkpoint, Some(checkpoint.encode()))];
+        for (&(epoch, validator), more) in &changes.records {
+            let key = Key::Record(epoch, validator);
+            let mut record: EpochRecord = self.database.get(&key)?.unwrap_or_default();
+            reports::add(&mut record, more);
+            last_writes.push((key, Some(record.encode())));
+        }
+        self.height = end.tip.header.height;
+        self.database.write_at_once(last_writes)?;
+        self.database.flush()
+    }
+}

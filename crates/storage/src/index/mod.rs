@@ -1,0 +1,159 @@
+//! Where final transactions are, by hash and by address: sorted runs that are written once and merged in tiers.
+//!
+//! The runs cover consecutive ranges of heights. Each appears whole or not at all, and a merged run appears before
+//! its parts go, so a crash at any point loses nothing that [`TransactionIndex::add`] has returned from.
+//!
+//! The index is kept outside sled, which would take longer over each transaction than checking its signature does.
+
+mod run;
+#[cfg(test)]
+mod tests;
+
+use std::cmp::Reverse;
+use std::fs;
+use std::path::Path;
+use std::sync::Arc;
+
+use albatross_chain::Entry;
+use albatross_disk::DiskError;
+use albatross_types::{Address, ChainId, Hash, Height};
+use run::{Posting, Run, RunFolder, Section, Span};
+
+/// A run is merged with those after it once it is no more than one part in this many of them all.
+const TIER_RATIO: u64 = 4;
+/// No merge makes a larger run. It is 256 MiB, which bounds the time for which a merge holds up the archive.
+const MAX_RUN_POSTINGS: u64 = 1 << 24;
+/// Each takes a file and a buffer.
+const MAX_MERGED_RUNS: usize = 32;
+
+pub(crate) struct TransactionIndex {
+    folder: RunFolder,
+    chain_id: ChainId,
+    /// Oldest first.
+    runs: Vec<Run>,
+    max_run_postings: u64,
+}
+
+impl TransactionIndex {
+    /// Creates the folder if need be, and removes what a crash has left in it.
+    pub fn open(folder: &Path, chain_id: ChainId) -> Result<Self, DiskError> {
+        fs::create_dir_all(folder).map_err(DiskError::at(folder))?;
+        let (folder, mut runs) = (RunFolder::new(folder, chain_id), Vec::<Run>::new());
+        let mut found = folder.recover()?;
+        found.sort_by_key(|run| (run.span.first, Reverse(run.span.last)));
+        for run in found {
+            match runs.last().map(|before| before.span.last) {
+                Some(covered) if run.span.last <= covered => folder.remove(&run)?,
+                Some(covered) if run.span.first != covered.next() => {
+                    let reason = format!("the run before it ends at block {covered}");
+                    return Err(DiskError::content(&folder.path_of(run.span), reason));
+                }
+                _ => runs.push(run),
+            }
+        }
+        Ok(Self { folder, chain_id, runs, max_run_postings: MAX_RUN_POSTINGS })
+    }
+
+    /// Adds a final batch durably. Blocks that it has already are left out, so a replay adds nothing.
+    ///
+    /// The runs up to a batch that `seals` are never merged with later ones, so that they can be pruned.
+    pub fn add(&mut self, batch: &[Arc<Entry>], seals: bool) -> Result<(), DiskError> {
+        let (Some(start), Some(end)) = (batch.first(), batch.last()) else { return Ok(()) };
+        let first = self.runs.last().map_or(start.block.header.height, |run| run.span.last.next());
+        let (last, mut hashes, mut addresses) = (end.block.header.height, Vec::new(), Vec::new());
+        for entry in batch.iter().filter(|entry| entry.block.header.height >= first) {
+            for ((position, hash), transaction) in (0..).zip(&entry.transactions).zip(&entry.block.body.transactions) {
+                let place = (entry.block.header.height, position);
+                hashes.push(Posting::new(key_of(hash), place));
+                let named = transaction.unsigned.addresses();
+                addresses.extend(named.iter().map(|address| Posting::new(self.address_key(address), place)));
+            }
+        }
+        if !hashes.is_empty() {
+            self.runs.push(self.folder.create(Span { first, last, is_sealed: seals }, [hashes, addresses])?);
+            return self.merge();
+        }
+        match self.runs.last_mut() {
+            Some(run) if seals && !run.span.is_sealed && run.span.last <= last => self.folder.seal(run),
+            _ => Ok(()),
+        }
+    }
+
+    /// Heights and positions, newest first. A key is only part of a hash, so the caller must check each.
+    pub fn by_hash(&self, hash: &Hash) -> Result<Vec<(Height, u32)>, DiskError> {
+        self.find(Section::Hashes, key_of(hash), (Height(u64::MAX), u32::MAX), usize::MAX)
+    }
+
+    /// Heights and positions strictly before `before`, newest first. The caller must check each.
+    pub fn by_address(
+        &self,
+        address: &Address,
+        before: (Height, u32),
+        limit: usize,
+    ) -> Result<Vec<(Height, u32)>, DiskError> {
+        self.find(Section::Addresses, self.address_key(address), before, limit)
+    }
+
+    /// Removes the runs that end at or before `through`. That is all up to there, if a batch sealed it.
+    pub fn prune(&mut self, through: Height) -> Result<(), DiskError> {
+        // Oldest first, so that a crash leaves no gap.
+        while let Some(run) = self.runs.first().filter(|run| run.span.last <= through) {
+            self.folder.remove(run)?;
+            self.runs.remove(0);
+        }
+        Ok(())
+    }
+
+    pub fn clear(&mut self) -> Result<(), DiskError> {
+        // Newest first, so that what a crash leaves is the index of a shorter chain.
+        while let Some(run) = self.runs.last() {
+            self.folder.remove(run)?;
+            self.runs.pop();
+        }
+        Ok(())
+    }
+
+    fn find(
+        &self,
+        section: Section,
+        key: u64,
+        before: (Height, u32),
+        limit: usize,
+    ) -> Result<Vec<(Height, u32)>, DiskError> {
+        let mut found = Vec::new();
+        for run in self.runs.iter().rev().filter(|run| run.span.first <= before.0) {
+            if found.len() >= limit {
+                break;
+            }
+            found.extend(self.folder.find(run, section, Posting::new(key, before), limit - found.len())?);
+        }
+        Ok(found)
+    }
+
+    /// Merges the longest tail of runs whose first is small beside the rest. Runs then shrink geometrically towards
+    /// the end, and a posting is rewritten about once for each factor of [`TIER_RATIO`].
+    fn merge(&mut self) -> Result<(), DiskError> {
+        let (mut total, mut from) = (0, None);
+        for (at, run) in self.runs.iter().enumerate().rev().take(MAX_MERGED_RUNS) {
+            total += run.postings();
+            if total > self.max_run_postings || (run.span.is_sealed && at + 1 < self.runs.len()) {
+                break;
+            } else if run.postings() * TIER_RATIO <= total {
+                from = Some(at);
+            }
+        }
+        let Some(from) = from else { return Ok(()) };
+        let merged = self.folder.merge(&self.runs[from..])?;
+        let parts: Vec<_> = self.runs.splice(from.., [merged]).collect();
+        parts.iter().try_for_each(|part| self.folder.remove(part))
+    }
+
+    /// Hashed, since a sender can name any address, and so one that starts as another does.
+    fn address_key(&self, address: &Address) -> u64 {
+        key_of(&Hash::untagged(&[&self.chain_id.0[..], &address.0].concat()))
+    }
+}
+
+fn key_of(hash: &Hash) -> u64 {
+    u64::from_be_bytes(std::array::from_fn(|at| hash.0[at]))
+}

@@ -1,0 +1,114 @@
+//! Checking a stopped store's folder from end to end.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use albatross_chain::{Chain, Entry, History, HistoryError, Node, Options, Output, check_blocks};
+use albatross_consensus::ChainSpec;
+use albatross_disk::{DiskError, FolderLock};
+use albatross_light::Follower;
+use albatross_types::{Block, BlockId, Epoch, Genesis, Hash, Height};
+
+use crate::archive::{Archive, Sources};
+use crate::base::Base;
+use crate::progress::Report;
+
+/// What a sound folder holds.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Findings {
+    pub oldest: Height,
+    pub finalized: BlockId,
+    pub state_root: Hash,
+    pub blocks: u64,
+    pub transactions: u64,
+    pub elections: u64,
+    /// What is lacking, and will be made or fetched again once the store runs.
+    pub notes: Vec<String>,
+}
+
+/// Verifies every certificate, signature and state root again, and compares the indexes with the blocks.
+pub fn check_folder(data_dir: &Path, genesis: &Genesis, report: Report) -> Result<Findings, DiskError> {
+    if !data_dir.join("blocks").exists() && !data_dir.join("base").exists() {
+        return Err(DiskError::content(data_dir, "it holds no chain"));
+    }
+    let (_lock, spec, start) = (FolderLock::acquire(data_dir)?, ChainSpec::of(genesis), Node::genesis(genesis));
+    let sources = Sources::open(data_dir, spec, &start, None)?;
+    let (base, mut notes) = (sources.bases.current()?, Vec::new());
+    let archive = Archive::restore(&data_dir.join("archive"), &sources, base.as_ref())
+        .map(|(archive, ..)| archive)
+        .inspect_err(|error| notes.push(format!("the archive will be rebuilt: {error}")));
+    let root = base.as_ref().map_or(Ok(start), |base| sources.bases.state(base).map(|state| base.node(state)))?;
+
+    let (oldest, (total, bytes_before)) = (root.height(), sources.log.ruler()?);
+    let (mut chain, mut blocks, mut transactions) = (Chain::new(spec, Arc::new(root), Options::default()), 0, 0);
+    sources.log.replay(base.as_ref().map(|base| base.place).unwrap_or_default(), |place, block| {
+        report("blocks", bytes_before(place), total);
+        (blocks, transactions) = (blocks + 1, transactions + block.body.transactions.len() as u64);
+        verify(&spec, &mut chain, block).map_err(|reason| sources.log.error_at(place, reason))?;
+        while let Some(output) = chain.poll_output() {
+            let (Output::Finalize(batch), Ok(archive)) = (output, &archive) else { continue };
+            if let Some(node) = batch
+                .iter()
+                .find(|node| node.height() <= archive.newest() && !is_indexed(archive, &node.entry).unwrap_or(false))
+            {
+                let reason = format!("it does not match block {}; remove it, and the store rebuilds it", node.height());
+                return Err(DiskError::content(&data_dir.join("archive"), reason));
+            }
+        }
+        Ok(())
+    })?;
+    let last = chain.tree().root();
+    let elections = check_elections(data_dir, &sources, genesis, (base.as_ref(), last), &mut notes, report)?;
+    let (finalized, state_root) = (last.entry.id(), last.position.state.root());
+    Ok(Findings { oldest, finalized, state_root, blocks, transactions, elections, notes })
+}
+
+fn verify(spec: &ChainSpec, chain: &mut Chain, block: Block) -> Result<(), String> {
+    if let Some(parent) = chain.tree().get(&block.header.parent_hash) {
+        parent
+            .tip()
+            .check_justification(spec, &block.header, &block.justification)
+            .map_err(|error| error.to_string())?;
+    }
+    check_blocks(&spec.id, vec![block])?.into_blocks().into_iter().try_for_each(|block| chain.replay(block))
+}
+
+fn is_indexed(archive: &Archive, entry: &Entry) -> Result<bool, HistoryError> {
+    let (height, kept) = (entry.id().height, archive.entry(entry.id().height)?);
+    for (position, hash) in (0..).zip(&entry.transactions) {
+        if archive.locate(hash)? != Some((height, position)) {
+            return Ok(false);
+        }
+    }
+    Ok(kept.hash == entry.hash && kept.outcome == entry.outcome && archive.height_of(&entry.hash)? == Some(height))
+}
+
+/// Returns how many lead on from genesis. They are what vouches for a base.
+fn check_elections(
+    data_dir: &Path,
+    sources: &Sources,
+    genesis: &Genesis,
+    (base, last): (Option<&Base>, &Node),
+    notes: &mut Vec<String>,
+    report: Report,
+) -> Result<u64, DiskError> {
+    let (spec, mut follower) = (&sources.spec, Follower::genesis(genesis));
+    let count = spec.params.epoch_of(last.height().next()).previous().0;
+    let flaw = |reason: &dyn std::fmt::Display| DiskError::content(&data_dir.join("elections"), reason);
+    for epoch in (1..=count + 1).map(Epoch) {
+        report("elections", epoch.0 - 1, count);
+        if let Some(base) = base.filter(|base| spec.params.epoch_of(base.height()) == epoch) {
+            follower.clone().advance(spec, &base.start_point.anchor.block).map_err(|fault| flaw(&fault))?;
+        }
+        match sources.elections.get(epoch)? {
+            _ if epoch.0 > count => {}
+            Some(block) => drop(follower.advance(spec, &block).map_err(|fault| flaw(&fault))?),
+            None => {
+                notes.push(format!("the election block of epoch {epoch} is not here, so later ones were not verified"));
+                return Ok(epoch.0 - 1);
+            }
+        }
+    }
+    let is_ours = follower.finality.election_hash == last.tip().election_hash;
+    is_ours.then_some(count).ok_or_else(|| flaw(&"they lead to another chain than the block log's"))
+}

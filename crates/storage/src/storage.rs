@@ -1,0 +1,131 @@
+//! Opening a data folder, and making the chain's outputs durable.
+
+use std::collections::HashMap;
+use std::path::Path;
+use std::sync::Arc;
+
+use albatross_chain::{Chain, Node, Options, Output};
+use albatross_consensus::ChainSpec;
+use albatross_disk::{DiskError, FolderLock};
+use albatross_types::{Genesis, Hash};
+
+use crate::archive::{Archive, FinalBatch, Sources};
+use crate::base::Bases;
+use crate::elections::Elections;
+use crate::log::{BlockLog, LogFolder, Place};
+
+pub struct Storage {
+    log: BlockLog,
+    open_batch: OpenBatch,
+    prunes: bool,
+    _lock: FolderLock,
+}
+
+struct OpenBatch {
+    /// Where the log has its blocks.
+    places: HashMap<Hash, Place>,
+    elections: Elections,
+}
+
+impl Storage {
+    /// Restores the chain as it was when its last block was synced.
+    pub fn open(data_dir: &Path, genesis: &Genesis, options: Options) -> Result<(Self, Archive, Chain), DiskError> {
+        Self::restore(data_dir, genesis, options).map_err(|error| match error {
+            DiskError::Damaged { path, offset } => {
+                let advice = "move the data folder away and the node will fetch the chain from its peers";
+                DiskError::content(&path, format!("it is damaged at byte {offset}; {advice}"))
+            }
+            other => other,
+        })
+    }
+
+    /// Not durable until [`Self::sync`].
+    pub fn append(&mut self, node: &Node) -> Result<(), DiskError> {
+        self.open_batch.places.insert(node.hash(), self.log.append(&node.entry.block)?);
+        Ok(())
+    }
+
+    pub fn sync(&mut self) -> Result<(), DiskError> {
+        self.log.sync()
+    }
+
+    /// Syncs the log, so that the archive is never ahead of it, and returns the batch for the archive.
+    pub fn finalize(&mut self, blocks: &[Arc<Node>]) -> Result<Option<FinalBatch>, DiskError> {
+        self.sync()?;
+        let Some(mut batch) = self.open_batch.close(blocks)? else { return Ok(None) };
+        // Whole segments are pruned, so a full node gives each epoch its own.
+        if self.prunes && batch.end.tip.election_hash == batch.end.tip.hash {
+            batch.place = self.log.start_segment()?;
+        }
+        Ok(Some(batch))
+    }
+
+    /// For a chain that starts again elsewhere. Returns where the log will have its blocks.
+    pub fn break_off(&mut self) -> Result<Place, DiskError> {
+        self.open_batch.places.clear();
+        self.log.start_segment()
+    }
+
+    pub fn elections(&self) -> &Elections {
+        &self.open_batch.elections
+    }
+
+    fn restore(data_dir: &Path, genesis: &Genesis, options: Options) -> Result<(Self, Archive, Chain), DiskError> {
+        let (lock, genesis_node) = (FolderLock::acquire(data_dir)?, Node::genesis(genesis));
+        let sources = Sources::open(data_dir, ChainSpec::of(genesis), &genesis_node, options.keep_epochs)?;
+        let Sources { spec, log: folder, elections, bases, .. } = sources.clone();
+        if let Some(base) = bases.current()? {
+            if options.keep_epochs.is_none() {
+                let advice = "set mode = \"full\", or give a history node an empty folder";
+                return Err(DiskError::content(
+                    data_dir,
+                    format!("it has no blocks before {}; {advice}", base.height()),
+                ));
+            }
+            folder.prune(base.place)?;
+        }
+        let (mut archive, root, place) = Archive::open(&data_dir.join("archive"), sources, genesis_node)?;
+        let mut chain = Chain::new(spec, root, options);
+        let mut open_batch = OpenBatch { places: HashMap::new(), elections };
+        let mut transactions = 0;
+        let log = folder.replay(place, |place, block| {
+            transactions += block.body.transactions.len();
+            open_batch.places.insert(block.header.hash(), place);
+            chain.replay(block).map_err(|reason| folder.error_at(place, reason))?;
+            std::iter::from_fn(|| chain.poll_output()).try_for_each(|output| match output {
+                Output::Finalize(blocks) => open_batch.close(&blocks)?.map_or(Ok(()), |batch| archive.store(&batch)),
+                _ => Ok(()),
+            })
+        })?;
+        tracing::info!(height = chain.tree().head().height().0, transactions, "replayed the block log");
+        if let Some(trusted) = options.trusted.filter(|trusted| trusted.height <= chain.tree().root().height())
+            && let Some(ours) = open_batch.elections.get(spec.params.epoch_of(trusted.height))?
+            && ours.header.hash() != trusted.hash
+        {
+            let advice = "check trusted_election, and if it is right, move the data folder away";
+            let reason =
+                format!("its block {} is {}, not the trusted one; {advice}", trusted.height, ours.header.hash());
+            return Err(DiskError::content(data_dir, reason));
+        }
+        Ok((Self { log, open_batch, prunes: options.keep_epochs.is_some(), _lock: lock }, archive, chain))
+    }
+}
+
+impl Sources {
+    pub fn open(data_dir: &Path, spec: ChainSpec, genesis: &Node, keep_epochs: Option<u64>) -> Result<Self, DiskError> {
+        let (log, elections) = (LogFolder::open(&data_dir.join("blocks"), spec.id)?, Elections::open(data_dir, spec)?);
+        let (genesis, bases) = (genesis.entry.clone(), Bases::new(data_dir, spec.id));
+        Ok(Self { spec, genesis, log, bases, elections, keep_epochs })
+    }
+}
+
+impl OpenBatch {
+    fn close(&mut self, blocks: &[Arc<Node>]) -> Result<Option<FinalBatch>, DiskError> {
+        let (places, Some(last)) = (std::mem::take(&mut self.places), blocks.last()) else { return Ok(None) };
+        if last.entry.block.body.validators.is_some() {
+            self.elections.put(&last.entry.block)?;
+        }
+        let blocks = blocks.iter().map(|node| (node.entry.clone(), places[&node.hash()])).collect();
+        Ok(Some(FinalBatch { blocks, end: last.position.clone(), place: places[&last.hash()] }))
+    }
+}

@@ -1,0 +1,36 @@
+//! Gossiping what started at our store.
+
+use albatross_proto::store::proof_service_client::ProofServiceClient;
+use albatross_proto::store::store_service_client::StoreServiceClient;
+use albatross_proto::store::watch_outbox_response::Announcement;
+use albatross_proto::store::{WatchAttestationsRequest, WatchOutboxRequest};
+use albatross_runtime::Health;
+use albatross_runtime::grpc::{Channel, subscribe};
+use futures::StreamExt;
+
+use crate::p2p::{Network, Topic};
+
+pub(crate) async fn publish_outbox(store: StoreServiceClient<Channel>, network: Network, health: Health) {
+    let mut outbox = subscribe("store's outbox", &health, &store, |mut store| async move {
+        Ok(store.watch_outbox(WatchOutboxRequest {}).await?.into_inner())
+    });
+    while let Some(event) = outbox.next().await {
+        match event.and_then(|event| event.announcement) {
+            Some(Announcement::Block(block)) => network.publish(Topic::Blocks, &block).await,
+            Some(Announcement::Transactions(transactions)) => network.publish(Topic::Transactions, &transactions).await,
+            Some(Announcement::Evidence(evidence)) => network.publish(Topic::Evidence, &evidence).await,
+            None => {}
+        }
+    }
+}
+
+pub(crate) async fn publish_attestations(proofs: ProofServiceClient<Channel>, network: Network, health: Health) {
+    let mut own = subscribe("store's attestations", &health, &proofs, |mut proofs| async move {
+        Ok(proofs.watch_attestations(WatchAttestationsRequest {}).await?.into_inner())
+    });
+    while let Some(event) = own.next().await {
+        if let Some(event) = event {
+            network.publish(Topic::Attestations, &event.attestations).await;
+        }
+    }
+}

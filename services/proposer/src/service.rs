@@ -1,0 +1,54 @@
+//! The wiring: it links the actor to the other services.
+
+use std::sync::Arc;
+
+use albatross_proto::proposer::proposer_service_server::{ProposerServiceServer, SERVICE_NAME};
+use albatross_proto::signer::ReleaseLeaseRequest;
+use albatross_runtime::{Context, Fatal, Mailbox, Running, Service, Thread};
+use tonic::service::Routes;
+
+use crate::actor::ProposerActor;
+use crate::config::ProposerConfig;
+use crate::grpc::Endpoint;
+use crate::links::Links;
+use crate::replicas::{Aggregators, Gateways};
+
+pub struct ProposerService;
+
+impl Service for ProposerService {
+    const NAME: &'static str = "proposer";
+    const GRPC_NAME: &'static str = SERVICE_NAME;
+    type Config = ProposerConfig;
+
+    async fn start(config: ProposerConfig, context: Context) -> Result<Running, Fatal> {
+        let Context { health, dialer, gate, .. } = &context;
+        let (aggregators, tallies) = Aggregators::subscribe(&config.aggregator, dialer.clone(), health);
+        let (gateways, gateway_events) = Gateways::subscribe(&config.gateway, dialer.clone(), health);
+        let links = Arc::new(Links {
+            signer: dialer.signer(&config.signer),
+            store: dialer.store(&config.store),
+            aggregators,
+            gateways,
+        });
+
+        let actor = ProposerActor::new(&config, &context, links.clone());
+        let mailbox = Mailbox::start(actor, Thread::Shared, health);
+        mailbox.feed(gateway_events, ProposerActor::handle_gateway);
+        mailbox.feed(tallies, |actor, (_, tally), now| {
+            if let Some(tally) = tally {
+                actor.duties.handle_tally(tally, now);
+            }
+        });
+
+        let endpoint = Endpoint { mailbox: mailbox.clone(), links: links.clone() };
+        let routes = Routes::new(gate.admit(&["operator"], ProposerServiceServer::new(endpoint)));
+        Ok(Running { routes, on_stop: Box::pin(hand_over(mailbox, links)) })
+    }
+}
+
+/// Gives the lease back, so that a standby need not wait for it to run out.
+async fn hand_over(mailbox: Mailbox<ProposerActor>, links: Arc<Links>) {
+    if let Ok(Some(lease)) = mailbox.ask(|actor, _| actor.stop()).await {
+        let _ = links.signer.clone().release_lease(ReleaseLeaseRequest { lease }).await;
+    }
+}
