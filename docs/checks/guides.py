@@ -44,7 +44,10 @@ SESSIONS = {
 NOT_RUN = ["containers", "kubernetes", "monitor"]
 
 GUIDE_PORTS = range(17600, 18300)
-FAST_DEVNET = "--base-port 17600 --block-time 250ms --blocks-per-batch 3 --batches-per-epoch 4"
+# With fewer validators, the chain would stall whenever a guide stops the reader's own.
+FAST_DEVNET = (
+    "--base-port 17600 --validators 3 --block-time 200ms --blocks-per-batch 3 --batches-per-epoch 3"
+)
 STEP_TIMEOUT_SECONDS = 120
 STOP_TIMEOUT_SECONDS = 20
 
@@ -160,9 +163,11 @@ class Session:
         return status == 0
 
     def report(self, problem: str) -> str:
-        logs = [*sorted(self.folder.glob("*/*.log")), self.folder / "output"]
-        ends = [f"--- {log.relative_to(self.folder)}\n{tail(log, 15)}\n" for log in logs]
-        return "".join(ends) + f"{tail(self.folder / 'steps', 1)}: this step {problem}"
+        logs = sorted(self.folder.glob("*/*.log"))
+        lines = [f"--- {log.relative_to(self.folder)}\n{tail(log, 5)}" for log in logs]
+        lines.append(f"--- output\n{tail(self.folder / 'output', 20)}")
+        lines.append(f"{tail(self.folder / 'steps', 1)}: this step {problem}")
+        return "\n".join(lines)
 
     def stop(self) -> None:
         """Has the shell stop what it started, and then kills whatever is left of its group."""
