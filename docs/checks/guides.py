@@ -112,7 +112,7 @@ def is_free(port: int) -> bool:
 
 
 def free_ports() -> range:
-    """As many ports as the guides use, under those that the system gives to outgoing connections."""
+    """As many ports as the guides use, below those that outgoing connections take."""
     starts = range(20_000, 32_000, len(GUIDE_PORTS))
     for start in random.sample(starts, len(starts)):
         ports = range(start, start + len(GUIDE_PORTS))
