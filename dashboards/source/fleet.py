@@ -94,7 +94,7 @@ _CERTIFICATES = [
     ),
     stat(
         "First CA expires in",
-        "A CA is replaced in steps: see docs/security.md.",
+        "A CA is replaced in steps: see docs/guides/protect-the-keys.md.",
         "s",
         "min(albatross_tls_ca_expiry_timestamp_seconds) - time()",
         falling(30 * 86400, 86400),

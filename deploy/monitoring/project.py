@@ -14,7 +14,7 @@ ROOT = Path(__file__).resolve().parents[2]
 RULES = ROOT / "deploy/prometheus/alerts.yml"
 RULE_TESTS = ROOT / "deploy/prometheus/alerts.test.yml"
 RUNBOOKS = ROOT / "docs/runbooks.md"
-METRIC_LIST = ROOT / "docs/monitoring.md"
+METRIC_LIST = ROOT / "docs/reference/metrics.md"
 SERVICES = frozenset({"signer", "proposer", "aggregator", "store", "gateway", "prover"})
 
 

@@ -1,4 +1,4 @@
-# Every target needs the labels `cluster` and `service`: see docs/monitoring.md.
+# Every target needs the labels `cluster` and `service`: see docs/guides/monitor.md.
 # The thresholds suit the protocol's default timing and a scrape interval of 30 seconds or less.
 groups:
   - name: albatross-validator

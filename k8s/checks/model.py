@@ -11,7 +11,7 @@ import yaml
 K8S = Path(__file__).resolve().parent.parent
 COMPONENT = "app.kubernetes.io/component"
 
-# Who dials whom, as in docs/architecture.md.
+# Who dials whom, as in docs/concepts/architecture.md.
 DIALS = {
     "signer": set(),
     "proposer": {"signer", "store", "aggregator", "gateway"},

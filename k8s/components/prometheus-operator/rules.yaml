@@ -4,7 +4,7 @@ kind: PrometheusRule
 metadata:
   name: albatross
 spec:
-  # Every target needs the labels `cluster` and `service`: see docs/monitoring.md.
+  # Every target needs the labels `cluster` and `service`: see docs/guides/monitor.md.
   # The thresholds suit the protocol's default timing and a scrape interval of 30 seconds or less.
   groups:
     - name: albatross-validator

@@ -1,4 +1,4 @@
-//! The table of `docs/performance.md`, as text and then as one line of JSON. Linux only.
+//! The table of `docs/reference/performance.md`, as text and then as one line of JSON. Linux only.
 //!
 //! `cargo bench --bench load [-- --help]`, on a quiet machine. Each run is noted on standard error as it ends.
 #![allow(clippy::unwrap_used)]

@@ -8,7 +8,7 @@ use serde_json::Value;
 
 use crate::harness::*;
 
-const REFERENCE: &str = include_str!("../../../../docs/settings.md");
+const REFERENCE: &str = include_str!("../../../../docs/reference/settings.md");
 
 /// Each key of a section with its default.
 fn documented(section: &str) -> impl Iterator<Item = (String, &'static str)> {

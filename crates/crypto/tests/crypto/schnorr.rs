@@ -28,7 +28,7 @@ fn add_order<F: PrimeField>(bytes: &mut [u8]) {
     }
 }
 
-/// The values are from a separate implementation in Python of what `docs/formats.md` says.
+/// The values are from a separate implementation in Python of what `docs/reference/formats.md` says.
 fn key_and_signature_are_pinned() {
     let voting = voting(1);
     assert_eq!(
