@@ -1,4 +1,5 @@
-# A test network of four validators, with Prometheus and Grafana: `docker-compose up -d`. See docs/guides/containers.md.
+# A test network of four validators, with Prometheus and Grafana: `docker-compose up -d`.
+# See docs/guides/containers.md.
 
 x-confined: &confined
   read_only: true

@@ -1,8 +1,8 @@
 """Gets votes signed by a signer, and verifies them with code that shares nothing with it.
 
-The client is generated from proto/. The signed bytes follow "What a vote signs" in
-docs/concepts/protocol.md. The votes are made up and stay in the signer's journal, so use only a signer with
-throwaway keys. interop/run sets one up and generates the modules that are imported here.
+The client is generated from proto/. The signed bytes follow "Hashes and signatures" in
+docs/reference/formats.md. The votes are made up and stay in the signer's journal, so use only a
+signer with throwaway keys. interop/run sets one up and generates the modules imported here.
 """
 
 import argparse

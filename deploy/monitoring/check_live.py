@@ -85,7 +85,9 @@ def check(server: Prometheus, services: Sequence[Service]) -> None:
     signer = next(service for service in services if service.kind == "signer")
     wait_until("both validators earn", lambda: unpaid(server, services))
     for claim, problems in {
-        "docs/reference/metrics.md lists exactly what is exported": lambda: metric_list_problems(services),
+        "docs/reference/metrics.md lists exactly what is exported": lambda: metric_list_problems(
+            services
+        ),
         "each rule evaluates, on series that exist": lambda: rule_problems(server),
         "the variables offer each cluster and validator": lambda: variable_problems(
             server, services

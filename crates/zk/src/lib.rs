@@ -1,5 +1,5 @@
 //! The recursive proof of the election chain: one small proof that an election block descends from genesis, with
-//! each link attested by a quorum of the slots before it. `docs/concepts/proof.md` says what that does and does not show.
+//! each link attested by a quorum of the slots before it. `docs/concepts/proof.md` says what that shows.
 //!
 //! Nothing here reads a clock or a file, so it also runs in a browser. Nothing public is generic, so the proof
 //! system is compiled once, in this crate, which every profile optimises.
