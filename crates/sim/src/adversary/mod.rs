@@ -186,11 +186,18 @@ impl World {
         self.scenario.roles.contains(&role)
     }
 
+    /// A colluder that is the first to see an election is still needed in the epoch that the honest nodes are in.
+    /// It therefore has to be a conspirator of that epoch too.
     fn is_misbehaving(&self, node: usize) -> bool {
-        !self.is_honest(node)
-            && self
-                .opening(node)
-                .is_some_and(|root| self.conspirators(&root.tip().validators).contains(&self.nodes[node].validator))
+        if self.is_honest(node) {
+            return false;
+        }
+        let Some(root) = self.opening(node) else { return false };
+        let conspires =
+            |root: &Arc<Node>| self.conspirators(&root.tip().validators).contains(&self.nodes[node].validator);
+        let honest_root =
+            self.checker.final_block(self.checker.finalized()).filter(|honest| honest.height() < root.height());
+        conspires(&root) && honest_root.is_none_or(conspires)
     }
 
     /// The colluders that misbehave in the epoch of `validators`.
