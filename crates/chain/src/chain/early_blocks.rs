@@ -3,6 +3,7 @@
 use albatross_types::{Block, Header, Timestamp};
 
 use super::Chain;
+use super::side_branches::MAX_TREE_BATCHES;
 
 /// Blocks that wait in memory for their timestamp. They are not executed yet, and each may be as large as a block can
 /// be.
@@ -12,6 +13,10 @@ impl Chain {
     /// Imports the held blocks whose time has come, and takes back those whose time only seemed to have.
     pub fn handle_time(&mut self, now: Timestamp) {
         self.retract_early_blocks(now);
+        while self.retracted.first().is_some_and(|block| !self.is_early(&block.header, now)) {
+            let block = self.retracted.remove(0);
+            self.import_block(block, true, now);
+        }
         while let Some(index) = self.held.iter().position(|block| !self.is_early(&block.header, now)) {
             let block = self.held.remove(index);
             self.import_block(block, true, now);
@@ -19,7 +24,8 @@ impl Chain {
     }
 
     pub fn next_deadline(&self) -> Option<Timestamp> {
-        self.held.iter().map(|block| block.header.timestamp.minus(self.spec.params.clock_drift)).min()
+        let waiting = self.held.iter().chain(self.retracted.first());
+        waiting.map(|block| block.header.timestamp.minus(self.spec.params.clock_drift)).min()
     }
 
     pub(super) fn is_early(&self, header: &Header, now: Timestamp) -> bool {
@@ -40,7 +46,10 @@ impl Chain {
     }
 
     /// A head that was adopted while our clock was fast lies in the future once the clock is corrected.
-    /// On it we would neither produce nor vote to skip until then, so it goes back to being held.
+    /// On it we would neither produce nor vote to skip until then, so it leaves the tree until its time has come.
+    ///
+    /// It may as well be the new time that is wrong. So as many blocks are kept as the tree takes: validators may be
+    /// locked on a macro block that follows them, and no peer has them if every clock was set back.
     fn retract_early_blocks(&mut self, now: Timestamp) {
         // Twice the drift, so that a small correction takes nothing back.
         let limit = now + self.spec.params.clock_drift + self.spec.params.clock_drift;
@@ -54,7 +63,11 @@ impl Chain {
         self.follow_head(&old_head);
         for node in early {
             self.tree.remove(&node.hash());
-            self.hold(&node.entry.block);
+            if !self.retracted.iter().any(|block| block.header == node.entry.block.header) {
+                self.retracted.push(node.entry.block.clone());
+            }
         }
+        self.retracted.sort_by_key(|block| (block.header.timestamp, block.header.height));
+        self.retracted.truncate(MAX_TREE_BATCHES * self.spec.params.blocks_per_batch as usize);
     }
 }

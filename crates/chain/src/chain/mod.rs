@@ -43,6 +43,8 @@ pub struct Chain {
     proposal: Option<Proposal>,
     /// Authentic blocks that are too far ahead of our clock.
     held: Vec<Block>,
+    /// Blocks that left the tree when our clock was set back. Parents come before their children.
+    retracted: Vec<Block>,
     sponsors: Sponsors,
     executions: Executions,
     /// The highest macro block that we have verified, while we have not reached it.
@@ -106,6 +108,7 @@ impl Chain {
             candidate: None,
             proposal: None,
             held: Vec::new(),
+            retracted: Vec::new(),
             sponsors: Sponsors::default(),
             executions: Executions::default(),
             target: None,
@@ -217,6 +220,7 @@ impl Chain {
         // Growing it again would hold up a block. It is no larger than the last batch needed.
         self.included = HashMap::with_capacity(self.included.len());
         self.held.clear();
+        self.retracted.clear();
         self.sponsors = Sponsors::default();
         self.executions = Executions::default();
         self.target.take_if(|target| target.header.height <= block.height());

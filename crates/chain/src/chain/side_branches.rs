@@ -10,7 +10,7 @@ use crate::tree::{Node, Prospect};
 /// Two micro blocks on one parent prove a fork. Gossip brings more only if they give someone a new turn.
 const MAX_SIBLINGS: usize = 2;
 /// The tree takes any side branch until it holds this many batches' worth of blocks.
-const MAX_TREE_BATCHES: usize = 6;
+pub(super) const MAX_TREE_BATCHES: usize = 6;
 /// After that, each proposer can still bring this many branches in with its proposals.
 const BRANCHES_PER_PROPOSER: u32 = 4;
 /// Proposals that are kept in memory while their parent is missing. Each may take 1 MiB.

@@ -98,3 +98,20 @@ fn head_from_a_fast_clock_is_held_again_once_the_clock_is_corrected() {
     store.chain.handle_time(store.chain.next_deadline().unwrap());
     assert_eq!(store.chain.tree().head().hash(), block.header.hash());
 }
+
+#[test]
+fn whole_batch_comes_back_after_the_clock_was_set_back_for_a_moment() {
+    let network = Network::new(4, Params::default());
+    let (blocks, _) = network.grow(&network.start(), network.spec.params.blocks_per_batch as u64 - 1);
+    let last = blocks.last().unwrap().header.clone();
+    let mut store = Store::new(&network);
+    for block in blocks {
+        store.chain.import_block(block, false, last.timestamp);
+    }
+
+    store.chain.handle_time(last.timestamp.minus(Millis(3_600_000)));
+    assert_eq!(store.chain.tree().head().height(), Height(0));
+
+    store.chain.handle_time(last.timestamp);
+    assert_eq!(store.chain.tree().head().hash(), last.hash());
+}
