@@ -43,9 +43,26 @@ impl Submission {
     }
 }
 
+/// An answer that has neither field is no answer, and must not pass for an acceptance.
 #[derive(Deserialize)]
-struct SubmitResult {
-    error: Option<Problem>,
+#[serde(untagged)]
+enum SubmitResult {
+    Rejected {
+        error: Problem,
+    },
+    Accepted {
+        #[serde(rename = "hash")]
+        _hash: String,
+    },
+}
+
+impl SubmitResult {
+    fn into_result(self) -> Result<(), Problem> {
+        match self {
+            Self::Rejected { error } => Err(error),
+            Self::Accepted { .. } => Ok(()),
+        }
+    }
 }
 
 impl Api {
@@ -95,6 +112,15 @@ impl Api {
     /// The node's answer for each transaction, in order. The outer error is for the call as a whole.
     pub fn submit_all(&self, submission: &Submission) -> Result<Vec<Result<(), Problem>>, ApiError> {
         let results: Vec<SubmitResult> = parse("results", &self.post("/v1/transactions", &submission.0)?["results"])?;
-        Ok(results.into_iter().map(|result| result.error.map_or(Ok(()), Err)).collect())
+        Ok(results.into_iter().map(SubmitResult::into_result).collect())
     }
+}
+
+#[test]
+fn only_a_result_with_a_hash_and_no_error_is_an_acceptance() {
+    let is_accepted = |result| parse::<SubmitResult>("results", &result).map(|it| it.into_result().is_ok()).ok();
+
+    assert_eq!(is_accepted(json!({ "hash": "ab" })), Some(true));
+    assert_eq!(is_accepted(json!({ "hash": "ab", "error": { "code": "full", "message": "no room" } })), Some(false));
+    assert_eq!(is_accepted(json!({})), None);
 }

@@ -94,8 +94,9 @@ pub fn import_snapshot(
     if let Some(trusted) = trusted.filter(|trusted| elections.iter().all(|block| block.header.hash() != trusted.hash)) {
         return Err(DiskError::content(file, format!("its chain does not have the trusted election {trusted}")));
     }
-    let (value_file, id) = (Elections::open(data_dir, reader.spec)?, start_point.tip.id());
-    elections.iter().try_for_each(|block| value_file.put(block))?;
+    let stored_elections = Elections::open(data_dir, reader.spec)?;
+    elections.iter().try_for_each(|block| stored_elections.put(block))?;
+    let id = start_point.tip.id();
     Bases::new(data_dir, reader.spec.id).install(&Base::new(start_point, Place::default()), &state).map(|()| id)
 }
 

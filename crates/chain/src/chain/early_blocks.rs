@@ -3,6 +3,7 @@
 use albatross_types::{Block, Header, Timestamp};
 
 use super::Chain;
+use super::import::Signatures;
 use super::side_branches::MAX_TREE_BATCHES;
 
 /// Blocks that wait in memory for their timestamp. They are not executed yet, and each may be as large as a block can
@@ -15,7 +16,7 @@ impl Chain {
         self.retract_early_blocks(now);
         while self.retracted.first().is_some_and(|block| !self.is_early(&block.header, now)) {
             let block = self.retracted.remove(0);
-            self.import_block(block, true, now);
+            self.restore(block, now);
         }
         while let Some(index) = self.held.iter().position(|block| !self.is_early(&block.header, now)) {
             let block = self.held.remove(index);
@@ -48,7 +49,7 @@ impl Chain {
     /// A head that was adopted while our clock was fast lies in the future once the clock is corrected.
     /// On it we would neither produce nor vote to skip until then, so it leaves the tree until its time has come.
     ///
-    /// It may as well be the new time that is wrong. So as many blocks are kept as the tree takes: validators may be
+    /// It may as well be the new time that is wrong. So every block that leaves the tree is kept: validators may be
     /// locked on a macro block that follows them, and no peer has them if every clock was set back.
     fn retract_early_blocks(&mut self, now: Timestamp) {
         // Twice the drift, so that a small correction takes nothing back.
@@ -61,6 +62,8 @@ impl Chain {
             self.tree.open_blocks().filter(|node| node.tip().header.timestamp > limit).cloned().collect();
         self.tree.choose_head(|node| node.tip().header.timestamp <= limit);
         self.follow_head(&old_head);
+        // What earlier corrections left behind is limited here, and the tree has limited the rest.
+        self.retracted.truncate(MAX_TREE_BATCHES * self.spec.params.blocks_per_batch as usize);
         for node in early {
             self.tree.remove(&node.hash());
             if !self.retracted.iter().any(|block| block.header == node.entry.block.header) {
@@ -68,6 +71,13 @@ impl Chain {
             }
         }
         self.retracted.sort_by_key(|block| (block.header.timestamp, block.header.height));
-        self.retracted.truncate(MAX_TREE_BATCHES * self.spec.params.blocks_per_batch as usize);
+    }
+
+    /// Puts a retracted block back. It had its place in the tree, so the limits on gossip do not apply to it.
+    fn restore(&mut self, block: Block, now: Timestamp) {
+        if let Ok(node) = self.verify(block, None, Signatures::Checked, now) {
+            self.adopt_and_announce(vec![node], true);
+            self.reach_for_target(now);
+        }
     }
 }

@@ -92,7 +92,7 @@ impl Delivery {
                     refusal = refused.filter(is_lasting_refusal);
                     "not known to this node".into()
                 }
-                Err(error) => error.to_string(),
+                Err(error) => Fatal::from(error).to_string(),
             };
             if seen != last_seen {
                 progress(&format!("{hash:.12}: {seen}"));

@@ -115,3 +115,23 @@ fn whole_batch_comes_back_after_the_clock_was_set_back_for_a_moment() {
     store.chain.handle_time(last.timestamp);
     assert_eq!(store.chain.tree().head().hash(), last.hash());
 }
+
+#[test]
+fn main_chain_comes_back_from_a_full_tree_after_the_clock_was_set_back() {
+    let network = Network::default();
+    let (trunk, fork) = network.grow(&network.start(), 1);
+    let flood: Vec<_> = (0..40).map(|delay| network.micro_with(&fork, delay, &[], &[])).collect();
+    // The main chain runs through the last of many siblings, which gossip alone would not bring.
+    let (tip, _) = network.grow(&network.execute(&fork, &flood[39]).position, 3);
+    let mut store = Store::with_blocks(&network, &trunk);
+    store.import_sync(answer_with(&flood[..39]));
+    store.import_sync(answer_with(&[flood[39].clone(), tip[0].clone()]));
+    let head = &tip[0].header;
+    assert_eq!(store.chain.tree().head().hash(), head.hash());
+
+    store.chain.handle_time(head.timestamp.minus(Millis(3_600_000)));
+    assert_eq!(store.chain.tree().head().height(), Height(0));
+
+    store.chain.handle_time(head.timestamp);
+    assert_eq!(store.chain.tree().head().hash(), head.hash());
+}
