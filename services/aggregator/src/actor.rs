@@ -16,7 +16,6 @@ use albatross_proto::store::{SubmitEvidenceRequest, SubmitSkipCertificateRequest
 use albatross_runtime::grpc::{Channel, Replicas, explain};
 use albatross_runtime::{Machine, Mailbox, Metrics};
 use albatross_types::{Canonical, Timestamp};
-use futures::StreamExt;
 use tokio::sync::{Semaphore, broadcast};
 use tonic::Status;
 

@@ -11,7 +11,6 @@ use albatross_proto::store::{CreateSyncRequestRequest, ImportSyncRequest};
 use albatross_runtime::grpc::Channel;
 use albatross_runtime::{Context, Health, Machine, Mailbox};
 use albatross_types::{Canonical, Timestamp};
-use futures::StreamExt;
 use libp2p::PeerId;
 use prometheus::IntGauge;
 use tokio::sync::watch;

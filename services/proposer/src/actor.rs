@@ -7,7 +7,7 @@ use std::sync::Arc;
 use albatross_consensus::ChainView;
 use albatross_messages::{Refusal, RefusalKind};
 use albatross_runtime::grpc::watch_chain;
-use albatross_runtime::{Context, Health, Machine, Mailbox, Service};
+use albatross_runtime::{Context, Health, Machine, Mailbox};
 use albatross_types::{Address, ChainId, Reach, Timestamp};
 use tokio::task::AbortHandle;
 
