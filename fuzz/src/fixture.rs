@@ -60,7 +60,8 @@ impl Fixture {
     }
 
     pub fn samples(&self, target: Target) -> Vec<Vec<u8>> {
-        let (network, head) = (&self.network, &self.head().position);
+        let network = &self.network;
+        let head = &self.head().position;
         let blocks: Vec<Block> = self.nodes[1..].iter().map(|node| node.entry.block.clone()).collect();
         let proposals = [0, 1].map(|delay| {
             network.sign_proposal(self.nodes[11].tip(), network.proposal(&self.nodes[11].position, 0, delay))
@@ -108,13 +109,11 @@ impl Fixture {
                     }
                     _ => unreachable!("a micro block is signed by its owner"),
                 };
-                let (accused, parent_seed) =
-                    (head.tip.validators.owner(head.tip.micro_owner()).address, head.tip.header.seed);
+                let accused = head.tip.validators.owner(head.tip.micro_owner()).address;
+                let parent_seed = head.tip.header.seed;
                 let fork = Evidence::Fork { accused, parent_seed, headers: Box::new([0, 1].map(signed)) };
-                let (accused, claims) = (
-                    self.nodes[11].tip().proposer(Round(0)).address,
-                    Box::new(proposals.each_ref().map(ProposalClaim::of)),
-                );
+                let accused = self.nodes[11].tip().proposer(Round(0)).address;
+                let claims = Box::new(proposals.each_ref().map(ProposalClaim::of));
                 let double_proposal = Evidence::DoubleProposal { accused, height: Height(12), round: Round(0), claims };
                 let keys = head.state.trie().entries_under(0).map(|(key, _)| *key).take(2).chain([[7; 32]]);
                 let state_proofs = keys.map(|key| (key, head.state.trie().prove(&key)).encode());
@@ -144,7 +143,8 @@ impl Fixture {
                 .collect(),
             Target::BlockLog => as_file_and_list(blocks),
             Target::Journal => {
-                let ([signed, _], validator) = (proposals, network.identities[0].address);
+                let [signed, _] = proposals;
+                let validator = network.identities[0].address;
                 as_file_and_list(vec![
                     Record::Finalized(Finality::genesis(&network.genesis)),
                     Record::Lease(1),
@@ -164,12 +164,15 @@ impl Fixture {
 
     /// Each kind of paid operation, from one account.
     fn transactions(&self) -> Vec<Transaction> {
-        let (sender, validator, amount) = (account(0), self.network.identities[0].address, Amount(5_000));
-        let (htlc, vesting, spare) =
-            (Address::of_contract(&sender, 1), Address::of_contract(&sender, 2), &self.network.identities[4]);
+        let sender = account(0);
+        let validator = self.network.identities[0].address;
+        let amount = Amount(5_000);
+        let htlc = Address::of_contract(&sender, 1);
+        let vesting = Address::of_contract(&sender, 2);
+        let spare = &self.network.identities[4];
         let keys = Box::new(ProvenKeys::new(&sender, spare.signing.public(), &spare.voting));
-        let (algorithm, schedule) =
-            (HashAlgorithm::Sha256, Schedule { start_ms: Timestamp(0), step_ms: 1, step_amount: Amount(1) });
+        let algorithm = HashAlgorithm::Sha256;
+        let schedule = Schedule { start_ms: Timestamp(0), step_ms: 1, step_amount: Amount(1) };
         let operations = [
             Operation::Transfer { to: account(1), amount },
             Operation::CreateHtlc {

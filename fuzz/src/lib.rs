@@ -107,7 +107,8 @@ fn block(fixture: &Fixture, bytes: &[u8]) {
 
 /// The input is a list, so that one operation can build on another. Signatures are not needed to execute.
 fn transaction(fixture: &Fixture, bytes: &[u8]) {
-    let (spec, head) = (&fixture.network.spec, &fixture.head().position);
+    let spec = &fixture.network.spec;
+    let head = &fixture.head().position;
     check_transactions(&spec.id, &[bytes.to_vec()]);
     let Some(transactions) = decode::<Vec<Transaction>>(bytes) else { return };
     let mut builder = MicroBuilder::new(spec, head, fixture.now);
@@ -119,7 +120,8 @@ fn transaction(fixture: &Fixture, bytes: &[u8]) {
 
 fn vote(fixture: &Fixture, bytes: &[u8]) {
     let Some(all) = decode::<Vec<Aggregate>>(bytes) else { return };
-    let (mut aggregation, mut chain) = (Aggregation::new(fixture.network.spec), fixture.chain());
+    let mut aggregation = Aggregation::new(fixture.network.spec);
+    let mut chain = fixture.chain();
     let view = chain.snapshot().view(&[]);
     aggregation.handle_view(&view);
     for votes in all {
@@ -136,8 +138,10 @@ fn vote(fixture: &Fixture, bytes: &[u8]) {
 
 /// Each parcel comes once as it is, and once with real signatures.
 fn overlay(fixture: &Fixture, bytes: &[u8]) {
-    let (Fixture { network, now, .. }, tip) = (fixture, fixture.head().tip());
-    let (mut aggregation, view) = (Aggregation::new(network.spec), fixture.chain().snapshot().view(&[]));
+    let Fixture { network, now, .. } = fixture;
+    let tip = fixture.head().tip();
+    let mut aggregation = Aggregation::new(network.spec);
+    let view = fixture.chain().snapshot().view(&[]);
     let mut clusters = tip.validators.members().iter().map(|member| vec![member.address]);
     aggregation.handle_view(&view);
     aggregation.handle_clusters(Clusters { own: clusters.next().unwrap_or_default(), others: clusters.collect() });
@@ -202,7 +206,8 @@ fn journal(fixture: &Fixture, bytes: &[u8]) {
 
 /// Reads the bytes as a record file and, since no fuzzer can match a checksum, also as a bare list of records.
 fn records<T: Canonical>(bytes: &[u8]) -> Vec<T> {
-    let (found, mut framed) = (scan(bytes), Vec::new());
+    let found = scan(bytes);
+    let mut framed = Vec::new();
     found.records.iter().for_each(|(_, record)| frame(record, &mut framed));
     assert_eq!((&framed[..], found.tail == Tail::Clean), (&bytes[..found.end], found.end == bytes.len()));
     found
@@ -229,8 +234,8 @@ fn changed_samples_cause_no_panic() {
         assert!(!samples.is_empty(), "{name}");
         samples.iter().for_each(|sample| target.run(sample));
         for (round, sample) in samples.iter().cycle().take(400).enumerate() {
-            let (mut bytes, noise) =
-                (sample.clone(), albatross_types::Hash::untagged(format!("{name} {round}").as_bytes()).0);
+            let mut bytes = sample.clone();
+            let noise = albatross_types::Hash::untagged(format!("{name} {round}").as_bytes()).0;
             let at = usize::from(u16::from_le_bytes([noise[0], noise[1]])) % bytes.len();
             match noise[2] % 4 {
                 0 => bytes.truncate(at),

@@ -47,7 +47,8 @@ fn answer(fixture: &Fixture, question: &Question) -> Answer {
 }
 
 fn follow(fixture: &Fixture, answer: &Answer) {
-    let (spec, mut follower) = (&fixture.network.spec, Follower::genesis(&fixture.network.genesis));
+    let spec = &fixture.network.spec;
+    let mut follower = Follower::genesis(&fixture.network.genesis);
     let (blocks, reply) = match answer {
         Answer::Update(update) => (&update.macro_blocks, update.reply.as_ref()),
         Answer::Blocks(blocks) => (blocks, None),
@@ -70,7 +71,8 @@ fn follow(fixture: &Fixture, answer: &Answer) {
 /// The chunk is offered for every span. Honest ones fill in the rest, and the state must come out right.
 fn join(fixture: &Fixture, answer: &Answer) {
     let Answer::State(chunk) = answer else { return };
-    let (mut joiner, state) = (joiner(fixture), &fixture.node(FINAL).position.state);
+    let mut joiner = joiner(fixture);
+    let state = &fixture.node(FINAL).position.state;
     loop {
         let Some(Question::State { span, .. }) = joiner.questions().next() else { break };
         if joiner.add(&span, chunk.clone()).is_err() {

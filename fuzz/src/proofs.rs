@@ -56,8 +56,10 @@ fn leaf(index: u64) -> Hash {
 
 /// The statement about the first election, and every member's signature on it.
 fn attested(fixture: &Fixture) -> (Statement, Attestations) {
-    let (network, epoch) = (&fixture.network, Epoch(1));
-    let (genesis, election) = (fixture.node(Height(0)).tip(), fixture.node(network.spec.params.end_of(epoch)).tip());
+    let network = &fixture.network;
+    let epoch = Epoch(1);
+    let genesis = fixture.node(Height(0)).tip();
+    let election = fixture.node(network.spec.params.end_of(epoch)).tip();
     let statement = Statement::new(network.spec.id, epoch.0, genesis.hash, election.hash, &election.validators.seats());
     let statement = statement.expect("the keys are points");
     let keys = genesis.validators.members().iter().map(|member| network.keys_of(member).voting.proof_key());

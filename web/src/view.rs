@@ -30,7 +30,9 @@ pub fn chain(client: &Client, genesis: &Genesis) -> Value {
 /// What is verified by now, and the notices since the last call.
 pub fn view(client: &mut Client, now: Timestamp) -> Value {
     let notices: Vec<_> = client.take_notices().iter().filter_map(notice).collect();
-    let (chain, totals, params) = (client.chain(), client.totals(), &client.spec().params);
+    let chain = client.chain();
+    let totals = client.totals();
+    let params = &client.spec().params;
     let head = chain.head();
     let epoch = params.epoch_of(head.next_height());
     let gateways = client.servers().iter().map(|server| gateway(&server.name, server.trouble.as_ref()));

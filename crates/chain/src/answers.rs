@@ -35,12 +35,14 @@ impl Snapshot {
         head: Option<Hash>,
         query: Option<&Query>,
     ) -> Result<Answer, HistoryError> {
-        let (mut update, mut bytes) = (Update::default(), 0);
+        let mut update = Update::default();
+        let mut bytes = 0;
         while bytes < Answer::FULL_BYTES
             && update.macro_blocks.len() < Answer::MAX_ELECTIONS
             && let Some(block) = self.finality_proof(history, reached)?
         {
-            (reached, bytes) = (block.header.height, bytes + block.encoded_len());
+            reached = block.header.height;
+            bytes += block.encoded_len();
             update.macro_blocks.push(block);
         }
         if reached != self.finalized() {
@@ -52,13 +54,15 @@ impl Snapshot {
             LightBlock::new(&node.entry.block, MountainRange::root_of(node.entry.transactions.iter().copied()))
         };
         update.reply = query.map(|query| self.reply(history, &open, query)).transpose()?.flatten();
-        (update.headers, update.is_complete) = (open[known..].iter().map(light).collect(), true);
+        update.headers = open[known..].iter().map(light).collect();
+        update.is_complete = true;
         Ok(Answer::Update(Box::new(update)))
     }
 
     /// `open` is the part of the open batch that the asker will have verified.
     fn reply(&self, history: &dyn History, open: &[Arc<Node>], query: &Query) -> Result<Option<Reply>, HistoryError> {
-        let (finalized, subtree) = (self.finalized().0, |subtree| history.subtree(subtree));
+        let finalized = self.finalized().0;
+        let subtree = |subtree| history.subtree(subtree);
         let hash = match query {
             Query::Entry(key) => {
                 return Ok(Some(Reply::Entry(
@@ -96,7 +100,8 @@ impl Snapshot {
 }
 
 fn fill(source: impl Iterator<Item = Result<Block, HistoryError>>, full_bytes: usize) -> Result<Answer, HistoryError> {
-    let (mut blocks, mut bytes) = (Vec::new(), 0);
+    let mut blocks = Vec::new();
+    let mut bytes = 0;
     for block in source {
         let block = block?;
         bytes += block.encoded_len();
@@ -109,7 +114,8 @@ fn fill(source: impl Iterator<Item = Result<Block, HistoryError>>, full_bytes: u
 }
 
 fn inclusion(entry: &Entry, hash: &Hash, in_history: Option<MerkleProof>) -> Option<Reply> {
-    let (hashes, Block { header, body, .. }) = (&entry.transactions, &entry.block);
+    let hashes = &entry.transactions;
+    let Block { header, body, .. } = &entry.block;
     let position = hashes.iter().position(|other| other == hash)?;
     let subtree = |subtree: Subtree| subtree.hash_from(&|at| Ok::<_, Infallible>(hashes[at as usize]));
     let Ok(in_body) = MerkleProof::new(hashes.len() as u64, position as u64, subtree);

@@ -73,7 +73,8 @@ impl Snapshot {
     }
 
     pub fn economy(&self) -> Economy {
-        let (state, version) = (&self.tree.head().position.state, self.tree.head().tip().header.version);
+        let state = &self.tree.head().position.state;
+        let version = self.tree.head().tip().header.version;
         let active = state.validators().into_iter().filter(|validator| validator.status == ValidatorStatus::Active);
         let [active_support, snapshot_support] = [
             Support::of(version.next(), active.map(|validator| (validator.stake(), validator.signalled_version))),
@@ -157,14 +158,16 @@ impl Snapshot {
     }
 
     pub fn answer_sync(&self, history: &dyn History, request: &SyncRequest) -> Result<SyncAnswer, HistoryError> {
-        let (mut blocks, mut reached) = (Vec::new(), request.finalized);
+        let mut blocks = Vec::new();
+        let mut reached = request.finalized;
         if let Some(wanted) = request.wanted.as_ref().filter(|_| request.finalized <= self.finalized()) {
             let known: BTreeSet<&Hash> = wanted.known.iter().collect();
             let tip = wanted.tip.filter(|tip| self.tree.get(tip).is_some()).unwrap_or(self.tree.head().hash());
             let final_blocks =
                 (request.finalized.0 + 1..=self.finalized().0).map(|height| self.at(history, Height(height)));
             let open_blocks = self.tree.branch(&tip).into_iter().map(|node| Ok::<_, HistoryError>(node.entry.clone()));
-            let (mut bytes, first_batch_end) = (0, self.spec.params.next_macro(request.finalized));
+            let mut bytes = 0;
+            let first_batch_end = self.spec.params.next_macro(request.finalized);
             for entry in final_blocks.chain(open_blocks) {
                 let entry = match entry {
                     Err(HistoryError::Pruned { .. }) => break,

@@ -180,7 +180,8 @@ impl BlockTree {
 
     /// The blocks to leave and the blocks to take on, both rising, to get from `from` to the head.
     pub fn route_to_head(&self, from: &Hash) -> (Vec<Arc<Node>>, Vec<Arc<Node>>) {
-        let (mut left, mut taken) = (self.branch(from), self.branch(&self.head.hash()));
+        let mut left = self.branch(from);
+        let mut taken = self.branch(&self.head.hash());
         let shared = left.iter().zip(&taken).take_while(|(a, b)| a.hash() == b.hash()).count();
         (left.split_off(shared), taken.split_off(shared))
     }

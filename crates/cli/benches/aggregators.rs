@@ -64,7 +64,8 @@ async fn measure(rig: &SignerRig, network: &Network, replicas: u16, work: &[Vec<
     let server = tonic::transport::Server::builder().add_service(GatewayServiceServer::new(gateway.clone()));
     tokio::spawn(server.serve(([127, 0, 0, 1], port + 10).into()));
 
-    let (_store, everywhere) = (rig.spawn("store", plain, &[]), sched_getaffinity(None).unwrap());
+    let _store = rig.spawn("store", plain, &[]);
+    let everywhere = sched_getaffinity(None).unwrap();
     let start = |replica: u16| {
         let mut core = CpuSet::new();
         core.set((0..CpuSet::MAX_CPU).filter(|core| everywhere.is_set(*core)).nth(replica.into()).expect("two cores"));
@@ -84,12 +85,17 @@ async fn measure(rig: &SignerRig, network: &Network, replicas: u16, work: &[Vec<
     tokio::time::sleep(Duration::from_secs(2)).await;
     assert_eq!(gateway.replicas.lock().unwrap().len(), usize::from(replicas));
 
-    let (aggregators, started, mut done) = (Arc::new(aggregators), Instant::now(), BTreeSet::new());
+    let aggregators = Arc::new(aggregators);
+    let started = Instant::now();
+    let mut done = BTreeSet::new();
     let mut begun = work.iter().map(|votes| {
-        let (aggregators, gateway, votes) = (aggregators.clone(), gateway.clone(), votes.clone());
+        let aggregators = aggregators.clone();
+        let gateway = gateway.clone();
+        let votes = votes.clone();
         tokio::spawn(async move {
             aggregators.submit(votes[..1].to_vec()).await.unwrap();
-            let (replicas, occasion) = (gateway.replicas.lock().unwrap(), votes[0].ballot.occasion());
+            let replicas = gateway.replicas.lock().unwrap();
+            let occasion = votes[0].ballot.occasion();
             let (_, owner) = replicas.iter().max_by_key(|(replica, _)| occasion.rank(**replica)).unwrap();
             for (from, votes) in (0..).zip(votes).skip(1) {
                 owner

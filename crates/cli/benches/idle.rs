@@ -30,9 +30,11 @@ fn measure(devnet: &Devnet, seconds: u64) {
         (0..4).map(|node| SERVICES.map(|name| number(&devnet.service(node, name)["pid"]))).collect();
     let cpu = || pids.iter().map(|pids| pids.map(cpu_seconds)).collect::<Vec<_>>();
 
-    let (cpu_before, started) = (cpu(), Instant::now());
+    let cpu_before = cpu();
+    let started = Instant::now();
     let intervals = devnet.block_intervals_ms(seconds);
-    let (cpu_after, elapsed) = (cpu(), started.elapsed().as_secs_f64());
+    let cpu_after = cpu();
+    let elapsed = started.elapsed().as_secs_f64();
 
     let usage = |node: usize, service: usize| {
         (100.0 * (cpu_after[node][service] - cpu_before[node][service]) / elapsed, resident_mb(pids[node][service]))
@@ -41,7 +43,8 @@ fn measure(devnet: &Devnet, seconds: u64) {
     for (node, intervals) in intervals.iter().enumerate() {
         let services = (0..SERVICES.len()).map(|service| usage(node, service));
         let (cpu, memory) = services.fold((0.0, 0.0), |sum, each| (sum.0 + each.0, sum.1 + each.1));
-        let (count, (mean, deviation)) = (intervals.len(), mean_and_deviation(intervals));
+        let count = intervals.len();
+        let (mean, deviation) = mean_and_deviation(intervals);
         println!("{node:<4}  {cpu:>15.2}  {memory:>11.1}  {count:>6}  {mean:>7.1}  {deviation:>12.1}");
     }
     for (service, name) in SERVICES.iter().enumerate() {

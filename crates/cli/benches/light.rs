@@ -27,11 +27,13 @@ fn main() {
     let elections = std::env::args().find_map(|argument| argument.parse().ok()).unwrap_or(DEFAULT_ELECTIONS);
     // A light node reads only election blocks, whose size does not depend on the length of an epoch.
     let params = Params { blocks_per_batch: 2, batches_per_epoch: 1, ..Params::default() };
-    let (mut network, height) = (Network::new(VALIDATORS, params), elections * params.blocks_per_epoch());
+    let mut network = Network::new(VALIDATORS, params);
+    let height = elections * params.blocks_per_epoch();
     network.genesis.timestamp_ms = now().minus(Millis(height * params.block_separation.0));
     network.spec = ChainSpec::of(&network.genesis);
 
-    let (folder, ports) = (TempDir::new().unwrap(), Ports::take());
+    let folder = TempDir::new().unwrap();
+    let ports = Ports::take();
     let folder = folder.path();
     std::fs::write(folder.join("genesis.toml"), toml::to_string(&network.genesis).unwrap()).unwrap();
     run(folder, &format!("config init node --genesis genesis.toml --base-port {}", ports.first)).ok();

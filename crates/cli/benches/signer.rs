@@ -47,7 +47,8 @@ fn main() {
         }
         let [signature, fsync, through] =
             times.map(|mut times: Vec<f64>| *times.select_nth_unstable_by(SAMPLES as usize / 2, f64::total_cmp).1);
-        let (earlier, ratio) = (batches * u64::from(HISTORY_VOTES_PER_BATCH), through / (signature + fsync));
+        let earlier = batches * u64::from(HISTORY_VOTES_PER_BATCH);
+        let ratio = through / (signature + fsync);
         println!("{earlier:>18}  {start:>5.0}  {signature:>9.3}  {fsync:>5.3}  {through:>18.3}  {ratio:>5.2}");
     }
     println!("target: a ratio of at most 1.5 in both rows");
@@ -65,7 +66,8 @@ fn sign_history(rig: &SignerRig, network: &Network, batches: u64) -> Height {
         let mut signer = Signer::new(network.spec, Finality::genesis(&network.genesis), &records);
         let Identity { address, signing, voting, .. } = Identity::new(0);
         let keys = Arc::new(ValidatorSecrets { address, signing, voting });
-        let (mut position, params) = (network.start(), network.spec.params);
+        let mut position = network.start();
+        let params = network.spec.params;
         for _ in 0..batches {
             signer.set_keys([keys.clone()]);
             let height = params.next_macro(signer.finalized());

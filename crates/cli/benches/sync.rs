@@ -36,7 +36,9 @@ fn main() {
 
 /// A new full node, with two others as its peers.
 fn state_sync(accounts: u64) {
-    let (network, folder, ports) = (Network::default(), TempDir::new().unwrap(), Ports::take());
+    let network = Network::default();
+    let folder = TempDir::new().unwrap();
+    let ports = Ports::take();
     fs::write(folder.path().join("genesis.toml"), toml::to_string(&network.genesis).unwrap()).unwrap();
     let height = write_snapshot(&network, accounts, &folder.path().join("snapshot"));
     let port = |node: u16| ports.first + 20 * node;
@@ -49,7 +51,8 @@ fn state_sync(accounts: u64) {
         if peers.is_empty() {
             run(folder.path(), &format!("snapshot import snapshot {store}")).ok();
         }
-        let (started, log) = (Instant::now(), folder.path().join(format!("{node}.log")));
+        let started = Instant::now();
+        let log = folder.path().join(format!("{node}.log"));
         let processes = [format!("store {store}"), format!("gateway --config {node}/gateway.toml")]
             .map(|command| Running::start(&mut albatross(folder.path(), &command), &log));
         let api = harness::Node { api: format!("http://127.0.0.1:{}", port(node)) };
@@ -60,7 +63,8 @@ fn state_sync(accounts: u64) {
         api.get(&format!("/v1/accounts/{}/transactions", Address([0; 20])));
         (processes, [synced, started.elapsed()].map(|time| time.as_secs_f64()))
     };
-    let (_peers, (processes, [synced, archived])) = ([start(0, &[]), start(1, &[])], start(2, &[0, 1]));
+    let _peers = [start(0, &[]), start(1, &[])];
+    let (processes, [synced, archived]) = start(2, &[0, 1]);
     let memory: f64 = processes.iter().map(|process| peak_mb(process.0.id().into())).sum();
     let megabytes = fs::metadata(folder.path().join("snapshot")).unwrap().len() as f64 / 1e6;
     println!(

@@ -67,14 +67,16 @@ fn issue_one(dir: &Path, issuer: &Issuer<'_, KeyPair>, life: Duration, names: Ve
     params.subject_alt_names = CertificateParams::new(names.clone()).map_err(Fatal::usage)?.subject_alt_names;
     params.key_usages = vec![KeyUsagePurpose::DigitalSignature];
     params.extended_key_usages = vec![ExtendedKeyUsagePurpose::ServerAuth, ExtendedKeyUsagePurpose::ClientAuth];
-    let (key, file) = (KeyPair::generate().map_err(Fatal::failed)?, dir.join(format!("{}.crt", names[0])));
+    let key = KeyPair::generate().map_err(Fatal::failed)?;
+    let file = dir.join(format!("{}.crt", names[0]));
     replace(&file.with_extension("key"), key.serialize_pem().as_bytes(), Access::OwnerOnly)?;
     replace(&file, params.signed_by(&key, issuer).map_err(Fatal::failed)?.pem().as_bytes(), Access::Everyone)?;
     Ok(file)
 }
 
 fn open_ca(dir: &Path) -> Result<Issuer<'static, KeyPair>, Fatal> {
-    let (certificate_file, key_file) = (dir.join("ca.crt"), dir.join(CA_KEY));
+    let certificate_file = dir.join("ca.crt");
+    let key_file = dir.join(CA_KEY);
     if !key_file.exists() && certificate_file.exists() {
         return Err(Fatal::usage(format!(
             "{} has a CA but not its ca.key; bring the key back, or use another folder",
@@ -91,8 +93,8 @@ fn open_ca(dir: &Path) -> Result<Issuer<'static, KeyPair>, Fatal> {
         .map_err(|_| DiskError::content(&key_file, "it is not a PKCS#8 key"))?;
     if !certificate_file.exists() {
         let mut params = params("albatross node CA", CA_LIFE);
-        (params.is_ca, params.key_usages) =
-            (IsCa::Ca(BasicConstraints::Constrained(0)), vec![KeyUsagePurpose::KeyCertSign]);
+        params.is_ca = IsCa::Ca(BasicConstraints::Constrained(0));
+        params.key_usages = vec![KeyUsagePurpose::KeyCertSign];
         create_new(
             &certificate_file,
             params.self_signed(&key).map_err(Fatal::failed)?.pem().as_bytes(),
@@ -112,8 +114,10 @@ fn open_ca(dir: &Path) -> Result<Issuer<'static, KeyPair>, Fatal> {
 }
 
 fn params(name: &str, life: Duration) -> CertificateParams {
-    let (mut params, now) = (CertificateParams::default(), SystemTime::now());
-    (params.not_before, params.not_after) = ((now - BACKDATING).into(), (now + life).into());
+    let mut params = CertificateParams::default();
+    let now = SystemTime::now();
+    params.not_before = (now - BACKDATING).into();
+    params.not_after = (now + life).into();
     params.distinguished_name = DistinguishedName::new();
     params.distinguished_name.push(DnType::CommonName, name);
     params

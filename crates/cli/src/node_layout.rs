@@ -156,16 +156,21 @@ impl NodeLayout {
             Store => format!("{data_dir}{verifier_key}{}", self.store_settings),
             Prover => format!("{data_dir}{verifier_key}{}", dials(&[Store])),
             Gateway => {
-                let (store, api, p2p, peers) =
-                    (dials(&[Store]), self.api(), self.p2p(), toml::Value::from(self.peers.clone()));
+                let store = dials(&[Store]);
+                let api = self.api();
+                let p2p = self.p2p();
+                let peers = toml::Value::from(self.peers.clone());
                 let private = if self.is_private { "private = true\n" } else { "" };
                 let p2p = format!("listen = \"{p2p}\"\npeers = {peers}\n{private}");
                 format!("{data_dir}{store}\n[api]\nlisten = \"{api}\"\n\n[p2p]\n{p2p}")
             }
         };
-        let (dir, name) = (Self::TLS_DIR, role.kind.name());
+        let dir = Self::TLS_DIR;
+        let name = role.kind.name();
         let tls = format!("certificate = \"{dir}/{name}.crt\"\nkey = \"{dir}/{name}.key\"\nca = \"{dir}/ca.crt\"\n");
-        let (genesis, grpc, admin) = (toml::Value::from(self.genesis.as_str()), self.grpc(role), self.admin(role));
+        let genesis = toml::Value::from(self.genesis.as_str());
+        let grpc = self.grpc(role);
+        let admin = self.admin(role);
         format!("genesis = {genesis}\n{own}\n[grpc]\nlisten = \"{grpc}\"\n{tls}\n[admin]\nlisten = \"{admin}\"\n")
     }
 

@@ -106,7 +106,8 @@ impl AccountArgs {
 
 /// The `progress` of a status in words, if there is any.
 pub fn describe_progress(progress: &Value) -> Option<String> {
-    let (done, total) = (progress["done"].as_u64()?, progress["total"].as_u64()?);
+    let done = progress["done"].as_u64()?;
+    let total = progress["total"].as_u64()?;
     let percent = (100 * u128::from(done.min(total))).checked_div(total.into());
     let share = percent.map(|percent| format!(": {percent}% ({done} of {total})")).unwrap_or_default();
     let left =

@@ -38,7 +38,8 @@ impl Args {
             .ok_or_else(|| Fatal::usage("--seed and --seeds reach past the last seed"))?;
         let style =
             ProgressStyle::with_template("{bar:40} {pos}/{len} seeds, {eta} left").expect("the template is valid");
-        let (bar, started) = (ProgressBar::new(self.seeds).with_style(style), Instant::now());
+        let bar = ProgressBar::new(self.seeds).with_style(style);
+        let started = Instant::now();
         let report_panic = std::panic::take_hook();
         std::panic::set_hook(Box::new(move |panic| {
             report_panic(panic);

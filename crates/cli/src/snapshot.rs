@@ -56,7 +56,8 @@ impl Command {
         let report = &mut |phase, done, total| meter.show(phase, done, total);
         let (BlockId { height, hash }, style) = match self {
             Self::Export { file, genesis, api, style } => {
-                let (genesis, api) = (load_genesis(&genesis)?, api.connect());
+                let genesis = load_genesis(&genesis)?;
+                let api = api.connect();
                 let ask = &mut |question: &Question| {
                     let mut attempts = 1..ATTEMPTS;
                     loop {
@@ -93,7 +94,8 @@ impl Command {
 
 impl CheckArgs {
     pub fn run(self) -> Result<(), Fatal> {
-        let (config, mut meter): (StoreConfig, _) = (self.settings.load()?, Meter::default());
+        let config: StoreConfig = self.settings.load()?;
+        let mut meter = Meter::default();
         let genesis = load_genesis(&config.genesis)?;
         let found = check_folder(&config.data_dir, &genesis, &mut |phase, done, total| meter.show(phase, done, total))?;
         drop(meter);

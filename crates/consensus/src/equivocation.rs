@@ -22,7 +22,8 @@ impl Tip {
     ///
     /// A proof holds until the end of the epoch after the offence, under the keys of the offence's epoch.
     pub fn check_evidence(&self, spec: &ChainSpec, evidence: &Evidence) -> Result<(), EvidenceError> {
-        let (offence, current) = (spec.params.epoch_of(evidence.height()), spec.params.epoch_of(self.next_height()));
+        let offence = spec.params.epoch_of(evidence.height());
+        let current = spec.params.epoch_of(self.next_height());
         let validators = match &self.previous_validators {
             _ if offence == current => &self.validators,
             Some(previous) if offence.next() == current => previous,
@@ -34,7 +35,8 @@ impl Tip {
 
         let signed_both = match evidence {
             Evidence::Fork { parent_seed, headers, .. } => {
-                let (a, b) = (&headers[0].header, &headers[1].header);
+                let a = &headers[0].header;
+                let b = &headers[1].header;
                 // Equal seeds spare the producer that a skip block brought back to a height (Figure 3).
                 require(a != b && a.height == b.height && a.seed == b.seed, EvidenceError::NoConflict)?;
                 let input = seed_input(&spec.id, a.height, parent_seed);
@@ -52,7 +54,8 @@ impl Tip {
                     .all(|claim| key.verify(&claim.signed_message(&spec.id, *height, *round), &claim.signature))
             }
             Evidence::DoubleVote { votes, .. } => {
-                let (a, b) = (votes[0].ballot, votes[1].ballot);
+                let a = votes[0].ballot;
+                let b = votes[1].ballot;
                 require(a != b && a.position().is_some() && a.position() == b.position(), EvidenceError::NoConflict)?;
                 votes.iter().all(|vote| vote.certificate.signers.contains(index))
                     && votes.iter().all(|vote| validators.verify(&spec.id, &vote.ballot, &vote.certificate, 1).is_ok())

@@ -39,7 +39,9 @@ impl Finality {
 
     /// Moves on to any later macro block of the current epoch, its election block included.
     pub fn advanced(&self, spec: &ChainSpec, block: &Block) -> Result<Self, BlockError> {
-        let (params, header, after) = (&spec.params, &block.header, self.block.height);
+        let params = &spec.params;
+        let header = &block.header;
+        let after = self.block.height;
         let in_epoch = header.height > after && params.epoch_of(header.height) == params.epoch_of(after.next());
         require(in_epoch && params.is_macro(header.height), BlockError::NotInEpoch { got: header.height, after })?;
         let fields = header.macro_fields().ok_or(BlockError::Kind(header.height))?;
@@ -50,7 +52,8 @@ impl Finality {
         check_body(params, header, &block.body)?;
         self.validators.verify(&spec.id, &commit_ballot(header, *round), certificate, params.quorum())?;
 
-        let (id, timestamp) = (BlockId { height: header.height, hash: header.hash() }, header.timestamp);
+        let id = BlockId { height: header.height, hash: header.hash() };
+        let timestamp = header.timestamp;
         Ok(match &block.body.validators {
             Some(elected) => Self { block: id, timestamp, election_hash: id.hash, validators: elected.clone() },
             None => Self { block: id, timestamp, ..self.clone() },

@@ -50,7 +50,8 @@ impl Tally {
         if votes.certificate.signers.count() == 0 || !self.would_gain(&votes) {
             return None;
         }
-        let (ballot, signers) = (votes.ballot, votes.certificate.signers.clone());
+        let ballot = votes.ballot;
+        let signers = votes.certificate.signers.clone();
         if let Some(best) =
             self.best.get(&ballot).map(|best| &best.certificate).filter(|best| best.signers.is_disjoint(&signers))
         {

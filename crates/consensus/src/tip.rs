@@ -51,7 +51,8 @@ impl Tip {
             }),
         };
         history.push(hash);
-        let (previous_validators, pending_skips) = (None, Vec::new());
+        let previous_validators = None;
+        let pending_skips = Vec::new();
         Self { hash, header, validators, previous_validators, election_hash: hash, punished, pending_skips, history }
     }
 

@@ -50,10 +50,12 @@ impl Tip {
         let Some(seed_proof) = header.seed_proof() else {
             return require(*header == self.skip_header(params), BlockError::SkipHeader);
         };
-        let (got, due) = (header.timestamp, self.next_due(params));
+        let got = header.timestamp;
+        let due = self.next_due(params);
         require(got >= due, BlockError::Early { got, due })?;
 
-        let (got, parent) = (header.version, self.header.version);
+        let got = header.version;
+        let parent = self.header.version;
         let upgrades = params.is_election(header.height) && got == parent.next();
         require(got == parent || upgrades, BlockError::Version { got, parent })?;
 
@@ -126,7 +128,8 @@ pub fn check_body(params: &Params, header: &Header, body: &Body) -> Result<Vec<H
     let elected_slots = body.validators.as_ref().map(|validators| validators.slots());
     let fits_kind = match header.kind {
         HeaderKind::Micro { .. } => {
-            let (got, limit) = (body.encoded_len(), params.max_body_bytes);
+            let got = body.encoded_len();
+            let limit = params.max_body_bytes;
             require(got <= limit as usize, BlockError::BodySize { got, limit })?;
             elected_slots.is_none() && body.evidence.len() <= Body::MAX_EVIDENCE
         }

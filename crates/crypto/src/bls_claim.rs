@@ -51,7 +51,8 @@ impl BlsClaim {
         for claim in claims {
             transcript.update(&claim.signature.0).update(&claim.key.point.to_compressed());
         }
-        let (mut factors, mut sums) = (transcript.finalize_xof(), None::<(G2Projective, G1Projective)>);
+        let mut factors = transcript.finalize_xof();
+        let mut sums = None::<(G2Projective, G1Projective)>;
         for claim in claims {
             let Decoded::Point(signature) = claim.sum.0 else { return false };
             let mut factor = [0; 32];

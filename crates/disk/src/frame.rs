@@ -39,7 +39,8 @@ pub fn frame(payload: &[u8], out: &mut Vec<u8>) {
 }
 
 pub fn scan(bytes: &[u8]) -> Scan<'_> {
-    let (mut records, mut end) = (Vec::new(), 0);
+    let mut records = Vec::new();
+    let mut end = 0;
     while let Some(payload) = payload(&bytes[end..]) {
         records.push((end, payload));
         end += HEADER_BYTES + payload.len();

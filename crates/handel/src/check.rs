@@ -15,7 +15,8 @@ impl Effort {
     /// Says for each claim whether it holds. One that could not be decoded does not.
     pub(crate) fn check(&mut self, message: &[u8], claims: &[Option<BlsClaim>]) -> Vec<bool> {
         self.contributions += claims.len() as u64;
-        let (mut verdicts, decoded): (Vec<_>, Vec<_>) = (Vec::new(), claims.iter().flatten().collect());
+        let mut verdicts = Vec::new();
+        let decoded: Vec<_> = claims.iter().flatten().collect();
         if !decoded.is_empty() {
             self.bisect(message, &decoded, false, &mut verdicts);
         }

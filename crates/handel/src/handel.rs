@@ -40,8 +40,15 @@ pub struct Checked {
 
 impl Handel {
     pub fn new(spec: ChainSpec) -> Self {
-        let (sessions, culprits, parcels, effort, clock) = Default::default();
-        Self { spec, overlay: None, sessions, culprits, parcels, effort, clock }
+        Self {
+            spec,
+            overlay: None,
+            sessions: Default::default(),
+            culprits: Default::default(),
+            parcels: Default::default(),
+            effort: Default::default(),
+            clock: Default::default(),
+        }
     }
 
     /// An aggregation keeps the overlay that it began with, so changing records cannot restart it.
@@ -60,7 +67,9 @@ impl Handel {
     ///
     /// `None` if they are not valid.
     pub fn handle_own(&mut self, votes: &Aggregate, now: Timestamp) -> Option<Carriage> {
-        let (occasion, params, signers) = (votes.ballot.occasion(), self.spec.params, &votes.certificate.signers);
+        let occasion = votes.ballot.occasion();
+        let params = self.spec.params;
+        let signers = &votes.certificate.signers;
         let Some(overlay) = self.overlay.clone().filter(|overlay| overlay.fits(0, signers)) else {
             return Some(Carriage::None);
         };
@@ -89,7 +98,8 @@ impl Handel {
     /// For a parcel of the open batch that came from a peer that speaks for its sender.
     pub fn handle_parcel(&mut self, parcel: Parcel, now: Timestamp) {
         let (Some(overlay), Some(occasion)) = (&self.overlay, parcel.occasion()) else { return };
-        let (from, width) = (parcel.from, overlay.validators.width());
+        let from = parcel.from;
+        let width = overlay.validators.width();
         let is_formed = parcel.aggregates.iter().all(|votes| votes.certificate.signers.capacity() == width);
         let is_early = self.sessions.get(&occasion).is_none_or(|session| session.opener.is_some());
         let early = self.sessions.values().filter(|session| session.opener.is_some()).map(Session::waiting);
@@ -120,7 +130,8 @@ impl Handel {
         let Some(session) = busy.min_by_key(|session| (!session.is_urgent(), session.turn)) else {
             return Checked::default();
         };
-        let (best, mut checked) = (session.take_best(&self.spec.params), Checked::default());
+        let best = session.take_best(&self.spec.params);
+        let mut checked = Checked::default();
         let Some(ballot) = best.first().map(|(_, votes)| votes.ballot) else { return checked };
         let claims: Vec<_> =
             best.iter().map(|(_, votes)| session.overlay.validators.claim(&votes.certificate)).collect();

@@ -40,14 +40,16 @@ impl Overlay {
 
     /// `None` if none of `own` holds a slot.
     pub fn new(validators: Arc<ValidatorSet>, own: &[Address], others: &[Vec<Address>]) -> Option<Self> {
-        let (members, positions) = (validators.members(), |cluster: &[Address]| -> Vec<u16> {
+        let members = validators.members();
+        let positions = |cluster: &[Address]| -> Vec<u16> {
             cluster.iter().filter_map(|address| Some(validators.find(address)?.0)).collect()
-        });
+        };
         let mut recorded: Vec<Option<u16>> = vec![None; members.len()];
         for cluster in others.iter().map(Vec::as_slice).chain([own]).map(positions) {
             cluster.iter().for_each(|position| recorded[usize::from(*position)] = cluster.iter().min().copied());
         }
-        let (own, leaves) = (positions(own).into_iter().min()?, leaves(&validators));
+        let own = positions(own).into_iter().min()?;
+        let leaves = leaves(&validators);
         let leads: Vec<u16> = recorded.iter().zip(0..).map(|(lead, position)| lead.unwrap_or(position)).collect();
         let leaf = |lead: u16| leaves[usize::from(lead)];
         let depth = |lead: u16| (u16::BITS - (leaf(lead) ^ leaf(own)).leading_zeros()) as usize;
@@ -60,14 +62,15 @@ impl Overlay {
             let ours: Vec<_> = clusters.range(..(depth, 0)).collect();
             let mut peers: Vec<u16> = clusters.range((depth, 0)..(depth + 1, 0)).map(|(_, (lead, _))| *lead).collect();
             // Each cluster of our half starts at another peer, so that all peers are reached equally often.
-            let (rank, count) = (ours.iter().filter(|((_, other), _)| *other < leaf(own)).count(), peers.len());
+            let rank = ours.iter().filter(|((_, other), _)| *other < leaf(own)).count();
+            let count = peers.len();
             peers.rotate_left(rank * count / ours.len());
-            let (fanout, full_weight) =
-                (FANOUT * count.div_ceil(ours.len()), ours.iter().map(|(_, (_, slots))| slots).sum());
+            let fanout = FANOUT * count.div_ceil(ours.len());
+            let full_weight = ours.iter().map(|(_, (_, slots))| slots).sum();
             (count > 0).then_some(Level { depth, peers, fanout: fanout.min(count), full_weight })
         };
-        let (levels, depths) =
-            ((1..Self::DEPTHS).filter_map(level).collect(), leads.iter().copied().map(depth).collect());
+        let levels = (1..Self::DEPTHS).filter_map(level).collect();
+        let depths = leads.iter().copied().map(depth).collect();
         let reachable_slots = clusters.values().map(|(_, slots)| slots).sum();
         Some(Self { validators, own, leads, depths, levels, reachable_slots })
     }
@@ -98,7 +101,8 @@ impl Overlay {
 
 /// Each validator's leaf: its rank by a hash over the whole set and its address.
 fn leaves(validators: &ValidatorSet) -> Vec<u16> {
-    let (salt, members) = (Domain::Overlay.hash(validators), validators.members());
+    let salt = Domain::Overlay.hash(validators);
+    let members = validators.members();
     let mut order: Vec<usize> = (0..members.len()).collect();
     order.sort_by_cached_key(|position| Domain::Overlay.hash(&(salt, members[*position].address)));
     let mut leaves = vec![0; members.len()];

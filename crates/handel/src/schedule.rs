@@ -37,7 +37,9 @@ impl Schedule {
             return Vec::new();
         }
         if is_news {
-            (self.weight, self.copies, self.pause) = (weight, 0, PERIOD);
+            self.weight = weight;
+            self.copies = 0;
+            self.pause = PERIOD;
         }
         let count = match level.fanout.saturating_sub(self.copies) {
             0 => 1,

@@ -40,8 +40,15 @@ struct Own {
 
 impl Session {
     pub fn new(overlay: Arc<Overlay>, opener: Option<u16>) -> Self {
-        let (pending, sums) = Default::default();
-        Self { overlay, opener, turn: 0, pending, sums, own: None, certificate: None }
+        Self {
+            overlay,
+            opener,
+            turn: 0,
+            pending: Default::default(),
+            sums: Default::default(),
+            own: None,
+            certificate: None,
+        }
     }
 
     pub fn waiting(&self) -> usize {
@@ -99,7 +106,8 @@ impl Session {
             .flat_map(|(from, all)| all.into_iter().map(move |votes| (from, votes)));
         let mut scored: Vec<_> = all.map(|(from, votes)| (self.score(params, from, &votes), from, votes)).collect();
         scored.sort_by_key(|(score, ..)| Reverse(*score));
-        let (mut best, mut covered) = (Vec::<(u16, Aggregate)>::new(), BitSet::new(self.overlay.validators.width()));
+        let mut best = Vec::<(u16, Aggregate)>::new();
+        let mut covered = BitSet::new(self.overlay.validators.width());
         for (_, from, votes) in scored.into_iter().take_while(|(score, ..)| *score > 0) {
             let goes_along = best
                 .first()
@@ -120,7 +128,8 @@ impl Session {
         let Some(depth) = self.overlay.depth_of(from).filter(|depth| self.overlay.fits(*depth, &signers)) else {
             return;
         };
-        let (is_single, weight) = (self.overlay.is_one_cluster(&signers, from), self.weight(votes));
+        let is_single = self.overlay.is_one_cluster(&signers, from);
+        let weight = self.weight(votes);
         self.sums.entry(votes.ballot).or_default().add(depth, Votes { signers, weight, sum }, is_single);
         let own = self.own.as_ref().map(|own| own.votes.ballot);
         let lightest =
@@ -173,7 +182,8 @@ impl Session {
     /// The slots that a contribution claims to add. Once there is a certificate, only what may prove a
     /// double vote is still worth a check.
     fn score(&self, params: &Params, from: u16, votes: &Aggregate) -> u16 {
-        let (signers, decided) = (&votes.certificate.signers, self.certificate.as_ref().map(|(votes, _)| votes.ballot));
+        let signers = &votes.certificate.signers;
+        let decided = self.certificate.as_ref().map(|(votes, _)| votes.ballot);
         if decided == Some(votes.ballot) && self.sums.keys().all(|ballot| *ballot == votes.ballot) {
             return 0;
         }

@@ -27,7 +27,8 @@ pub(crate) struct Votes {
 impl Sums {
     /// The slots that a contribution to a level would add, if its signature holds.
     pub fn score(&self, validators: &ValidatorSet, depth: usize, signers: &BitSet) -> u16 {
-        let (level, weight) = (&self.levels[depth], validators.weight(signers));
+        let level = &self.levels[depth];
+        let weight = validators.weight(signers);
         let Some(best) = level.best.as_ref().filter(|best| !best.signers.is_disjoint(signers)) else { return weight };
         let fillers = level.singles.iter().filter(|single| single.signers.is_disjoint(signers));
         fillers.fold(weight, |sum, single| sum + single.weight).saturating_sub(best.weight)

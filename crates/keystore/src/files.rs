@@ -61,7 +61,8 @@ enum Secret {
 
 impl KeyFile {
     pub fn account(key: &SigningKey, password: Option<&Password>) -> Self {
-        let (public_key, secret) = (key.public(), Secret::new(key.expose_secret(), password));
+        let public_key = key.public();
+        let secret = Secret::new(key.expose_secret(), password);
         let address = Address::of_key(&public_key);
         Self::Account(Box::new(AccountFile { format: FORMAT, address, public_key, secret, path: PathBuf::new() }))
     }
@@ -160,7 +161,8 @@ impl ValidatorSecrets {
     }
 
     pub fn public(&self) -> ValidatorKeys {
-        let (voting, proof) = (self.voting.public(), self.voting.proof_key().public());
+        let voting = self.voting.public();
+        let proof = self.voting.proof_key().public();
         ValidatorKeys { format: Format, signing: self.signing.public(), voting, proof }
     }
 

@@ -56,7 +56,8 @@ pub fn check_form(
     if let Some(expiry) = unsigned.expiry.filter(|expiry| *expiry < height) {
         return Err(TransactionError::Expired(expiry));
     }
-    let (got, minimum) = (unsigned.fee, spec.params.least_fee(version, transaction.encoded_len()));
+    let got = unsigned.fee;
+    let minimum = spec.params.least_fee(version, transaction.encoded_len());
     match matches!(unsigned.operation, Operation::Signal { .. }) {
         false if got < minimum => Err(TransactionError::FeeTooLow { got, minimum }),
         true if got != Amount::ZERO => Err(TransactionError::Signal("a signal carries no fee")),

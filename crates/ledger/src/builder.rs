@@ -64,7 +64,8 @@ impl<'a> MicroBuilder<'a> {
 
     /// The header is in the position. Nothing has checked the seed or the timestamp.
     pub fn finish(self, (seed, seed_proof): SeedClaim) -> (Body, Executed) {
-        let (parent, timestamp) = (self.executor.parent, self.executor.timestamp);
+        let parent = self.executor.parent;
+        let timestamp = self.executor.timestamp;
         let (state, events) = self.executor.finish();
         let header = Header {
             format: Format,
@@ -107,7 +108,8 @@ impl Position {
         timestamp: Timestamp,
         max_version: Version,
     ) -> Result<(Header, Body), InvalidBlock> {
-        let (height, current) = (self.tip.next_height(), self.tip.header.version);
+        let height = self.tip.next_height();
+        let current = self.tip.header.version;
         let upgrades = current < max_version
             && spec.params.is_election(height)
             && self.state.allows_upgrade(&spec.params, current.next(), round);

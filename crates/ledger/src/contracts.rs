@@ -15,7 +15,8 @@ impl Executor<'_> {
         timeout_ms: Timestamp,
     ) -> Result<(), Failure> {
         ensure(self.timestamp < timeout_ms, Failure::TimedOut(timeout_ms))?;
-        let (sender_releases_to, recipient_releases_to) = (None, None);
+        let sender_releases_to = None;
+        let recipient_releases_to = None;
         let htlc =
             Htlc { sender, recipient, balance, algorithm, lock, timeout_ms, sender_releases_to, recipient_releases_to };
         self.fund(sender, address, Contract::Htlc(htlc))

@@ -45,7 +45,8 @@ impl State {
 
     /// Fixes the candidates for the next election, a batch before anyone can know its seed.
     pub(crate) fn take_snapshot(&mut self, params: &Params, height: Height, serving: &ValidatorSet) {
-        let (epoch, validators) = (params.epoch_of(height), self.validators());
+        let epoch = params.epoch_of(height);
+        let validators = self.validators();
         let missed = |validator: &Validator| validator.status == ValidatorStatus::Inactive(Inactivity::Skipped(epoch));
         let missed_slots: usize =
             validators.iter().filter(|v| missed(v)).map(|validator| serving.slots_of(&validator.address).len()).sum();

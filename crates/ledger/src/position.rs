@@ -102,7 +102,8 @@ impl Position {
                 executor.finish()
             }
         };
-        let (got, expected) = (header.state_root, state.root());
+        let got = header.state_root;
+        let expected = state.root();
         ensure(got == expected, InvalidBlock::StateRoot { got, expected })?;
         let outcome = Outcome { producer: Some(self.tip.producer_of(header).address), failures, events };
         Ok(Executed { position: Self { tip: self.tip.extended(header, body), state }, transactions, outcome })

@@ -27,14 +27,16 @@ impl Executor<'_> {
         self.state.put(Table::PunishedOffences, &offence_id, &());
 
         let term = self.params().blocks_per_epoch() * u64::from(self.params().jail_epochs);
-        let (accused, until) = (evidence.accused(), Height(self.height.0.saturating_add(term)));
+        let accused = evidence.accused();
+        let until = Height(self.height.0.saturating_add(term));
         self.state.update_validator(&accused, |validator| {
             validator.jailed_until = until;
             if validator.status != ValidatorStatus::Retired {
                 validator.status = ValidatorStatus::Inactive(Inactivity::Jailed);
             }
         });
-        let (offence, offence_height) = (evidence.offence(), evidence.height());
+        let offence = evidence.offence();
+        let offence_height = evidence.height();
         self.events.push(Event::Jail { validator: accused, offence, offence_height, until });
         Ok(())
     }

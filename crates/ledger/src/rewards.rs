@@ -46,7 +46,8 @@ impl Executor<'_> {
 
     /// At a macro block: pays the batch before this one, and closes this one's pot.
     pub fn settle_batch(&mut self) {
-        let (pots, mut supply) = (self.state.pots(), self.state.supply());
+        let pots = self.state.pots();
+        let mut supply = self.state.supply();
         if let Some(payout) = pots.closed {
             supply.burned = supply.burned.saturating_add(self.pay(&payout));
         }
@@ -55,7 +56,8 @@ impl Executor<'_> {
         supply.minted = supply.minted.saturating_add(minted);
 
         // Marks clear only at macro blocks, so the parent's set has every slot punished during the batch.
-        let (validators, punished) = (&self.parent.validators, &self.parent.punished);
+        let validators = &self.parent.validators;
+        let punished = &self.parent.punished;
         let shares = validators.members().iter().map(|member| Share {
             validator: member.address,
             slots: member.slots,

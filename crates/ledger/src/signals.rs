@@ -16,7 +16,8 @@ impl Executor<'_> {
         let refused = TransactionError::Signal;
         let mut validator = self.state.validator(address).ok_or(refused("there is no such validator"))?;
         ensure(validator.keys.signing == unsigned.signer, refused("it is not signed with the registered signing key"))?;
-        let (got, expected) = (unsigned.nonce, validator.signal_nonce);
+        let got = unsigned.nonce;
+        let expected = validator.signal_nonce;
         ensure(got == expected, TransactionError::WrongNonce { got, expected })?;
         let batch = self.params().batch_of(self.height);
         ensure(validator.last_signals[signal.kind()] != batch, refused("one of its kind is in this batch already"))?;

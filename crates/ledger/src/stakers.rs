@@ -84,7 +84,8 @@ impl Executor<'_> {
     }
 
     fn store_staker(&mut self, staker: &Staker) -> Result<(), Failure> {
-        let (got, minimum) = (staker.active, self.params().minimum_stake);
+        let got = staker.active;
+        let minimum = self.params().minimum_stake;
         ensure(got == Amount::ZERO || got >= minimum, Failure::UnderMinimumStake { got, minimum })?;
         self.state.put(Table::Stakers, &staker.address, staker);
         Ok(())

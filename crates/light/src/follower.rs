@@ -27,8 +27,8 @@ impl Follower {
 
     /// Starts at the election block `id`, for which the operator or a recursive proof vouches.
     pub fn at_election(spec: &ChainSpec, id: BlockId, block: Block) -> Result<Self, Fault> {
-        let (got, timestamp) =
-            (BlockId { height: block.header.height, hash: block.header.hash() }, block.header.timestamp);
+        let got = BlockId { height: block.header.height, hash: block.header.hash() };
+        let timestamp = block.header.timestamp;
         if got != id {
             return Err(Fault(format!("its chain has block {got} in place of election block {id}")));
         }

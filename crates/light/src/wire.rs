@@ -146,7 +146,9 @@ impl Answer {
 impl LightBlock {
     pub fn new(block: &Block, transactions_root: Hash) -> Self {
         let Block { header, body, justification } = block;
-        let (header, justification, evidence) = (header.clone(), justification.clone(), body.evidence.clone());
+        let header = header.clone();
+        let justification = justification.clone();
+        let evidence = body.evidence.clone();
         Self { header, justification, transactions_root, evidence }
     }
 

@@ -61,7 +61,8 @@ impl<M: Machine> Mailbox<M> {
             replies: Vec::new(),
         });
         let mailbox = Self { address, places };
-        let (probed, places) = (mailbox.clone(), mailbox.places.clone());
+        let probed = mailbox.clone();
+        let places = mailbox.places.clone();
         health.set_probe(Probe {
             answers: Box::new(move || {
                 let probed = probed.clone();

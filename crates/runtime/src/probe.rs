@@ -40,7 +40,8 @@ pub fn probe(address: SocketAddr, page: &str) -> io::Result<Vec<String>> {
     struct Answer {
         reasons: Vec<String>,
     }
-    let (mut stream, mut text) = (TcpStream::connect_timeout(&address, CONNECT_TIMEOUT)?, String::new());
+    let mut stream = TcpStream::connect_timeout(&address, CONNECT_TIMEOUT)?;
+    let mut text = String::new();
     stream.set_read_timeout(Some(TIMEOUT))?;
     stream.write_all(format!("GET /{page} HTTP/1.0\r\n\r\n").as_bytes())?;
     stream.take(MAX_BYTES).read_to_string(&mut text)?;

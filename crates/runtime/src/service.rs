@@ -65,7 +65,9 @@ pub fn run<S: Service>(args: &ServiceArgs) -> Result<(), Fatal> {
     common.log.install();
     abort_on_panic();
 
-    let (spec, health, metrics) = (ChainSpec::of(&genesis), Health::default(), Metrics::default());
+    let spec = ChainSpec::of(&genesis);
+    let health = Health::default();
+    let metrics = Metrics::default();
     health.set_phase(Some("starting"));
     let system = actix::System::new();
     let result = system.block_on(async {
@@ -74,7 +76,8 @@ pub fn run<S: Service>(args: &ServiceArgs) -> Result<(), Fatal> {
         if let Some(credentials) = credentials.clone() {
             tokio::spawn(credentials.keep_fresh(S::NAME, health.clone(), metrics.clone()));
         }
-        let (dialer, gate) = (Dialer(credentials.clone()), Gate::new(&metrics));
+        let dialer = Dialer(credentials.clone());
+        let gate = Gate::new(&metrics);
         let context = Context { genesis, spec, health: health.clone(), metrics: metrics.clone(), dialer, gate: gate.clone() };
         let running = tokio::select! {
             running = S::start(config, context) => running?,

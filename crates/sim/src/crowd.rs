@@ -101,10 +101,8 @@ fn ballot(value: Option<Hash>) -> Ballot {
 
 impl Hall {
     fn new(crowd: Crowd) -> Self {
-        let (keys, mut rng) = (
-            Network::new(crowd.validators.into(), Params { slots: crowd.validators, ..Params::default() }),
-            Rng::new(crowd.seed),
-        );
+        let keys = Network::new(crowd.validators.into(), Params { slots: crowd.validators, ..Params::default() });
+        let mut rng = Rng::new(crowd.seed);
         let mut members: Vec<_> = keys
             .genesis
             .validators
@@ -112,10 +110,11 @@ impl Hall {
             .map(|entry| Member { address: entry.address, keys: entry.keys.keys(), slots: 1 })
             .collect();
         members.sort_by_key(|member| member.address);
-        let (set, tip) = (Arc::new(ValidatorSet::new(members).expect("they are in order")), keys.start().tip);
+        let set = Arc::new(ValidatorSet::new(members).expect("they are in order"));
+        let tip = keys.start().tip;
         let view = ChainView { validators: set.clone(), ..albatross_testkit::view(&tip, &tip) };
-        let (mut faulty, others) =
-            (BTreeSet::new(), set.members().iter().map(|member| vec![member.address]).collect::<Vec<_>>());
+        let mut faulty = BTreeSet::new();
+        let others = set.members().iter().map(|member| vec![member.address]).collect::<Vec<_>>();
         while faulty.len() < usize::from(crowd.faulty) {
             faulty.insert(rng.index(others.len()));
         }
@@ -133,7 +132,8 @@ impl Hall {
     }
 
     fn run(mut self) -> CrowdReport {
-        let (mut last_certificate_ms, mut busy_until) = (None, 0);
+        let mut last_certificate_ms = None;
+        let mut busy_until = 0;
         while last_certificate_ms.is_none()
             && let Some((now, events)) = self.events.pop_first().filter(|(now, _)| *now < GIVE_UP_MS)
         {
@@ -142,8 +142,8 @@ impl Hall {
             woken.into_iter().for_each(|seat| busy_until = self.step(seat, now).max(busy_until));
             last_certificate_ms = self.honest().all(|seat| seat.is_done).then_some(busy_until);
         }
-        let (count, checks) =
-            (self.honest().count() as f64, self.honest().map(|seat| seat.aggregation.effort().pairings).sum::<u64>());
+        let count = self.honest().count() as f64;
+        let checks = self.honest().map(|seat| seat.aggregation.effort().pairings).sum::<u64>();
         let is_faulty = |address| self.set.find(address).is_some_and(|(at, _)| self.seats[usize::from(at)].is_faulty);
         CrowdReport {
             last_certificate_ms,
@@ -160,7 +160,9 @@ impl Hall {
         if now < seat.busy_until || (seat.is_faulty && self.crowd.misconduct == Misconduct::Silent) {
             return 0;
         }
-        let (before, time, mut is_voting) = (seat.aggregation.effort(), Timestamp(now), false);
+        let before = seat.aggregation.effort();
+        let time = Timestamp(now);
+        let mut is_voting = false;
         for event in std::mem::take(&mut seat.inbox) {
             match event {
                 Event::Vote => {
@@ -174,11 +176,14 @@ impl Hall {
             }
             seat.is_done |= self.crowd.all_to_all && has_certificate(&seat.aggregation, &self.keys);
         }
-        let (deadline, after) = (seat.aggregation.work(time), seat.aggregation.effort());
+        let deadline = seat.aggregation.work(time);
+        let after = seat.aggregation.effort();
         let work_us = (after.pairings - before.pairings) * PAIRING_US
             + (after.contributions - before.contributions) * CONTRIBUTION_US;
-        let (free_at, was_done) = (now + work_us.div_ceil(1_000), seat.is_done && !self.crowd.all_to_all);
-        (seat.busy_until, seat.is_done) = (free_at, has_certificate(&seat.aggregation, &self.keys));
+        let free_at = now + work_us.div_ceil(1_000);
+        let was_done = seat.is_done && !self.crowd.all_to_all;
+        seat.busy_until = free_at;
+        seat.is_done = has_certificate(&seat.aggregation, &self.keys);
         let finished_at = if seat.is_done && !was_done && !seat.is_faulty { free_at } else { 0 };
         let outputs: Vec<_> = std::iter::from_fn(|| seat.aggregation.poll_output()).collect();
 

@@ -38,13 +38,15 @@ impl Disk {
     /// Of what was not synced, keeps a part, or only its length. Returns whether there was any.
     pub fn lose_power(&self, rng: &mut Rng) -> bool {
         let platter = &mut *self.platter();
-        let (synced, written) = (platter.synced, platter.bytes.len());
+        let synced = platter.synced;
+        let written = platter.bytes.len();
         match rng.index(3) {
             0 => platter.bytes.truncate(synced),
             1 => platter.bytes.truncate(synced + rng.index(written - synced + 1)),
             _ => platter.bytes[synced..].fill(0),
         }
-        (platter.synced, platter.fails_next_sync) = (platter.bytes.len(), false);
+        platter.synced = platter.bytes.len();
+        platter.fails_next_sync = false;
         written > synced
     }
 }
@@ -86,7 +88,8 @@ impl Medium for Disk {
         if platter.is_full {
             return Err(io::ErrorKind::StorageFull.into());
         }
-        (platter.bytes, platter.synced) = (bytes.to_vec(), bytes.len());
+        platter.bytes = bytes.to_vec();
+        platter.synced = bytes.len();
         Ok(())
     }
 }

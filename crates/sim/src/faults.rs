@@ -73,7 +73,9 @@ impl Fault {
         let kinds: Vec<usize> = (0..rng.range(1..=5)).map(|_| rng.index(15)).collect();
         let count = rng.range(0..=calm_at_ms / 3_000);
         let mut draw = || {
-            let (node, service, journal) = (rng.index(nodes), rng.pick(&Service::ALL), rng.percent(50));
+            let node = rng.index(nodes);
+            let service = rng.pick(&Service::ALL);
+            let journal = rng.percent(50);
             let kind = match rng.pick(&kinds) {
                 0 => FaultKind::Partition { one_way: rng.percent(40) },
                 1 => FaultKind::Loss { percent: rng.pick(&[10, 30, 60, 95]) },
@@ -90,7 +92,8 @@ impl Fault {
                 12 => FaultKind::FirstCopiesLost,
                 _ => FaultKind::Discord,
             };
-            let (at_ms, longest) = (rng.range(0..=calm_at_ms), rng.pick(&[300, 3_000, 10_000, 30_000]));
+            let at_ms = rng.range(0..=calm_at_ms);
+            let longest = rng.pick(&[300, 3_000, 10_000, 30_000]);
             Self { at_ms, duration_ms: rng.range(0..=longest).min(calm_at_ms - at_ms), kind }
         };
         (0..count).map(|_| draw()).collect()

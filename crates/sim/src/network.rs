@@ -93,7 +93,8 @@ impl World {
                 continue;
             }
             for is_copy in [false, true].into_iter().take(1 + usize::from(duplicating)) {
-                let (content, gossip) = (&gossip.content, gossip.clone());
+                let content = &gossip.content;
+                let gossip = gossip.clone();
                 self.carry(from, to, content, move |world: &mut Self| {
                     let was_seen = gossip.seen.replace(gossip.seen.get() | 1 << to) & 1 << to != 0;
                     if was_seen && is_copy {
@@ -132,7 +133,8 @@ impl World {
         if !self.is_connected(from, to) {
             return;
         }
-        let (mut delay, mut lost) = (self.rng.range(self.scenario.latency_ms.clone()), self.is_cut(from, to));
+        let mut delay = self.rng.range(self.scenario.latency_ms.clone());
+        let mut lost = self.is_cut(from, to);
         for fault in &self.links.conditions {
             match fault.kind {
                 FaultKind::Loss { percent } => lost |= self.rng.percent(percent),
@@ -188,7 +190,8 @@ impl World {
     }
 
     fn is_cut(&self, from: usize, to: usize) -> bool {
-        let (from, to) = (self.nodes[from].camp, self.nodes[to].camp);
+        let from = self.nodes[from].camp;
+        let to = self.nodes[to].camp;
         from != to
             && self
                 .links

@@ -100,7 +100,8 @@ impl World {
 
     pub fn crash(&mut self, node: usize, service: Service, down_ms: u64) {
         let machine = &mut self.nodes[node];
-        let (was_up, slot) = (machine.is_up(service), machine.slots[service as usize]);
+        let was_up = machine.is_up(service);
+        let slot = machine.slots[service as usize];
         let down_until = slot.down_until.max(self.now + down_ms);
         machine.slots[service as usize] = Slot { life: slot.life + 1, timer: None, down_until, ..slot };
         match service {
@@ -121,7 +122,8 @@ impl World {
     /// Runs `step` in a service after a hop over the local network, if that process is still there.
     pub fn deliver(&mut self, node: usize, service: Service, step: impl FnOnce(&mut Self) + 'static) {
         if self.nodes[node].is_up(service) {
-            let (step, hop) = (self.guarded(node, service, step), self.hop(node, service));
+            let step = self.guarded(node, service, step);
+            let hop = self.hop(node, service);
             self.after(hop, step);
         }
     }
@@ -155,7 +157,8 @@ impl World {
         settle: fn(&mut Self, usize, Service),
     ) {
         let Some(delay) = deadline.map(|deadline| deadline.since(self.clock(node)).0) else { return };
-        let (time, timer) = (self.now + delay, &mut self.nodes[node].slots[service as usize].timer);
+        let time = self.now + delay;
+        let timer = &mut self.nodes[node].slots[service as usize].timer;
         if timer.is_some_and(|armed| armed <= time) {
             return;
         }

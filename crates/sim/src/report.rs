@@ -81,7 +81,8 @@ pub fn running_seed() -> Option<u64> {
 pub fn run_seeds(seeds: RangeInclusive<u64>, on_each: impl Fn(&Report) + Sync) -> Summary {
     let empty =
         Summary { seeds: 0, violations: Vec::new(), trace_hash: Hash::ZERO, virtual_seconds: 0, counts: Counts::new() };
-    let (summary, taken) = (Mutex::new(empty), AtomicU64::new(0));
+    let summary = Mutex::new(empty);
+    let taken = AtomicU64::new(0);
     let work = || {
         while let Some(seed) =
             seeds.start().checked_add(taken.fetch_add(1, Ordering::Relaxed)).filter(|seed| seeds.contains(seed))

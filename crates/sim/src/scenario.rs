@@ -89,12 +89,16 @@ impl Scenario {
         // The colluders stake 31% in all, which elects them to about 159 slots.
         let (colluding, honest) = scenario.stakes.split_at_mut(scenario.colluders);
         honest.iter_mut().for_each(|stake| stake.0 *= rng.range(4..=8));
-        let (honest_stake, colluders) = (honest.iter().map(|stake| stake.0).sum::<u64>(), colluding.len() as u64);
+        let honest_stake = honest.iter().map(|stake| stake.0).sum::<u64>();
+        let colluders = colluding.len() as u64;
         colluding.iter_mut().for_each(|stake| stake.0 = honest_stake * 31 / 69 / colluders);
 
         scenario.latency_ms = 1..=rng.pick(&[5, 50, 150, 400]);
-        (scenario.ring, scenario.standby, scenario.upgrade) = (rng.percent(25), rng.percent(30), rng.percent(20));
-        (scenario.transactions, scenario.real_signatures) = (true, seed.is_multiple_of(100));
+        scenario.ring = rng.percent(25);
+        scenario.standby = rng.percent(30);
+        scenario.upgrade = rng.percent(20);
+        scenario.transactions = true;
+        scenario.real_signatures = seed.is_multiple_of(100);
         scenario.calm_at_ms = rng.range(30_000..=120_000);
         scenario.faults = Fault::draw(&mut rng, scenario.nodes(), scenario.calm_at_ms);
         // Only a timely network shows whether the colluders alone can get anyone skipped or escape jail.

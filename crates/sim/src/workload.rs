@@ -22,12 +22,14 @@ impl World {
     }
 
     fn send_random_transaction(&mut self) {
-        let (node, sender) = (self.rng.index(self.nodes.len()), self.rng.index(PROBE_ACCOUNT));
+        let node = self.rng.index(self.nodes.len());
+        let sender = self.rng.index(PROBE_ACCOUNT);
         let Some(info) = self.nodes[node].store.as_ref().map(|store| store.chain.account(&account(sender), false))
         else {
             return;
         };
-        let (amount, honest) = (Amount(self.rng.range(1_000..=20_000)), self.honest_nodes());
+        let amount = Amount(self.rng.range(1_000..=20_000));
+        let honest = self.honest_nodes();
         let validator = self.keys.identities[honest.start + self.rng.index(honest.len())].address;
         let operation = match self.rng.index(8) {
             0 if info.staker.is_none() => Operation::CreateStaker { validator, amount },

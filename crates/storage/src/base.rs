@@ -45,8 +45,9 @@ impl Base {
     }
 
     pub fn entry(&self) -> Arc<Entry> {
-        let (hash, block, outcome) =
-            (self.start_point.tip.hash, self.start_point.anchor.block.clone(), self.outcome.clone());
+        let hash = self.start_point.tip.hash;
+        let block = self.start_point.anchor.block.clone();
+        let outcome = self.outcome.clone();
         Arc::new(Entry { hash, block, transactions: Vec::new(), outcome, regular_blocks: self.regular_blocks })
     }
 

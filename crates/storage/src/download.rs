@@ -24,7 +24,8 @@ impl Download {
 
     /// What an earlier run left, if that can be read.
     pub fn recover(&mut self) -> Option<(Origin, Vec<Vec<u8>>)> {
-        let (mut file, mut records) = (RecordFile::open(&self.path, &self.label).ok()?, Vec::new());
+        let mut file = RecordFile::open(&self.path, &self.label).ok()?;
+        let mut records = Vec::new();
         let keep = |_, record: &[u8]| {
             records.push(record.to_vec());
             Ok::<_, DiskError>(())

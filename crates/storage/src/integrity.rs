@@ -31,19 +31,26 @@ pub fn check_folder(data_dir: &Path, genesis: &Genesis, report: Report) -> Resul
     if !data_dir.join("blocks").exists() && !data_dir.join("base").exists() {
         return Err(DiskError::content(data_dir, "it holds no chain"));
     }
-    let (_lock, spec, start) = (FolderLock::acquire(data_dir)?, ChainSpec::of(genesis), Node::genesis(genesis));
+    let _lock = FolderLock::acquire(data_dir)?;
+    let spec = ChainSpec::of(genesis);
+    let start = Node::genesis(genesis);
     let sources = Sources::open(data_dir, spec, &start, None)?;
-    let (base, mut notes) = (sources.bases.current()?, Vec::new());
+    let base = sources.bases.current()?;
+    let mut notes = Vec::new();
     let archive = Archive::restore(&data_dir.join("archive"), &sources, base.as_ref())
         .map(|(archive, ..)| archive)
         .inspect_err(|error| notes.push(format!("the archive will be rebuilt: {error}")));
     let root = base.as_ref().map_or(Ok(start), |base| sources.bases.state(base).map(|state| base.node(state)))?;
 
-    let (oldest, (total, bytes_before)) = (root.height(), sources.log.ruler()?);
-    let (mut chain, mut blocks, mut transactions) = (Chain::new(spec, Arc::new(root), Options::default()), 0, 0);
+    let oldest = root.height();
+    let (total, bytes_before) = sources.log.ruler()?;
+    let mut chain = Chain::new(spec, Arc::new(root), Options::default());
+    let mut blocks = 0;
+    let mut transactions = 0;
     sources.log.replay(base.as_ref().map(|base| base.place).unwrap_or_default(), |place, block| {
         report("blocks", bytes_before(place), total);
-        (blocks, transactions) = (blocks + 1, transactions + block.body.transactions.len() as u64);
+        blocks += 1;
+        transactions += block.body.transactions.len() as u64;
         verify(&spec, &mut chain, block).map_err(|reason| sources.log.error_at(place, reason))?;
         while let Some(output) = chain.poll_output() {
             let (Output::Finalize(batch), Ok(archive)) = (output, &archive) else { continue };
@@ -59,7 +66,8 @@ pub fn check_folder(data_dir: &Path, genesis: &Genesis, report: Report) -> Resul
     })?;
     let last = chain.tree().root();
     let elections = check_elections(data_dir, &sources, genesis, (base.as_ref(), last), &mut notes, report)?;
-    let (finalized, state_root) = (last.entry.id(), last.position.state.root());
+    let finalized = last.entry.id();
+    let state_root = last.position.state.root();
     Ok(Findings { oldest, finalized, state_root, blocks, transactions, elections, notes })
 }
 
@@ -74,7 +82,8 @@ fn verify(spec: &ChainSpec, chain: &mut Chain, block: Block) -> Result<(), Strin
 }
 
 fn is_indexed(archive: &Archive, entry: &Entry) -> Result<bool, HistoryError> {
-    let (height, kept) = (entry.id().height, archive.entry(entry.id().height)?);
+    let height = entry.id().height;
+    let kept = archive.entry(entry.id().height)?;
     for (position, hash) in (0..).zip(&entry.transactions) {
         if archive.locate(hash)? != Some((height, position)) {
             return Ok(false);
@@ -92,7 +101,8 @@ fn check_elections(
     notes: &mut Vec<String>,
     report: Report,
 ) -> Result<u64, DiskError> {
-    let (spec, mut follower) = (&sources.spec, Follower::genesis(genesis));
+    let spec = &sources.spec;
+    let mut follower = Follower::genesis(genesis);
     let count = spec.params.epoch_of(last.height().next()).previous().0;
     let flaw = |reason: &dyn std::fmt::Display| DiskError::content(&data_dir.join("elections"), reason);
     for epoch in (1..=count + 1).map(Epoch) {

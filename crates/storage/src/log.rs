@@ -60,7 +60,8 @@ impl LogFolder {
         let last = self.segments()?.pop().unwrap_or(0);
         let mut from = after;
         loop {
-            let (segment, mut file) = (from.segment, self.open_segment(from.segment)?);
+            let segment = from.segment;
+            let mut file = self.open_segment(from.segment)?;
             let tail = file.recover(
                 from.offset,
                 if segment == last { Tail::Garbled } else { Tail::Clean },
@@ -88,7 +89,8 @@ impl LogFolder {
 
     /// The log's size, and a way to tell how many of its bytes are before a place.
     pub fn ruler(&self) -> Result<(u64, impl Fn(Place) -> u64 + use<>), DiskError> {
-        let (mut starts, mut total) = (BTreeMap::new(), 0);
+        let mut starts = BTreeMap::new();
+        let mut total = 0;
         for (segment, path) in self.segments()?.into_iter().map(|segment| (segment, self.segment_path(segment))) {
             starts.insert(segment, total);
             total += path.metadata().map_err(DiskError::at(&path))?.len();

@@ -43,7 +43,8 @@ pub fn export_snapshot(
     if file.exists() {
         return Err(DiskError::Exists(file.into()));
     }
-    let (mut reader, draft) = (Reader::new(genesis), file.with_added_extension("partial"));
+    let mut reader = Reader::new(genesis);
+    let draft = file.with_added_extension("partial");
     let _ = std::fs::remove_file(&draft);
     let mut records = RecordFile::create(&draft, &label(reader.spec.id), &[])?;
     let failed = |reason: String| DiskError::content(file, format!("it was not written, because {reason}"));
@@ -67,7 +68,8 @@ pub fn import_snapshot(
     data_dir: &Path,
     report: Report,
 ) -> Result<BlockId, DiskError> {
-    let (_lock, mut reader) = (FolderLock::acquire(data_dir)?, Reader::new(genesis));
+    let _lock = FolderLock::acquire(data_dir)?;
+    let mut reader = Reader::new(genesis);
     if ["blocks", "base"].iter().any(|name| data_dir.join(name).exists()) {
         return Err(DiskError::content(data_dir, "it holds a chain already; import into an empty folder"));
     } else if file.metadata().map_err(DiskError::at(file))?.len() > MAX_BYTES {
@@ -79,7 +81,8 @@ pub fn import_snapshot(
         }
         error => error,
     })?;
-    let (total, mut elections) = (records.len() as u64, Vec::new());
+    let total = records.len() as u64;
+    let mut elections = Vec::new();
     for (done, record) in (0..).zip(records) {
         report("verifying", done, total);
         let piece = Piece::decode(&record).map_err(|error| DiskError::content(file, error))?;

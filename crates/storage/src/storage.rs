@@ -71,7 +71,8 @@ impl Storage {
     }
 
     fn restore(data_dir: &Path, genesis: &Genesis, options: Options) -> Result<(Self, Archive, Chain), DiskError> {
-        let (lock, genesis_node) = (FolderLock::acquire(data_dir)?, Node::genesis(genesis));
+        let lock = FolderLock::acquire(data_dir)?;
+        let genesis_node = Node::genesis(genesis);
         let sources = Sources::open(data_dir, ChainSpec::of(genesis), &genesis_node, options.keep_epochs)?;
         let Sources { spec, log: folder, elections, bases, .. } = sources.clone();
         if let Some(base) = bases.current()? {
@@ -113,15 +114,18 @@ impl Storage {
 
 impl Sources {
     pub fn open(data_dir: &Path, spec: ChainSpec, genesis: &Node, keep_epochs: Option<u64>) -> Result<Self, DiskError> {
-        let (log, elections) = (LogFolder::open(&data_dir.join("blocks"), spec.id)?, Elections::open(data_dir, spec)?);
-        let (genesis, bases) = (genesis.entry.clone(), Bases::new(data_dir, spec.id));
+        let log = LogFolder::open(&data_dir.join("blocks"), spec.id)?;
+        let elections = Elections::open(data_dir, spec)?;
+        let genesis = genesis.entry.clone();
+        let bases = Bases::new(data_dir, spec.id);
         Ok(Self { spec, genesis, log, bases, elections, keep_epochs })
     }
 }
 
 impl OpenBatch {
     fn close(&mut self, blocks: &[Arc<Node>]) -> Result<Option<FinalBatch>, DiskError> {
-        let (places, Some(last)) = (std::mem::take(&mut self.places), blocks.last()) else { return Ok(None) };
+        let places = std::mem::take(&mut self.places);
+        let Some(last) = blocks.last() else { return Ok(None) };
         if last.entry.block.body.validators.is_some() {
             self.elections.put(&last.entry.block)?;
         }

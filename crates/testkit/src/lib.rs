@@ -190,7 +190,8 @@ impl Network {
 
     /// A fresh proposal for `round`, `delay` milliseconds after it is due.
     pub fn proposal(&self, parent: &Position, round: u32, delay: u64) -> Proposal {
-        let (round, timestamp) = (Round(round), parent.tip.next_due(&self.spec.params) + Millis(delay));
+        let round = Round(round);
+        let timestamp = parent.tip.next_due(&self.spec.params) + Millis(delay);
         let seed = self.seed(&parent.tip, parent.tip.proposer(round));
         let (header, body) =
             parent.build_macro(&self.spec, round, seed, timestamp, Version::LATEST).expect("it builds");
@@ -211,7 +212,8 @@ impl Network {
             }
             HeaderKind::Skip => Justification::Skip(self.unanimous(&parent.validators, parent.skip_ballot())),
             &HeaderKind::Macro(MacroFields { round, .. }) => {
-                let (height, value) = (header.height, Some(header.hash()));
+                let height = header.height;
+                let value = Some(header.hash());
                 let ballot = Ballot::Tendermint { height, round, step: Step::Precommit, value };
                 Justification::Commit { round, certificate: self.unanimous(&parent.validators, ballot) }
             }
@@ -235,7 +237,8 @@ impl Network {
 
     /// Grows a chain with [`Self::next`] up to `height`, and returns its new blocks and its end.
     pub fn grow(&self, from: &Position, height: u64) -> (Vec<Block>, Position) {
-        let (mut blocks, mut position) = (Vec::new(), from.clone());
+        let mut blocks = Vec::new();
+        let mut position = from.clone();
         while position.tip.header.height.0 < height {
             let block = self.next(&position);
             position = self.execute(&position, &block).position;

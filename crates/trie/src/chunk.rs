@@ -42,12 +42,14 @@ impl Trie {
         let (Some(root), mut parts) = (self.root.as_deref().map(Subtree::Node), Vec::new()) else {
             return Chunk(Vec::new());
         };
-        let (mut start, mut after) = (0, root.leaves());
+        let mut start = 0;
+        let mut after = root.leaves();
         while after - start > 1 {
             let middle = start.midpoint(after);
             *(if *nth(root, middle).0 <= span.first { &mut start } else { &mut after }) = middle;
         }
-        let (mut end, mut bytes) = (start, 0);
+        let mut end = start;
+        let mut bytes = 0;
         while end < root.leaves() {
             let (key, value) = nth(root, end);
             bytes += if *key > span.first { key.len() + value.len() } else { 0 };
@@ -102,7 +104,8 @@ impl Chunk {
                 Part::Hidden(hash) => *hash,
                 Part::Leaf(key, value) => leaf_hash(key, value),
                 Part::Branch(bit) => {
-                    let (right, left) = (stack.pop()?, stack.pop()?);
+                    let right = stack.pop()?;
+                    let left = stack.pop()?;
                     branch_hash(*bit, [left, right])
                 }
             };

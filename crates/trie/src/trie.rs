@@ -113,7 +113,8 @@ fn without(node: &Node, key: &Key) -> Option<Arc<Node>> {
         }
         Content::Branch { bit, children, .. } => (bit, children),
     };
-    let (mut children, side) = (children.clone(), side(key, *bit));
+    let mut children = children.clone();
+    let side = side(key, *bit);
     let Some(rest) = without(&children[side], key) else { return Some(children[1 - side].clone()) };
     children[side] = rest;
     Some(Node::branch(*bit, children))

@@ -87,7 +87,9 @@ impl Genesis {
             return Err(GenesisError::NoValidator);
         }
         let mut addresses = BTreeSet::new();
-        let (mut signing_keys, mut voting_keys, mut proof_keys) = (BTreeSet::new(), BTreeSet::new(), BTreeSet::new());
+        let mut signing_keys = BTreeSet::new();
+        let mut voting_keys = BTreeSet::new();
+        let mut proof_keys = BTreeSet::new();
         let deposit = self.params.validator_deposit;
         for &GenesisValidator { address, stake, keys, .. } in &self.validators {
             if !addresses.insert(address) {

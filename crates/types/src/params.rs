@@ -148,10 +148,9 @@ impl Params {
     /// Whether a batch can be in `round` after `elapsed`. Each round ends in an honest validator's precommit
     /// timeout; one is left out of the sum, and the drift allowed twice, for clocks that differ.
     pub fn could_reach(&self, round: Round, elapsed: Millis) -> bool {
-        let (ended, [first, growth]) = (
-            u128::from(round.previous().0),
-            [self.tendermint_timeout, self.tendermint_timeout_per_round].map(|time| u128::from(time.0)),
-        );
+        let ended = u128::from(round.previous().0);
+        let [first, growth] =
+            [self.tendermint_timeout, self.tendermint_timeout_per_round].map(|time| u128::from(time.0));
         ended * first + ended * ended.saturating_sub(1) / 2 * growth
             <= u128::from(elapsed.0) + 2 * u128::from(self.clock_drift.0)
     }

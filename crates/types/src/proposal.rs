@@ -41,7 +41,8 @@ impl Proposal {
 impl Polka {
     /// These prevotes, as votes for `header`.
     pub fn aggregate(&self, header: &Header) -> Aggregate {
-        let (height, value) = (header.height, Some(header.hash()));
+        let height = header.height;
+        let value = Some(header.hash());
         let ballot = Ballot::Tendermint { height, round: self.round, step: Step::Prevote, value };
         Aggregate { ballot, certificate: self.prevotes.clone() }
     }

@@ -127,7 +127,8 @@ impl ValidatorSet {
         if signers.capacity() != self.width() {
             return Err(AggregateError::Width { got: signers.capacity(), expected: self.width() });
         }
-        let (got, needed) = (self.weight(signers), needed.max(1));
+        let got = self.weight(signers);
+        let needed = needed.max(1);
         if got < needed {
             return Err(AggregateError::TooFewSlots { got, needed });
         }

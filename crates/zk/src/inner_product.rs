@@ -32,7 +32,8 @@ impl<E: Engine, Library: EvaluationEngineTrait<E>> EvaluationEngineTrait<E> for 
     type EvaluationArgument = Library::EvaluationArgument;
 
     fn setup(generators: &Generators<E>) -> Result<(Self::ProverKey, Self::VerifierKey), NovaError> {
-        let ((prover_key, inner), mut bytes) = (Library::setup(generators)?, Cursor::new(Vec::new()));
+        let (prover_key, inner) = Library::setup(generators)?;
+        let mut bytes = Cursor::new(Vec::new());
         E::CE::save_setup(generators, &mut bytes).expect("encoding into memory cannot fail");
         Ok((prover_key, Key { encoded: (generators.length() as u64, bytes.into_inner()), inner }))
     }

@@ -41,7 +41,8 @@ impl Link {
     pub(crate) fn check(&self, origin: &Origin, tip: &Tip) -> Result<Vec<Option<ProofSignature>>, ProofError> {
         let statement = Statement::new(origin.chain_id, tip.epoch + 1, tip.election, self.election, &self.elected)
             .ok_or(ProofError::InvalidKey)?;
-        let (mut attestations, mut weight) = (vec![None; tip.seats.len()], 0);
+        let mut attestations = vec![None; tip.seats.len()];
+        let mut weight = 0;
         for &(position, signature) in &self.signatures {
             let (key, slots) = tip.seats.get(usize::from(position)).ok_or(ProofError::NoSuchSigner(position))?;
             if !statement.verify(key, &signature) {
@@ -67,7 +68,8 @@ impl Link {
         let seats = roster::points(outgoing)?.into_iter().zip(outgoing).zip(attestations);
         let entries: Vec<_> =
             seats.map(|((key, &(_, slots)), &signature)| Entry { is_present: true, key, slots, signature }).collect();
-        let (election, set) = (halves(self.election), roster::commitment(&self.elected)?);
+        let election = halves(self.election);
+        let set = roster::commitment(&self.elected)?;
         let count = entries.len().div_ceil(SEATS_PER_STEP);
         let steps = entries.chunks(SEATS_PER_STEP).zip(1..).map(|(chunk, number)| Step {
             entries: std::array::from_fn(|index| chunk.get(index).copied().unwrap_or_default()),

@@ -55,7 +55,8 @@ impl Prover {
             folded.prove_step(&self.parameters, step).map_err(system::failed)?;
             progress(done, steps.len());
         }
-        (self.tip, self.folded) = (self.tip.after(link), folded);
+        self.tip = self.tip.after(link);
+        self.folded = folded;
         Ok(())
     }
 
@@ -88,7 +89,8 @@ impl Prover {
             return Err(ProofError::OtherOrigin);
         }
         let Some((tip, folded)) = saved.folded else {
-            (self.tip, self.folded) = (Tip::genesis(&self.origin), None);
+            self.tip = Tip::genesis(&self.origin);
+            self.folded = None;
             return Ok(());
         };
         let folded: Folded = system::decode(WHAT, &folded)?;
@@ -97,7 +99,8 @@ impl Prover {
         if self.origin.check_end(&outputs, tip.epoch, tip.election)? != roster::commitment(&tip.seats)? {
             return Err(ProofError::malformed(WHAT, "its seats are not those that its last election elected"));
         }
-        (self.tip, self.folded) = (tip, Some(folded));
+        self.tip = tip;
+        self.folded = Some(folded);
         Ok(())
     }
 }

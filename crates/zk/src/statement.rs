@@ -16,7 +16,8 @@ pub struct Statement {
 impl Statement {
     /// For the block `election` that ends `epoch`. In epoch 1, `previous` is the chain id. `None` if a key is no point.
     pub fn new(chain_id: Hash, epoch: u64, previous: Hash, election: Hash, elected: &[Seat]) -> Option<Self> {
-        let ([previous_low, previous_high], [low, high]) = (halves(previous), halves(election));
+        let [previous_low, previous_high] = halves(previous);
+        let [low, high] = halves(election);
         let set = roster::commitment(elected).ok()?;
         let inputs = [chain_digest(chain_id), Fp::from(epoch), previous_low, previous_high, low, high, set];
         Some(Self { digest: Poseidon::Statement.hash(&inputs) })

@@ -69,7 +69,8 @@ impl TryFrom<pb::Aggregate> for Aggregate {
     type Error = Status;
 
     fn try_from(votes: pb::Aggregate) -> Result<Self, Status> {
-        let (signers, signature) = (canonical("signers", &votes.signers)?, canonical("signature", &votes.signature)?);
+        let signers = canonical("signers", &votes.signers)?;
+        let signature = canonical("signature", &votes.signature)?;
         Ok(Self { ballot: required("ballot", votes.ballot)?, certificate: Certificate { signers, signature } })
     }
 }

@@ -65,8 +65,8 @@ impl TryFrom<pb::Status> for SignerStatus {
 
     fn try_from(status: pb::Status) -> Result<Self, Status> {
         let keys = status.keys.iter().map(|keys| {
-            let (signing, voting) =
-                (canonical("signing_key", &keys.signing_key)?, canonical("voting_key", &keys.voting_key)?);
+            let signing = canonical("signing_key", &keys.signing_key)?;
+            let voting = canonical("voting_key", &keys.voting_key)?;
             let proof = canonical("proof_key", &keys.proof_key)?;
             Ok((address("validator", &keys.validator)?, ValidatorKeys { format: Format, signing, voting, proof }))
         });
@@ -267,7 +267,8 @@ impl TryFrom<pb::AttestRequest> for AttestRequest {
     type Error = Status;
 
     fn try_from(pb::AttestRequest { block, attesters }: pb::AttestRequest) -> Result<Self, Status> {
-        let (count, limit) = (attesters.len(), Self::MAX_ATTESTERS);
+        let count = attesters.len();
+        let limit = Self::MAX_ATTESTERS;
         if count > limit {
             return Err(invalid("attesters", format!("{count} are over the limit of {limit}")));
         }

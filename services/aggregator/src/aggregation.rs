@@ -40,8 +40,15 @@ pub enum Output {
 
 impl Aggregation {
     pub fn new(spec: ChainSpec) -> Self {
-        let (clusters, accused, outputs) = Default::default();
-        Self { spec, batch: None, clusters, handel: Handel::new(spec), accused, gossip_checks: 0, outputs }
+        Self {
+            spec,
+            batch: None,
+            clusters: Default::default(),
+            handel: Handel::new(spec),
+            accused: Default::default(),
+            gossip_checks: 0,
+            outputs: Default::default(),
+        }
     }
 
     pub fn handle_view(&mut self, view: &ChainView) {

@@ -40,7 +40,9 @@ pub(crate) struct GatewayActor {
 impl Machine for GatewayActor {
     fn settle(&mut self, mailbox: &Mailbox<Self>, now: Timestamp) -> Option<Timestamp> {
         while let Some((peer, ask)) = self.sync.poll_request(now) {
-            let (store, network, mailbox) = (self.store.clone(), self.network.clone(), mailbox.clone());
+            let store = self.store.clone();
+            let network = self.network.clone();
+            let mailbox = mailbox.clone();
             tokio::spawn(async move {
                 let progress = exchange(store, &network, peer, ask).await;
                 if let Some(fault) = progress.as_ref().and_then(|progress| progress.fault.clone()) {

@@ -35,7 +35,9 @@ pub(crate) struct Fetcher {
 
 impl Fetcher {
     pub async fn run(mut self) {
-        let (mut workers, mut busy, mut last) = (JoinSet::new(), BTreeSet::new(), None::<PeerId>);
+        let mut workers = JoinSet::new();
+        let mut busy = BTreeSet::new();
+        let mut last = None::<PeerId>;
         let is_catching_up =
             |node: &Option<WatchNodeResponse>| node.as_ref().is_some_and(|node| node.progress.is_some());
         loop {
@@ -62,8 +64,10 @@ impl Fetcher {
         while let Ok(next) = self.store.next_question(NextQuestionRequest { peer: key.clone() }).await
             && let Some(question) = next.into_inner().question
         {
-            let (asked, answer) = (Instant::now(), self.network.request(peer, question.clone()).await);
-            let (has_answered, tokens) = (answer.is_some(), Kind::Sync.cost(answer.as_ref().map_or(0, Vec::len)));
+            let asked = Instant::now();
+            let answer = self.network.request(peer, question.clone()).await;
+            let has_answered = answer.is_some();
+            let tokens = Kind::Sync.cost(answer.as_ref().map_or(0, Vec::len));
             let delivery =
                 self.store.deliver_answer(DeliverAnswerRequest { peer: key.clone(), question, answer }).await;
             for fault in delivery.map(|answer| answer.into_inner().faults).unwrap_or_default() {

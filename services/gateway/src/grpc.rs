@@ -30,7 +30,8 @@ impl GatewayService for Endpoint {
     type WatchVotesStream = Events<pb::WatchVotesResponse>;
 
     async fn watch_peers(&self, _: Request<pb::WatchPeersRequest>) -> Reply<Self::WatchPeersStream> {
-        let (peers, reach) = (self.peers.clone(), self.reach.clone());
+        let peers = self.peers.clone();
+        let reach = self.reach.clone();
         let changes = stream::select(
             WatchStream::new(peers.clone()).map(drop),
             WatchStream::from_changes(reach.clone()).map(drop),

@@ -111,7 +111,8 @@ impl<P: Ord + Copy> SyncPlan<P> {
         let peer = self.peers.get_mut(&id)?;
         peer.asked = Some((ask, now));
         if ask != Ask::Status {
-            (peer.wanted, peer.last_fetch) = (None, now);
+            peer.wanted = None;
+            peer.last_fetch = now;
         }
         Some((id, ask))
     }

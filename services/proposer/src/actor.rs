@@ -44,7 +44,8 @@ impl Machine for ProposerActor {
         let agenda = self.duties.poll(now);
         for task in agenda.tasks {
             self.metrics.fallbacks.inc_by(matches!(task, Task::GossipVotes(_)).into());
-            let (links, mailbox) = (self.links.clone(), mailbox.clone());
+            let links = self.links.clone();
+            let mailbox = mailbox.clone();
             tokio::spawn(async move {
                 let done = task.run(&*links).await;
                 mailbox.tell(move |actor, now| actor.finish(done, now)).await;

@@ -76,7 +76,8 @@ impl Worker {
         let usable = status.keys.iter().filter(|(validator, _)| !paused.contains(validator));
         let terms = (lease, usable.map(|(validator, keys)| (*validator, keys.proof)).collect());
         if self.terms != terms {
-            (self.terms, self.hopeless) = (terms, BTreeMap::new());
+            self.terms = terms;
+            self.hopeless = BTreeMap::new();
         }
         let proof_keys = self.terms.1.iter().map(|(_, key)| key.encode()).collect();
         let listed = self.store.list_attestation_duties(store::ListAttestationDutiesRequest { proof_keys }).await?;

@@ -31,7 +31,8 @@ impl ProposerService for Endpoint {
 
     async fn send_signal(&self, request: Request<pb::SendSignalRequest>) -> Reply<pb::SendSignalResponse> {
         let request = request.into_inner();
-        let (validator, signal) = (address("validator", &request.validator)?, required("signal", request.signal)?);
+        let validator = address("validator", &request.validator)?;
+        let signal = required("signal", request.signal)?;
         let order = self.mailbox.ask(move |actor, _| actor.duties.signal_order(&validator, signal)).await?;
         let sent = order.map_err(Status::failed_precondition)?.run(&*self.links).await;
         let hash = sent.map_err(|error| Status::failed_precondition(error.to_string()))?;

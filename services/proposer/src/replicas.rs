@@ -60,7 +60,8 @@ impl Aggregators {
             .into_iter()
             .for_each(|votes| occasions.entry(votes.ballot.occasion()).or_default().votes.push(votes.into()));
         let submit = |(occasion, request): (Occasion, SubmitVotesRequest)| async move {
-            let (mut replicas, mut result) = (self.0.live(), Err(none_is_up()));
+            let mut replicas = self.0.live();
+            let mut result = Err(none_is_up());
             replicas.sort_by_cached_key(|(replica, _)| Reverse(occasion.rank(*replica)));
             for (_, mut client) in replicas {
                 result = promptly(client.submit_votes(request.clone())).await.map(drop);

@@ -31,7 +31,8 @@ struct Meters {
 
 impl Scorecard {
     pub fn start(metrics: &Metrics, store: StoreServiceClient<Channel>) -> Self {
-        let (one, two) = (["validator"], ["validator", "result"]);
+        let one = ["validator"];
+        let two = ["validator", "result"];
         let meters = Meters {
             slots: metrics.gauge_family("validator_slots", "Slots in this epoch", &one),
             stake: metrics.gauge_family("validator_stake", "Deposit and delegated stake", &one),
@@ -77,7 +78,8 @@ impl Scorecard {
 
 impl Meters {
     fn set(&self, view: &ChainView, validator: &Address) {
-        let (name, entry) = (validator.to_string(), view.registered.iter().find(|entry| entry.address == *validator));
+        let name = validator.to_string();
+        let entry = view.registered.iter().find(|entry| entry.address == *validator);
         self.slots.with_label_values(&[&name]).set(view.validators.slots_of(validator).len() as i64);
         self.stake
             .with_label_values(&[&name])

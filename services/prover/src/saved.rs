@@ -17,7 +17,8 @@ pub(crate) struct SavedState {
 impl SavedState {
     /// Also returns the state, unless there is none that can be read. Another chain's is an error, and is kept.
     pub fn open(data_dir: &Path, chain_id: ChainId) -> Result<(Self, Option<Vec<u8>>), DiskError> {
-        let (lock, path) = (FolderLock::acquire(data_dir)?, data_dir.join("state"));
+        let lock = FolderLock::acquire(data_dir)?;
+        let path = data_dir.join("state");
         let label = Label { kind: "albatross prover state", version: 1, chain_id };
         let records = match path.metadata().map(|file| file.len()) {
             Err(_) => Ok(Vec::new()),

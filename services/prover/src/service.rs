@@ -32,7 +32,8 @@ impl Service for ProverService {
         let (saved, state) = SavedState::open(&config.data_dir, spec.id)?;
         let progress = Progress::new(&metrics, health.clone());
         let store = Store::connect(dialer.proofs(&config.store), spec.id, &health, progress.clone());
-        let (origin, reporter) = (albatross_light::origin(&genesis), progress.clone());
+        let origin = albatross_light::origin(&genesis);
+        let reporter = progress.clone();
         let work = move || {
             // On Linux this is the thread's own, and the proof system's threads inherit it when they start.
             if let Err(error) = rustix::process::setpriority_process(None, NICENESS) {

@@ -89,7 +89,8 @@ impl Worker {
     }
 
     fn fold(&mut self, last: u64) -> Result<(), String> {
-        let (epoch, started) = (self.prover.epoch() + 1, Instant::now());
+        let epoch = self.prover.epoch() + 1;
+        let started = Instant::now();
         self.progress.begin(Activity::Folding { epoch, last });
         let link = self
             .store
@@ -107,7 +108,8 @@ impl Worker {
     }
 
     fn compress(&mut self) -> Result<(), String> {
-        let (epoch, started) = (self.prover.epoch(), Instant::now());
+        let epoch = self.prover.epoch();
+        let started = Instant::now();
         self.progress.begin(Activity::Compressing(epoch));
         self.proof = Some(
             self.prover.compress().map_err(|error| format!("cannot compress the proof of epoch {epoch}: {error}"))?,

@@ -55,11 +55,13 @@ impl Signer {
 
     pub(crate) fn grant_attestation(&self, request: AttestRequest) -> Result<UnsignedAttestation, Refusal> {
         let AttestRequest { block, attesters } = request;
-        let (epoch, hash) = (self.spec.params.epoch_of(block.header.height), block.header.hash());
+        let epoch = self.spec.params.epoch_of(block.header.height);
+        let hash = block.header.hash();
         if self.elections.0.get(&epoch) != Some(&hash) {
             return Err(Invalid.because(format!("block {hash} is not an election block that this signer has verified")));
         }
-        let (mut keys, mut first_refusal) = (Vec::new(), None);
+        let mut keys = Vec::new();
+        let mut first_refusal = None;
         for (validator, proof_key) in &attesters {
             match self.attester(validator, proof_key) {
                 Ok(found) => keys.push(found),

@@ -79,7 +79,9 @@ impl AuditLog {
         fs::create_dir_all(folder).map_err(DiskError::at(folder))?;
         let numbers = numbers(folder)?;
         let number = numbers.last().copied().unwrap_or(1);
-        let (file, mut last, mut size) = (append_to(&path(folder, number))?, Link { sequence: 0, hash: Hash::ZERO }, 0);
+        let file = append_to(&path(folder, number))?;
+        let mut last = Link { sequence: 0, hash: Hash::ZERO };
+        let mut size = 0;
         for &earlier in numbers.iter().rev() {
             let text = whole_lines(&path(folder, earlier))?;
             if earlier == number {
@@ -127,7 +129,8 @@ impl AuditLog {
     /// Whoever can write the folder can rewrite the chain or cut its end, so `anchor`, a hash that was
     /// kept elsewhere, must be in it.
     pub fn verify(folder: &Path, anchor: Option<Hash>) -> Result<[Link; 2], DiskError> {
-        let (mut ends, mut unseen) = (None::<[Link; 2]>, anchor);
+        let mut ends = None::<[Link; 2]>;
+        let mut unseen = anchor;
         for file in numbers(folder)?.into_iter().map(|number| path(folder, number)) {
             for (index, line) in whole_lines(&file)?.split_inclusive(|byte| *byte == b'\n').enumerate() {
                 let flaw = |what: &str| DiskError::content(&file, format!("line {} {what}", index + 1));
@@ -148,7 +151,9 @@ impl AuditLog {
     fn rotate(&mut self) -> Result<(), DiskError> {
         self.file.sync_data().map_err(DiskError::at(&self.folder))?;
         tracing::info!(file = self.number, sequence = self.last.sequence, hash = %self.last.hash, "closed an audit file");
-        (self.file, self.number, self.size) = (append_to(&path(&self.folder, self.number + 1))?, self.number + 1, 0);
+        self.file = append_to(&path(&self.folder, self.number + 1))?;
+        self.number += 1;
+        self.size = 0;
         let expired = numbers(&self.folder)?.into_iter().filter(|number| self.number - number >= self.rotation.files);
         expired
             .map(|number| path(&self.folder, number))
@@ -160,7 +165,8 @@ impl AuditLog {
 fn parse(line: &[u8]) -> Option<(Link, Link)> {
     let (hash, json) =
         str::from_utf8(line).ok()?.strip_prefix("{\"hash\":\"")?.strip_suffix("}\n")?.split_once("\",\"entry\":")?;
-    let (entry, actual): (Entry, _) = (serde_json::from_str(json).ok()?, Hash::untagged(json.as_bytes()));
+    let entry: Entry = serde_json::from_str(json).ok()?;
+    let actual = Hash::untagged(json.as_bytes());
     let before = Link { sequence: entry.sequence.checked_sub(1)?, hash: entry.previous };
     (hash == actual.to_string() && entry.format == FORMAT)
         .then_some((before, Link { sequence: entry.sequence, hash: actual }))

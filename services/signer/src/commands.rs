@@ -120,7 +120,8 @@ impl JournalCommand {
                 ("created", Vec::new(), open()?)
             }
             Self::Export { file, validators, .. } => {
-                let (mut journal, held) = (open()?, KeyFolder::addresses(&config.keys_dir).map_err(Fatal::usage)?);
+                let mut journal = open()?;
+                let held = KeyFolder::addresses(&config.keys_dir).map_err(Fatal::usage)?;
                 let chosen: BTreeSet<Address> =
                     if validators.is_empty() { held.clone() } else { validators.into_iter().collect() };
                 if let Some(stranger) = chosen.difference(&held).find(|validator| !journal.has_exported(validator)) {

@@ -76,7 +76,8 @@ impl Endpoint {
         (audit, mut event): (Audit, Event),
         call: impl FnOnce(&mut Signer, &Rights, Timestamp) -> Result<T, Refusal> + Send + 'static,
     ) -> Result<Result<T, Refusal>, Status> {
-        let (rights, names) = (Rights::of(caller, &self.permissions), caller.names.clone());
+        let rights = Rights::of(caller, &self.permissions);
+        let names = caller.names.clone();
         event.client = caller.to_string();
         let answer = self.mailbox.ask(move |actor, now| {
             let answer = rights.and_then(|rights| match tenure {
@@ -194,7 +195,8 @@ impl SignerService for Endpoint {
     }
 
     async fn witness(&self, request: Request<pb::WitnessRequest>) -> Reply<pb::WitnessResponse> {
-        let (caller, pb::WitnessRequest { lease, sightings }) = (Caller::of(&request)?, request.get_ref());
+        let caller = Caller::of(&request)?;
+        let pb::WitnessRequest { lease, sightings } = request.get_ref();
         let sightings = match sightings.len() {
             0..=Sighting::MAX_PER_REPORT => {
                 sightings.iter().map(|bytes| canonical::<Sighting>("sightings", bytes)).collect()
@@ -204,7 +206,8 @@ impl SignerService for Endpoint {
                 Sighting::MAX_PER_REPORT
             ))),
         };
-        let (lease, sightings): (_, Vec<_>) = (*lease, self.read(caller, "witness", sightings).await?);
+        let lease = *lease;
+        let sightings: Vec<_> = self.read(caller, "witness", sightings).await?;
         let status =
             self.serve(caller, Tenure::Needs, note(Audit::Refusals, "witness", lease), move |signer, rights, now| {
                 signer
@@ -215,7 +218,8 @@ impl SignerService for Endpoint {
     }
 
     async fn sign(&self, request: Request<pb::SignRequest>) -> Reply<pb::SignResponse> {
-        let (_timer, caller) = (self.seconds.start_timer(), Caller::of(&request)?.clone());
+        let _timer = self.seconds.start_timer();
+        let caller = Caller::of(&request)?.clone();
         let pb::SignRequest { lease, request } = request.into_inner();
         let request = required("request", request).and_then(|request: SignRequest| match request.validators().len() {
             0..=Cluster::MAX_VALIDATORS => Ok(request),
@@ -225,8 +229,8 @@ impl SignerService for Endpoint {
             ))),
         });
         let request = self.read(&caller, "sign", request).await?;
-        let (kind, (audit, event)) =
-            (request.kind(), note(Audit::All, request.kind(), format!("lease {lease}: {request}")));
+        let kind = request.kind();
+        let (audit, event) = note(Audit::All, request.kind(), format!("lease {lease}: {request}"));
         let note = (audit, Event { validators: request.validators().to_vec(), ..event });
         let (granted, grant) = oneshot::channel();
         let recorded = self.serve(&caller, Tenure::Needs, note, move |signer, rights, now| {
@@ -252,7 +256,8 @@ impl SignerService for Endpoint {
     }
 
     async fn attest(&self, request: Request<pb::AttestRequest>) -> Reply<pb::AttestResponse> {
-        let (caller, kind) = (Caller::of(&request)?.clone(), AttestRequest::KIND);
+        let caller = Caller::of(&request)?.clone();
+        let kind = AttestRequest::KIND;
         let request: AttestRequest = self.read(&caller, kind, request.into_inner().try_into()).await?;
         let header = &request.block.header;
         let (audit, event) =

@@ -62,7 +62,9 @@ impl Journal {
     }
 
     pub fn open(data_dir: &Path, chain_id: ChainId) -> Result<(Self, Vec<Record>), DiskError> {
-        let (lock, path, label) = (FolderLock::acquire(data_dir)?, Self::path(data_dir), Self::label(chain_id));
+        let lock = FolderLock::acquire(data_dir)?;
+        let path = Self::path(data_dir);
+        let label = Self::label(chain_id);
         if !path.exists() {
             return Err(DiskError::content(&path, format!("there is no journal. {RECOVERY}")));
         }

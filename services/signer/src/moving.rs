@@ -41,7 +41,8 @@ impl OfflineJournal {
         if file.exists() {
             return Err(DiskError::Exists(file.into()));
         }
-        let (mut ours, mut theirs) = (self.signer.custody.clone(), Custody::default());
+        let mut ours = self.signer.custody.clone();
+        let mut theirs = Custody::default();
         for validator in validators {
             let (moves, is_here) = ours.moves.entry(*validator).or_insert((0, true));
             *moves += u64::from(std::mem::take(is_here));

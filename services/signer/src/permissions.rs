@@ -78,7 +78,8 @@ impl Rights {
 
     /// Attestations stand alone, so those that are not permitted are left out, unless that is all of them.
     pub fn narrow(&self, mut request: AttestRequest) -> Result<AttestRequest, Refusal> {
-        let (kind, first) = (AttestRequest::KIND, request.attesters.first().copied());
+        let kind = AttestRequest::KIND;
+        let first = request.attesters.first().copied();
         request.attesters.retain(|(validator, _)| self.allows(kind, validator));
         match first.filter(|_| request.attesters.is_empty()) {
             Some((validator, _)) => Err(forbidden(kind, &validator)),
@@ -130,7 +131,8 @@ mod tests {
             validators: vec![keys(at).0.to_string()],
             operations: vec![operation.into()],
         };
-        let (rights, block) = (Rights(vec![rule(0, "attestation"), rule(1, "vote")]), network.next(&network.start()));
+        let rights = Rights(vec![rule(0, "attestation"), rule(1, "vote")]);
+        let block = network.next(&network.start());
         let narrow = |attesters| rights.narrow(AttestRequest { block: block.clone(), attesters });
 
         assert_eq!(narrow(vec![keys(2), keys(1), keys(0)]).map(|request| request.attesters), Ok(vec![keys(0)]));

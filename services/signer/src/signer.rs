@@ -110,7 +110,8 @@ impl Signer {
         if block.header.height > self.finalized() {
             let finality = self.finality.advanced(&self.spec, block).map_err(|error| Invalid.because(error))?;
             if let Justification::Commit { round, certificate } = block.justification.clone() {
-                let (height, value) = (block.header.height, Some(finality.block.hash));
+                let height = block.header.height;
+                let value = Some(finality.block.hash);
                 let ballot = Ballot::Tendermint { height, round, step: Step::Precommit, value };
                 self.examine(&Sighting::Votes(Aggregate { ballot, certificate }));
             }
@@ -165,7 +166,9 @@ impl Signer {
         header: &Header,
         parent_seed: &Seed,
     ) -> Result<Signature, Refusal> {
-        let (height, seed, header_hash) = (header.height, header.seed, header.hash());
+        let height = header.height;
+        let seed = header.seed;
+        let header_hash = header.hash();
         let (_, keys) = self.elected(validator, height)?;
         if !matches!(header.kind, HeaderKind::Micro { .. }) || self.spec.params.is_macro(height) {
             return Err(Invalid.because("it is not a micro header at the height of a micro block"));

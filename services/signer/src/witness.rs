@@ -95,7 +95,8 @@ impl Signer {
 
     /// The journal is asked first, so that our own messages cost no signature check.
     fn unexplained_signers(&self, sighting: &Sighting) -> Vec<Address> {
-        let (set, chain_id) = (&self.finality.validators, &self.spec.id);
+        let set = &self.finality.validators;
+        let chain_id = &self.spec.id;
         let find = |validator| set.find(validator).map(|(_, member)| member);
         let mut signers: Vec<&Member> = match sighting {
             _ if !self.spec.is_open(self.finalized(), sighting.height()) => Vec::new(),

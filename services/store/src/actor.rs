@@ -80,7 +80,8 @@ impl StoreActor {
         let (storage, archive, chain) = Storage::open(&config.data_dir, genesis, options)?;
         let verifier_key = config.verifier_key.clone().unwrap_or_else(|| config.data_dir.join("verifier.key"));
         let proofs = Proofs::open(&config.data_dir, verifier_key, genesis, storage.elections().clone(), metrics)?;
-        let (mut catch_up, mut download) = (CatchUp::new(*spec, options), Download::new(&config.data_dir, spec.id));
+        let mut catch_up = CatchUp::new(*spec, options);
+        let mut download = Download::new(&config.data_dir, spec.id);
         if let Some((origin, chunks)) = download.recover() {
             catch_up.resume(
                 &chain,
@@ -163,7 +164,8 @@ impl StoreActor {
     fn restart_chain_at(&mut self, start_point: StartPoint, state: State) -> Result<(), DiskError> {
         let base = Arc::new(Base::new(start_point, self.storage.break_off()?));
         self.chain = Chain::new(self.snapshots.borrow().spec, Arc::new(base.node(state.clone())), self.options);
-        let (same_base, same_state) = (base.clone(), state.clone());
+        let same_base = base.clone();
+        let same_state = state.clone();
         self.archive_thread.write(move |archive| archive.install(&same_base, &same_state));
         // No block may follow in the log before the base is on disk.
         self.archive_thread.wait();
@@ -194,7 +196,8 @@ impl StoreActor {
     fn publish(&self, snapshot: Snapshot, now: Timestamp) {
         self.metrics.show_tree(&snapshot.tree);
         self.health.set("chain", snapshot.stall.map(|stall| stall.explain(&snapshot.spec.params, now)));
-        let (finalized, old) = (snapshot.finalized(), self.snapshots.send_replace(Arc::new(snapshot)));
+        let finalized = snapshot.finalized();
+        let old = self.snapshots.send_replace(Arc::new(snapshot));
         let transactions = old.tree.open_blocks().map(|node| node.entry.transactions.len());
         if old.finalized() != finalized && transactions.sum::<usize>() > FREED_IN_PLACE {
             let blocks: Vec<_> = old.tree.open_blocks().cloned().collect();
@@ -207,7 +210,9 @@ impl StoreActor {
         let header = &node.tip().header;
         let kind = header.block_kind(&self.snapshots.borrow().spec.params).name();
         self.metrics.blocks.with_label_values(&[kind]).inc();
-        let (height, hash, transactions) = (header.height.0, node.hash(), node.entry.transactions.len());
+        let height = header.height.0;
+        let hash = node.hash();
+        let transactions = node.entry.transactions.len();
         if header.is_skip() || header.macro_fields().is_some() {
             tracing::info!(height, kind, %hash, "block");
         } else {

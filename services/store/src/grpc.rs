@@ -98,7 +98,8 @@ impl StoreService for Endpoint {
             let progress = progress.borrow().clone().map(|Progress { phase, done, total, seconds_left, note }| {
                 pb::watch_node_response::Progress { phase: phase.into(), done, total, seconds_left, note }
             });
-            let (oldest_height, proved_epoch) = (oldest.borrow().0, links.borrow().proved_epoch);
+            let oldest_height = oldest.borrow().0;
+            let proved_epoch = links.borrow().proved_epoch;
             Ok(pb::WatchNodeResponse { mode: mode.into(), oldest_height, progress, proved_epoch })
         });
         Ok(Response::new(updates.boxed()))
@@ -160,8 +161,8 @@ impl StoreService for Endpoint {
 
     async fn commit_micro(&self, request: Request<pb::CommitMicroRequest>) -> Reply<pb::CommitMicroResponse> {
         let pb::CommitMicroRequest { header_hash, signature } = request.into_inner();
-        let (hash, signature): (Hash, _) =
-            (canonical("header_hash", &header_hash)?, canonical("signature", &signature)?);
+        let hash: Hash = canonical("header_hash", &header_hash)?;
+        let signature = canonical("signature", &signature)?;
         let commit =
             move |actor: &mut StoreActor, now| actor.add_block(now, |chain| chain.commit_micro(&hash, signature));
         let verdict = self.mailbox.ask(commit).await?;
@@ -219,7 +220,8 @@ impl StoreService for Endpoint {
 
     async fn deliver_answer(&self, request: Request<pb::DeliverAnswerRequest>) -> Reply<pb::DeliverAnswerResponse> {
         let request = request.into_inner();
-        let (peer, question) = (canonical("peer", &request.peer)?, question(&request.question)?);
+        let peer = canonical("peer", &request.peer)?;
+        let question = question(&request.question)?;
         let faults =
             self.sync_server.clone().deliver(self.snapshot(), peer, question, request.answer).await?.into_iter();
         let faults =
@@ -282,8 +284,10 @@ impl StoreService for Endpoint {
         &self,
         request: Request<pb::ListTransactionsRequest>,
     ) -> Reply<pb::ListTransactionsResponse> {
-        let (request, snapshot) = (request.into_inner(), self.snapshot());
-        let (address, limit) = (address("address", &request.address)?, request.limit.clamp(1, MAX_PAGE) as usize);
+        let request = request.into_inner();
+        let snapshot = self.snapshot();
+        let address = address("address", &request.address)?;
+        let limit = request.limit.clamp(1, MAX_PAGE) as usize;
         let end = (snapshot.finalized(), 0);
         let before = request.before.map_or(end, |place| end.min((Height(place.height), place.position)));
         let list = move |archive: &Archive| {

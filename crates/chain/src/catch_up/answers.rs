@@ -42,7 +42,8 @@ impl CatchUp {
             *failures += 1;
             if *failures >= PROOF_TRIES {
                 tracing::warn!("{NO_PROOF}");
-                (work.start, work.lacks_proof) = (None, true);
+                work.start = None;
+                work.lacks_proof = true;
             }
         }
         match result {
@@ -78,7 +79,8 @@ impl CatchUp {
             (_, Answer::Pruned { oldest }) => {
                 work.pruned_under = Some(oldest);
                 if is_full && is_stuck && !work.wants_state {
-                    (work.wants_state, work.progressed) = (true, now);
+                    work.wants_state = true;
+                    work.progressed = now;
                 }
                 Ok(false)
             }
@@ -86,7 +88,8 @@ impl CatchUp {
                 if let Some(Start::Proof { .. }) = work.start {
                     tracing::info!(epoch = proof.epoch, "starting from the recursive proof");
                     let height = self.spec.params.end_of(Epoch(proof.epoch));
-                    (work.start, work.progressed) = (Some(Start::At(BlockId { height, hash: proof.election })), now);
+                    work.start = Some(Start::At(BlockId { height, hash: proof.election }));
+                    work.progressed = now;
                 }
                 Ok(true)
             }
@@ -113,14 +116,16 @@ impl CatchUp {
         }
         blocks.truncate(2);
         work.macro_chain.jump(&self.spec, id, &blocks)?;
-        (work.start, work.progressed) = (None, now);
+        work.start = None;
+        work.progressed = now;
         Ok(true)
     }
 
     fn take_update(&mut self, peer: PeerKey, asked: Height, update: Update, now: Timestamp) -> Result<bool, Fault> {
         let is_full = self.is_full();
         let Some(work) = self.work.as_mut().filter(|work| work.start.is_none()) else { return Ok(true) };
-        let (end, mut is_news) = (update.macro_blocks.last().map_or(asked, |block| block.header.height), false);
+        let end = update.macro_blocks.last().map_or(asked, |block| block.header.height);
+        let mut is_news = false;
         let is_filled =
             update.macro_blocks.len() >= Answer::MAX_ELECTIONS || update.encoded_len() >= Answer::FULL_BYTES;
         for block in update.macro_blocks.into_iter().take(Answer::MAX_ELECTIONS) {
@@ -161,7 +166,9 @@ impl CatchUp {
         if work.wants_state && is_better {
             tracing::info!(height = end.0, "downloading the state");
             self.steps.push_back(Step::Begin(Box::new(start_point.clone())));
-            (work.download, work.wants_anchor, work.progressed) = (Some((joiner, start_point)), false, now);
+            work.download = Some((joiner, start_point));
+            work.wants_anchor = false;
+            work.progressed = now;
         }
         Ok(true)
     }
@@ -171,7 +178,8 @@ impl CatchUp {
         let Some((joiner, _)) = &mut work.download else { return Ok(false) };
         let record = [span.encode(), chunk.encode()].concat();
         if joiner.add(span, chunk)? {
-            (work.wants_anchor, work.progressed) = (false, now);
+            work.wants_anchor = false;
+            work.progressed = now;
             self.steps.push_back(Step::KeepChunk(record));
         }
         self.peers.note_useful(peer);

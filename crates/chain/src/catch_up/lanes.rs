@@ -46,7 +46,8 @@ impl Lanes {
         }
         let has_room = self.lanes.iter().map(|lane| lane.held.len()).sum::<usize>() < MAX_HELD;
         let is_theirs = |lane: &Lane| lane.is_open() && lane.server.is_none_or(|(server, _)| server == peer);
-        let (at, end) = (self.lanes.iter().position(is_theirs), self.lanes.back().map_or(finalized, |lane| lane.last));
+        let at = self.lanes.iter().position(is_theirs);
+        let end = self.lanes.back().map_or(finalized, |lane| lane.last);
         if at.is_none() && end < goal && has_room && self.lanes.len() < MAX_LANES {
             let last = goal.min(Height(end.0 + self.batches * u64::from(self.params.blocks_per_batch)));
             self.lanes.push_back(Lane {
@@ -71,7 +72,8 @@ impl Lanes {
         blocks: CheckedBlocks,
         now: Timestamp,
     ) -> Result<(), Fault> {
-        let (count, bytes) = (blocks.0.len(), blocks.0.iter().map(Canonical::encoded_len).sum::<usize>());
+        let count = blocks.0.len();
+        let bytes = blocks.0.iter().map(Canonical::encoded_len).sum::<usize>();
         let next = Height(first.0.saturating_add(count as u64));
         let is_full =
             count == SyncAnswer::MAX_BLOCKS || (count < SyncAnswer::MAX_BLOCKS && bytes >= SyncAnswer::FULL_BYTES);
@@ -83,7 +85,8 @@ impl Lanes {
         let longest = (SyncAnswer::MAX_BLOCKS as u64 / u64::from(self.params.blocks_per_batch)).max(1);
         self.batches = if is_full { self.batches / 2 } else { self.batches * 2 }.clamp(1, longest);
         if let Some(lane) = self.lanes.iter_mut().find(|lane| lane.next == first && lane.is_served_by(peer)) {
-            (lane.next, lane.server) = (next, Some((peer, now + RETURN_TIME)));
+            lane.next = next;
+            lane.server = Some((peer, now + RETURN_TIME));
             lane.held.push_back(blocks);
         }
         Ok(())
@@ -127,7 +130,8 @@ impl Lane {
     }
 
     fn reset(&mut self) {
-        (self.next, self.server) = (self.first, None);
+        self.next = self.first;
+        self.server = None;
         self.held.clear();
     }
 }

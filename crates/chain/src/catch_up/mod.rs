@@ -94,8 +94,16 @@ enum Start {
 
 impl CatchUp {
     pub fn new(spec: ChainSpec, options: Options) -> Self {
-        let (peers, clock, steps, faults) = Default::default();
-        Self { spec, options, peers, work: None, has_landed: false, clock, steps, faults }
+        Self {
+            spec,
+            options,
+            peers: Default::default(),
+            work: None,
+            has_landed: false,
+            clock: Default::default(),
+            steps: Default::default(),
+            faults: Default::default(),
+        }
     }
 
     /// Goes on with a download that a stop cut off. The chunks are verified again.
@@ -139,13 +147,17 @@ impl CatchUp {
         if self.clock.has_stepped_back(now)
             && let Some(work) = &mut self.work
         {
-            (self.peers, work.lanes, work.progressed) = (Peers::default(), Lanes::new(self.spec.params), now);
+            self.peers = Peers::default();
+            work.lanes = Lanes::new(self.spec.params);
+            work.progressed = now;
         }
         let has_imported = self.import(chain, now);
         let Some(work) = &mut self.work else { return false };
-        let (finalized, goal) = (chain.tree().root().height(), work.macro_chain.follower.height());
+        let finalized = chain.tree().root().height();
+        let goal = work.macro_chain.follower.height();
         if std::mem::replace(&mut work.finalized, finalized) != finalized && !work.wants_state {
-            (work.progressed, work.pruned_under) = (now, None);
+            work.progressed = now;
+            work.pruned_under = None;
         }
         work.target = chain.target();
         if work.download.take_if(|(_, start_point)| start_point.tip.header.height <= finalized).is_some() {
@@ -154,10 +166,12 @@ impl CatchUp {
         }
         if !chain.can_follow() || (goal <= finalized && work.target.is_none()) {
             chain.aim_at(None, false, now);
-            (self.work, self.peers) = Default::default();
+            self.work = None;
+            self.peers = Peers::default();
             return false;
         }
-        let (gap, params) = (goal.0.saturating_sub(finalized.0), &self.spec.params);
+        let gap = goal.0.saturating_sub(finalized.0);
+        let params = &self.spec.params;
         let is_far = self.options.keep_epochs.is_some_and(|epochs| gap / params.blocks_per_epoch() > epochs);
         work.wants_state |= is_far && !self.has_landed;
 
@@ -174,7 +188,9 @@ impl CatchUp {
             && let Some((_, start_point)) = work.download.take()
         {
             let is_recent = now.since(start_point.tip.header.timestamp) < STALE_ANCHOR;
-            (work.wants_state, work.progressed, self.has_landed) = (false, now, is_recent);
+            work.wants_state = false;
+            work.progressed = now;
+            self.has_landed = is_recent;
             self.steps.push_back(Step::Land(Box::new(start_point), state));
             return true;
         }
@@ -183,7 +199,8 @@ impl CatchUp {
 
     pub fn next_question(&mut self, peer: PeerKey, now: Timestamp) -> Option<Question> {
         let work = self.work.as_mut().filter(|_| self.peers.is_free(peer, now))?;
-        let (follower, followed) = (&work.macro_chain.follower, self.peers.get(peer).followed);
+        let follower = &work.macro_chain.follower;
+        let followed = self.peers.get(peer).followed;
         let needs_anchor = work.wants_state && (work.download.is_none() || work.wants_anchor);
         let is_open = |such: &dyn Fn(&Question) -> bool, patience| !self.peers.is_asked(such, patience, now);
         let is_due = followed.is_none_or(|followed| now.since(followed) >= FOLLOW_INTERVAL);
@@ -219,15 +236,16 @@ impl CatchUp {
 
     /// `None` unless it is at work.
     pub fn progress(&mut self, now: Timestamp) -> Option<Progress> {
-        let (work, params) = (self.work.as_mut()?, &self.spec.params);
+        let work = self.work.as_mut()?;
+        let params = &self.spec.params;
         let follower = &work.macro_chain.follower;
         let (phase, done, total) = match &work.download {
             Some((joiner, _)) => ("state", joiner.progress(), Joiner::TOTAL),
             None if work.is_scouted && !work.wants_state => ("blocks", work.finalized.0, follower.height().0),
             None => {
                 let epoch_ms = params.blocks_per_epoch().saturating_mul(params.block_separation.0);
-                let (done, left) =
-                    (follower.epoch(params).0, now.since(follower.finality.timestamp).0.checked_div(epoch_ms));
+                let done = follower.epoch(params).0;
+                let left = now.since(follower.finality.timestamp).0.checked_div(epoch_ms);
                 ("elections", done, done + left.unwrap_or(0))
             }
         };

@@ -23,7 +23,9 @@ pub struct StartPoint {
 impl MacroChain {
     /// `tip` is that of a macro block.
     pub fn at(tip: &Tip, block: Option<Block>) -> Self {
-        let (timestamp, election_hash, validators) = (tip.header.timestamp, tip.election_hash, tip.validators.clone());
+        let timestamp = tip.header.timestamp;
+        let election_hash = tip.election_hash;
+        let validators = tip.validators.clone();
         let finality = Finality { block: tip.id(), timestamp, election_hash, validators };
         Self { follower: Follower { finality, block }, previous: tip.previous_validators.clone() }
     }
@@ -62,7 +64,8 @@ impl MacroChain {
 
     /// At the last verified block, unless that is genesis. A [`albatross_light::Joiner`] checks `history`.
     pub fn start_point(&self, history: MountainRange) -> Option<StartPoint> {
-        let (block, finality) = (self.follower.block.clone()?, &self.follower.finality);
+        let block = self.follower.block.clone()?;
+        let finality = &self.follower.finality;
         let mut tip = Tip {
             hash: finality.block.hash,
             header: block.header.clone(),

@@ -134,7 +134,9 @@ impl EvidencePool {
 
     /// Remembers an authentic proposal, and returns a proof if its proposer made another in that round.
     pub fn watch_proposal(&mut self, accused: Address, signed: &SignedProposal) -> Option<Evidence> {
-        let (height, round, claim) = (signed.proposal.header.height, signed.proposal.round, ProposalClaim::of(signed));
+        let height = signed.proposal.header.height;
+        let round = signed.proposal.round;
+        let claim = ProposalClaim::of(signed);
         let seen = self.proposals.entry(accused).or_default();
         let Some((.., first)) = seen.iter().find(|(at, in_round, _)| (*at, *in_round) == (height, round)) else {
             seen.truncate(WATCHED_PROPOSALS_EACH - 1);

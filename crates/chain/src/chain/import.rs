@@ -30,7 +30,8 @@ impl Chain {
 
     /// Adds a block from our own log, whose signatures were checked before it was written.
     pub fn replay(&mut self, block: Block) -> Result<(), String> {
-        let (header, hash) = (&block.header, block.header.hash());
+        let header = &block.header;
+        let hash = block.header.hash();
         let parent = self.tree.get(&header.parent_hash).ok_or("its parent is not before it in the log")?.clone();
         if header.version > self.max_version {
             return Err(format!("it has protocol version {}, above max_version", header.version));

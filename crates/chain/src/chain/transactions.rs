@@ -17,7 +17,8 @@ impl Chain {
         announce: bool,
         now: Timestamp,
     ) -> Vec<Admission> {
-        let (mut added, state) = (Vec::new(), &self.tree.head().position.state);
+        let mut added = Vec::new();
+        let state = &self.tree.head().position.state;
         let news = transactions.iter().flatten().filter(|checked| !self.knows(&checked.hash));
         let payers: Vec<_> = news.map(|checked| checked.transaction.unsigned.payer().address()).collect();
         payers.chunks(State::PREFETCHED).for_each(|payers| state.prefetch(payers.iter().copied()));
@@ -51,7 +52,8 @@ impl Chain {
     }
 
     pub fn account(&self, address: &Address, finalized: bool) -> AccountInfo {
-        let (head, node) = (self.tree.head(), if finalized { self.tree.root() } else { self.tree.head() });
+        let head = self.tree.head();
+        let node = if finalized { self.tree.root() } else { self.tree.head() };
         let state = &node.position.state;
         AccountInfo {
             height: node.height(),

@@ -121,7 +121,8 @@ impl Mempool {
         for Block { header, body, .. } in taken.iter().map(|node| &node.entry.block) {
             let before = self.followed.replace(header.timestamp).unwrap_or(header.timestamp);
             if header.macro_fields().is_none() {
-                let (took, separation) = (header.timestamp.since(before), self.spec.params.block_separation);
+                let took = header.timestamp.since(before);
+                let separation = self.spec.params.block_separation;
                 self.pace.note_block(body.transactions.len(), took, separation);
             }
         }
@@ -146,7 +147,8 @@ impl Mempool {
 
     /// Drops what has expired, waited too long or become unpayable. It visits every transaction.
     pub fn sweep(&mut self, head: &Position) {
-        let (spec, header) = (self.spec, &head.tip.header);
+        let spec = self.spec;
+        let header = &head.tip.header;
         let is_stale = |pending: &Pending| {
             header.height.0.saturating_sub(pending.since.0) > MAX_AGE_BLOCKS
                 || check_form(&spec, header.version, header.height.next(), &pending.transaction).is_err()
@@ -189,7 +191,8 @@ impl Mempool {
         pending: Pending,
         now: Timestamp,
     ) -> Result<(), Rejection> {
-        let (transaction, account) = (&pending.transaction, head.state.account(&sender));
+        let transaction = &pending.transaction;
+        let account = head.state.account(&sender);
         check_form(&self.spec, head.tip.header.version, head.tip.next_height(), transaction).map_err(reject)?;
         let nonce = transaction.unsigned.nonce;
         let empty = Queue::default();
@@ -227,7 +230,8 @@ impl Mempool {
     }
 
     fn insert(&mut self, sender: Address, pending: Pending, account: Option<albatross_types::Account>) {
-        let (hash, nonce) = (pending.hash, pending.transaction.unsigned.nonce);
+        let hash = pending.hash;
+        let nonce = pending.transaction.unsigned.nonce;
         let expiry = pending.transaction.unsigned.expiry;
         self.change(sender, |queue| {
             if let Some(account) = account {

@@ -116,7 +116,8 @@ impl Queue {
     /// The lowest fee rate, since the last transaction needs all before it; zero with a gap, behind which
     /// no fee can ever be charged.
     pub fn worth(&self) -> Option<u128> {
-        let ((nonce, _), (lowest, _)) = (self.pending.last_key_value()?, self.rates.first()?);
+        let (nonce, _) = self.pending.last_key_value()?;
+        let (lowest, _) = self.rates.first()?;
         let unbroken = nonce.checked_sub(self.account.nonce) == Some(self.pending.len() as u64 - 1);
         Some(if unbroken { *lowest } else { 0 })
     }
@@ -128,7 +129,8 @@ impl Queue {
 
     /// Whether `new` may join, or replace the transaction of its nonce.
     pub fn check(&self, account: Account, new: &Pending) -> Result<(), Rejection> {
-        let (nonce, fee) = (new.transaction.unsigned.nonce, new.transaction.unsigned.fee);
+        let nonce = new.transaction.unsigned.nonce;
+        let fee = new.transaction.unsigned.fee;
         let next = account.nonce + self.pending.len() as u64;
         if nonce < account.nonce {
             return Err(reject(TransactionError::WrongNonce { got: nonce, expected: account.nonce }));

@@ -15,7 +15,8 @@ pub fn measure(table: &mut Table, peak: u64, seconds: u64) {
     // No two transfers of a batch share a key here, which makes each dearer than at the peak.
     let rate = (peak * 2 / 3).min(MAX_TRANSFERS / seconds);
     let load = |table: &mut Table, accounts: u64, seconds| {
-        let (devnet, name) = (Devnet::start(""), format!("{accounts} accounts"));
+        let devnet = Devnet::start("");
+        let name = format!("{accounts} accounts");
         let run = Run::new(&devnet, rate, seconds, &format!("--accounts {accounts}"));
         table.note(&name, &run);
         table.row(format!("{name}: transfers a second"), run.get("tps"), None);

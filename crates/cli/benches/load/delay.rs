@@ -33,7 +33,8 @@ pub fn measure(table: &mut Table) {
 fn pace_at(delay_ms: u64) -> Pace {
     let mut devnet = Devnet::start("--block-time 0s");
     devnet.process.stop();
-    let (switch, log) = (devnet.folder().join("switch"), devnet.folder().join("namespaces.log"));
+    let switch = devnet.folder().join("switch");
+    let log = devnet.folder().join("namespaces.log");
     let hosts: Vec<_> = (0..devnet.nodes.len()).map(Namespace::new).collect();
     let mut processes = vec![Running::start(Command::new("vde_switch").arg("--sock").arg(&switch), &log)];
     wait_until("the switch", || switch.join("ctl").exists());

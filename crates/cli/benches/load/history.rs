@@ -10,20 +10,25 @@ use crate::table::{Table, Target, mean};
 
 /// The time is from the start of its processes. The validators that serve it share its cores.
 pub fn measure(table: &mut Table, devnet: &Devnet, what: &str) {
-    let (node, head) = (&devnet.nodes[0], devnet.nodes[0].head());
+    let node = &devnet.nodes[0];
+    let head = devnet.nodes[0].head();
     devnet.nodes.iter().for_each(|node| node.wait_for_finality(head));
     let sizes = (1..=head).map(|height| node.block(height)["transactions"].as_array().unwrap().len());
     let sizes: Vec<usize> = sizes.filter(|size| *size > 0).collect();
-    let (transfers, floor_before) = (sizes.iter().sum::<usize>() as f64, floor::micros());
+    let transfers = sizes.iter().sum::<usize>() as f64;
+    let floor_before = floor::micros();
 
-    let (started, joined) = (Instant::now(), Joined::start(devnet, "history", "--mode history"));
+    let started = Instant::now();
+    let joined = Joined::start(devnet, "history", "--mode history");
     wait_until("the history", || joined.node.finalized() >= head);
     let rate = transfers / started.elapsed().as_secs_f64();
     let cpu: f64 = ["store", "gateway"].map(|kind| cpu_seconds(number(&joined.service(kind)["pid"]))).iter().sum();
     drop(joined);
 
-    let (floor, cores) = (mean([floor_before, floor::micros()]), std::thread::available_parallelism().unwrap().get());
-    let (block, cpu_micros) = (transfers / sizes.len() as f64, 1e6 * cpu / transfers);
+    let floor = mean([floor_before, floor::micros()]);
+    let cores = std::thread::available_parallelism().unwrap().get();
+    let block = transfers / sizes.len() as f64;
+    let cpu_micros = 1e6 * cpu / transfers;
     let run = json!({
         "transfers": transfers, "in_a_block": block, "rate": rate, "cpu_micros": cpu_micros, "floor_micros": floor
     });

@@ -65,7 +65,8 @@ enum Part {
 }
 
 fn main() {
-    let (args, mut table) = (Args::parse(), Table::default());
+    let args = Args::parse();
+    let mut table = Table::default();
     let is_wanted = |part| args.parts.contains(&part) || (args.parts.is_empty() && part != Part::Delay);
     let theirs = (args.parts.contains(&Part::Peer) || args.peer.is_given()).then(|| args.peer.measure(&mut table));
     if is_wanted(Part::Idle) {

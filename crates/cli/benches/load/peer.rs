@@ -59,7 +59,9 @@ impl Args {
         let transfers: Vec<String> = (0..rate * SECONDS).map(sign).collect();
         let cpu = || mean(self.peer_pids.iter().copied().map(cpu_seconds));
 
-        let (first, cpu_before, started) = (head(), cpu(), Instant::now());
+        let first = head();
+        let cpu_before = cpu();
+        let started = Instant::now();
         let [next, refused] = [0, 0].map(AtomicUsize::new);
         let send = |url: &String| {
             let node = Rpc::new(url);
@@ -75,7 +77,9 @@ impl Args {
         std::thread::scope(|scope| {
             self.peer_urls.iter().cycle().take(CONNECTIONS).for_each(|url| _ = scope.spawn(|| send(url)));
         });
-        let (last, cpu_after, seconds) = (head(), cpu(), started.elapsed().as_secs_f64());
+        let last = head();
+        let cpu_after = cpu();
+        let seconds = started.elapsed().as_secs_f64();
 
         let block = |height: u64| node.call("getBlockByNumber", json!([height, true])).expect("the peer's block");
         let sizes = (first + 1..=last).map(block).filter(|block| block["type"] == "micro");
@@ -113,7 +117,8 @@ impl<'a> Rpc<'a> {
 /// To a new address, in hex.
 fn transfer(key: &Keypair, start_height: u32, number: u64) -> String {
     let address = |bytes: &[u8]| Blake2b::<U32>::digest(bytes)[..20].to_vec();
-    let (public, height) = (key.public().to_bytes(), start_height.to_be_bytes());
+    let public = key.public().to_bytes();
+    let height = start_height.to_be_bytes();
     let recipient = address(&[&height[..], &number.to_be_bytes()].concat());
     let [value, fee] = [1u64, 1].map(u64::to_be_bytes);
     let terms = [&value[..], &fee, &height, &[DEV_NETWORK]].concat();

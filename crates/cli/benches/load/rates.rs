@@ -17,7 +17,10 @@ const STEPS: [u64; 2] = [2_000, 500];
 
 /// `theirs` is the peak of the reference implementation.
 pub fn find_peak(table: &mut Table, theirs: Option<f64>, plot: Option<&Path>) -> u64 {
-    let (mut runs, mut peak, mut step, mut has_failed) = (Vec::new(), 0, STEPS[0], false);
+    let mut runs = Vec::new();
+    let mut peak = 0;
+    let mut step = STEPS[0];
+    let mut has_failed = false;
     while step >= STEPS[1] {
         let run = Run::new(&Devnet::start(""), peak + step, SECONDS, "");
         table.note("search", &run);

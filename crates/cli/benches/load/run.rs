@@ -35,14 +35,17 @@ pub struct Processes(Vec<[u64; SERVICES.len()]>);
 
 impl Run {
     pub fn new(devnet: &Devnet, rate: u64, seconds: u64, flags: &str) -> Self {
-        let (floor_before, processes) = (floor::micros(), Processes::of(devnet));
+        let floor_before = floor::micros();
+        let processes = Processes::of(devnet);
         let mut command =
             albatross(devnet.folder(), &format!("load --dir net --rate {rate} --duration {seconds}s --json {flags}"));
         let mut load = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
-        let (lines, (sender, steps)) = (BufReader::new(load.stderr.take().unwrap()).lines(), mpsc::channel());
+        let lines = BufReader::new(load.stderr.take().unwrap()).lines();
+        let (sender, steps) = mpsc::channel();
         std::thread::spawn(move || lines.map_while(Result::ok).try_for_each(|line| sender.send(line)));
 
-        let (mut cpu, mut resident_mb) = (Vec::new(), Vec::new());
+        let mut cpu = Vec::new();
+        let mut resident_mb = Vec::new();
         loop {
             match steps.recv_timeout(Duration::from_secs(SAMPLE_SECONDS)) {
                 Ok(step) if step.contains("sending") || step.contains("reading") => cpu.push(processes.cpu_seconds()),

@@ -23,11 +23,16 @@ pub struct Pace {
 pub fn measure(table: &mut Table) {
     for blocks in [10, 60] {
         let devnet = Devnet::start(&format!("--block-time 0s --blocks-per-batch {blocks}"));
-        let (node, processes) = (&devnet.nodes[0], Processes::of(&devnet));
+        let node = &devnet.nodes[0];
+        let processes = Processes::of(&devnet);
         node.wait_for_finality(2 * blocks);
-        let (from, before, started) = (node.head(), processes.cpu_seconds(), Instant::now());
+        let from = node.head();
+        let before = processes.cpu_seconds();
+        let started = Instant::now();
         std::thread::sleep(TIME);
-        let (to, after, seconds) = (node.head(), processes.cpu_seconds(), started.elapsed().as_secs_f64());
+        let to = node.head();
+        let after = processes.cpu_seconds();
+        let seconds = started.elapsed().as_secs_f64();
 
         let cpu_ms = by_service(|at| 1e3 * (after[at] - before[at]) / (to - from) as f64);
         let pace = Pace::of(&(from..=to).take(301).map(|height| node.block(height)).collect::<Vec<_>>());

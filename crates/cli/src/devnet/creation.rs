@@ -18,14 +18,13 @@ pub fn create(layout: &Layout, params: Params) -> Result<Genesis, Fatal> {
         let key = SigningKey::generate();
         KeyFile::account(&key, None).create(&file).map(|()| Address::of_key(&key.public()))
     };
-    let (validators, accounts) = Default::default();
     let mut genesis = Genesis {
         format: Genesis::FORMAT,
         timestamp_ms: now(),
         seed: Seed(random_bytes()),
         params,
-        validators,
-        accounts,
+        validators: Default::default(),
+        accounts: Default::default(),
     };
     for name in Layout::ACCOUNTS {
         genesis
@@ -36,7 +35,8 @@ pub fn create(layout: &Layout, params: Params) -> Result<Genesis, Fatal> {
         let address = new_account(node.dir.join(Layout::OWNER_KEY))?;
         let secrets = ValidatorSecrets::generate(address);
         KeyFile::validator(&secrets, None).create(&node.dir.join(NodeLayout::KEYS_DIR).join("validator.json"))?;
-        let (stake, keys) = (params.validator_deposit, secrets.proven_keys());
+        let stake = params.validator_deposit;
+        let keys = secrets.proven_keys();
         genesis.validators.push(GenesisValidator { address, reward_address: address, stake, keys });
     }
     genesis.validate().map_err(Fatal::failed)?;

@@ -83,7 +83,8 @@ impl Args {
     }
 
     fn folder(&self, layout: &Layout) -> Result<PathBuf, Fatal> {
-        let (name, folder) = (&self.name, layout.dir.join(&self.name));
+        let name = &self.name;
+        let folder = layout.dir.join(&self.name);
         let has_configs =
             || ServiceKind::ALL.iter().any(|kind| folder.join(kind.name()).with_extension("toml").exists());
         let flaw = if !is_name(name) {
@@ -125,7 +126,8 @@ impl Args {
         // Before the claim, which would remember it.
         self.api_port.map(|port| bind("--api-port", (Ipv4Addr::LOCALHOST, port).into())).transpose()?;
         let slot = Slot::claim(layout, folder, self.api_port)?;
-        let (base_port, [store, gateway]) = (*slot.ports(layout)?.start(), Role::JOINED);
+        let base_port = *slot.ports(layout)?.start();
+        let [store, gateway] = Role::JOINED;
         let mode = if self.mode == Mode::Full { "full" } else { "history" };
         let node = NodeLayout {
             api_port: slot.api_port.unwrap_or(base_port),

@@ -125,7 +125,8 @@ impl Layout {
 /// Follows a change of `--aggregators`, unless the operator has edited the list.
 fn list_aggregators(node: &NodeLayout, proposer: Role) -> Result<(), Fatal> {
     const MAX_BYTES: u64 = 1 << 20;
-    let (file, wanted) = (node.config_file(proposer), node.aggregator_setting(node.aggregators));
+    let file = node.config_file(proposer);
+    let wanted = node.aggregator_setting(node.aggregators);
     let text = read_text(&file, MAX_BYTES)?;
     match (1..=Role::MAX_AGGREGATORS)
         .map(|count| node.aggregator_setting(count))

@@ -83,7 +83,8 @@ impl Slot {
 
 /// Nodes that join at the same time choose in turn. The devnet itself holds the lock of its folder.
 fn lock(path: &Path) -> Result<File, DiskError> {
-    let (file, began) = (File::open(path).map_err(DiskError::at(path))?, Instant::now());
+    let file = File::open(path).map_err(DiskError::at(path))?;
+    let began = Instant::now();
     loop {
         match file.try_lock() {
             Ok(()) => return Ok(file),

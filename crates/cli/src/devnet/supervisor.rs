@@ -71,7 +71,8 @@ impl<R: Roster> Supervisor<R> {
     }
 
     async fn watch(&mut self, viewer: &Viewer) -> Result<(), Fatal> {
-        let (began, mut logs_checked) = (Instant::now(), Instant::now());
+        let began = Instant::now();
+        let mut logs_checked = Instant::now();
         loop {
             tokio::time::sleep(TICK).await;
             let mut changed = false;
@@ -89,10 +90,13 @@ impl<R: Roster> Supervisor<R> {
                     }
                     let next = if self.restart { "restarting it" } else { "leaving it down" };
                     viewer.notice(&format!("{}'s {} ended ({status}); {next}", node.name, service.name));
-                    (service.running, changed) = (false, true);
+                    service.running = false;
+                    changed = true;
                 }
                 if self.restart && process.child.is_none() && process.started.elapsed() >= RESTART_INTERVAL {
-                    (process.child, process.started, changed) = (Some(spawn(service)?), Instant::now(), true);
+                    process.child = Some(spawn(service)?);
+                    process.started = Instant::now();
+                    changed = true;
                 }
             }
             if changed {
@@ -142,7 +146,8 @@ fn spawn(service: &mut Service) -> Result<Child, DiskError> {
     command.args(&service.command[1..]).arg("--stop-with-stdin").process_group(0);
     let child =
         command.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(log).spawn().map_err(DiskError::at(program))?;
-    (service.pid, service.running) = (child.id(), true);
+    service.pid = child.id();
+    service.running = true;
     Ok(child)
 }
 

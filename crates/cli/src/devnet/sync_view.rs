@@ -45,7 +45,8 @@ pub fn start(node: &Node) -> Option<ProgressBar> {
 
 impl SyncView {
     fn show(&mut self, status: &Value) {
-        let (work, reason) = (&status["progress"], &status["reasons"][0]);
+        let work = &status["progress"];
+        let reason = &status["reasons"][0];
         if work["note"].is_string() && work["note"] != self.note {
             self.note = work["note"].clone();
             let line = format!("{}: {}", self.name, plain(&self.note));

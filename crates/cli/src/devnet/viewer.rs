@@ -120,8 +120,8 @@ impl Watcher {
             .nodes
             .iter()
             .find(|node| node.validators.iter().any(|address| address.to_string() == producer));
-        let (producer, kind) =
-            (node.map_or_else(|| format!("{producer:.12}"), |node| node.name.clone()), plain(&block["kind"]));
+        let producer = node.map_or_else(|| format!("{producer:.12}"), |node| node.name.clone());
+        let kind = plain(&block["kind"]);
         let what = match (kind.as_str(), block["transactions"].as_array().map_or(0, Vec::len)) {
             ("skip", _) => format!("{producer} missed its turn"),
             ("checkpoint", _) => format!("by {producer}, final"),
@@ -151,10 +151,15 @@ fn banner(manifest: &Manifest, params: &Params) -> String {
     };
     let program =
         std::env::args_os().next().map_or("albatross".into(), |program| shell_word(&program.to_string_lossy()));
-    let (nodes, chain, dir) = (manifest.nodes.len(), manifest.chain_id, short(&manifest.dir));
-    let (api, key, to) = (&manifest.nodes[0].api, short(&manifest.accounts[0].key_file), manifest.accounts[1].address);
-    let (batch, epoch, plural) =
-        (params.blocks_per_batch, params.blocks_per_epoch(), if nodes == 1 { "" } else { "s" });
+    let nodes = manifest.nodes.len();
+    let chain = manifest.chain_id;
+    let dir = short(&manifest.dir);
+    let api = &manifest.nodes[0].api;
+    let key = short(&manifest.accounts[0].key_file);
+    let to = manifest.accounts[1].address;
+    let batch = params.blocks_per_batch;
+    let epoch = params.blocks_per_epoch();
+    let plural = if nodes == 1 { "" } else { "s" };
     format!(
         "Albatross devnet {chain:.10}: {nodes} validator{plural}. Ctrl-C stops it.\n\
          Finality every {batch} blocks, an election every {epoch}. Logs: {dir}/node*/*.log\n\

@@ -108,7 +108,8 @@ fn keys(validator: &Address, signer: &SignerStatus, view: &ChainView) -> Outcome
             "{validator} is not in the registry; register it with `albatross validator create`, or remove its key file"
         ));
     };
-    let (status, slots) = (entry.status_name(view.next_height()), elected.map_or(0, |member| member.slots));
+    let status = entry.status_name(view.next_height());
+    let slots = elected.map_or(0, |member| member.slots);
     if let Some((_, reason)) = signer.paused.iter().find(|(paused, _)| paused == validator) {
         Err(reason.clone())
     } else if elected.is_some_and(|member| !is_loaded(member.keys)) {

@@ -90,9 +90,11 @@ impl Report {
     /// Stops at a fault that leaves nothing more to look at.
     async fn examine<C: ServiceConfig>(&mut self, settings: &ConfigArgs) -> Option<()> {
         let config: C = self.require("settings", settings.load())?;
-        let (common, role) = (config.common(), self.service);
+        let common = config.common();
+        let role = self.service;
         let genesis = self.require("genesis", load_genesis(common.genesis))?;
-        let (chain_id, first) = (genesis.chain_id(), *self.chain_id.get_or_insert(genesis.chain_id()));
+        let chain_id = genesis.chain_id();
+        let first = *self.chain_id.get_or_insert(genesis.chain_id());
         self.note("chain id", links::same_chain(chain_id, first));
         self.note("readiness", local::readiness(common.admin.listen));
         config.data_dir().inspect(|folder| self.note("disk", local::disk(folder)));
@@ -106,7 +108,8 @@ impl Report {
     }
 
     fn note(&mut self, check: &str, outcome: Outcome) {
-        let (ok, detail) = (outcome.is_ok(), outcome.unwrap_or_else(|advice| advice));
+        let ok = outcome.is_ok();
+        let detail = outcome.unwrap_or_else(|advice| advice);
         self.findings.push(Finding { service: self.service, check: check.into(), ok, detail });
     }
 }

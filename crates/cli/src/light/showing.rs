@@ -57,7 +57,8 @@ pub fn validators(client: &Client, report: &Report, style: Style) -> Result<(), 
 
 /// Goes on until the reader closes the pipe, or no server can be used any more.
 pub fn follow(driver: &mut Driver, style: Style) -> Result<(), Fatal> {
-    let (mut printed, mut last_failure) = (Vec::new(), None);
+    let mut printed = Vec::new();
+    let mut last_failure = None;
     loop {
         match driver.next_report() {
             Ok(_) => last_failure = None,
@@ -86,7 +87,9 @@ fn line(block: &SeenBlock, style: Style) -> String {
     if style.json {
         return value.to_string();
     }
-    let (id, kind, producer) = (block.id, block.kind.name(), plain(&value["producer"]));
+    let id = block.id;
+    let kind = block.kind.name();
+    let producer = plain(&value["producer"]);
     format!("{:>8}  {kind:<10}  {}  epoch {}  {producer}", id.height, id.hash, block.epoch)
 }
 

@@ -80,7 +80,8 @@ impl Plan {
 
 #[test]
 fn each_sender_keeps_to_one_gateway_and_skips_no_nonce() {
-    let (plan, mut senders) = (Plan::new(1_001, 100, 64, 3, Calls::Batched), std::collections::BTreeMap::new());
+    let plan = Plan::new(1_001, 100, 64, 3, Calls::Batched);
+    let mut senders = std::collections::BTreeMap::new();
     for (_, gateway, turns) in (0..plan.batches()).map(|number| plan.batch(number)) {
         for turn in turns {
             let (own_gateway, next_nonce) = senders.entry(turn.sender).or_insert((gateway, 0));

@@ -57,7 +57,8 @@ impl Report {
         let first_late = chain.iter().position(|block| block.at > started + duration);
         let timely = first_late.map_or(chain, |last| &chain[..=last]);
         let intervals: Vec<f64> = timely.windows(2).map(|pair| (pair[1].at - pair[0].at).as_secs_f64()).collect();
-        let (seconds, count) = (intervals.iter().sum::<f64>(), intervals.len() as f64);
+        let seconds = intervals.iter().sum::<f64>();
+        let count = intervals.len() as f64;
         let variance = intervals.iter().map(|interval| (interval - seconds / count).powi(2)).sum::<f64>() / count;
         let millis = |value: f64| (seconds > 0.0).then(|| rounded(1e3 * value));
         let tps = match seconds > 0.0 {
@@ -87,7 +88,8 @@ fn rounded(value: f64) -> f64 {
 
 #[test]
 fn only_our_transfers_count_and_the_backlog_adds_nothing_to_the_rate() {
-    let (started, seconds) = (Instant::now(), Duration::from_secs);
+    let started = Instant::now();
+    let seconds = Duration::from_secs;
     let hashes = |numbers: std::ops::Range<u8>| numbers.map(|number| albatross_types::Hash([number; 32])).collect();
     let batch = Batch {
         due: seconds(0),

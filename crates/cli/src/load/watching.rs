@@ -39,7 +39,8 @@ struct Head {
 
 impl Watcher {
     pub fn start(node: &Api) -> Result<Self, Fatal> {
-        let (events, (sender, heads)) = (node.events()?, mpsc::channel());
+        let events = node.events()?;
+        let (sender, heads) = mpsc::channel();
         // The stream opens with the block that the node has already.
         let mut arrivals = events.filter(|event| event["type"] == "head").skip(1).flat_map(Head::deserialize);
         std::thread::spawn(move || arrivals.try_for_each(|head| sender.send((Instant::now(), head))));
@@ -48,8 +49,11 @@ impl Watcher {
 
     /// Waits for the mempools to empty, and returns the main chain's blocks since the start.
     pub fn finish(self, node: &Api, accepted: u64) -> Result<Vec<Arrival>, Fatal> {
-        let (mut chain, mut last_busy) = (BTreeMap::new(), Instant::now());
-        let (deadline, mut included, mut first_seen) = (last_busy + DRAIN_TIME, 0, HashMap::new());
+        let mut chain = BTreeMap::new();
+        let mut last_busy = Instant::now();
+        let deadline = last_busy + DRAIN_TIME;
+        let mut included = 0;
+        let mut first_seen = HashMap::new();
         loop {
             let Ok((at, head)) = self.heads.recv_timeout(deadline.saturating_duration_since(Instant::now())) else {
                 progress("the blocks did not get to empty ones, so transfers may still be waiting");

@@ -38,7 +38,8 @@ pub struct Batch {
 impl Workload {
     pub fn new(devnet: &Outline, gateways: &[Api], senders: u64, recipients: Option<u64>) -> Result<Self, Fatal> {
         let genesis = load_genesis(&devnet.genesis)?;
-        let (chain_id, fee) = (genesis.chain_id(), genesis.params.least_fee(Version::LATEST, TRANSFER_BYTES));
+        let chain_id = genesis.chain_id();
+        let fee = genesis.params.least_fee(Version::LATEST, TRANSFER_BYTES);
         for (gateway, node) in gateways.iter().zip(&devnet.nodes) {
             let status = gateway.status().map_err(|error| match error {
                 ApiError::Unreachable { url, reason } => {

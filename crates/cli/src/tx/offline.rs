@@ -80,16 +80,19 @@ impl Draft {
 
     fn show(&self, signed: Option<&Transaction>, style: Style) -> Result<(), Fatal> {
         let mut shown = json!(self);
-        (shown["sender"], shown["hash"]) = (json!(Address::of_key(&self.signer)), json!(signed.map(Transaction::hash)));
+        shown["sender"] = json!(Address::of_key(&self.signer));
+        shown["hash"] = json!(signed.map(Transaction::hash));
         style.show(&shown, &["hash", "chain_id", "sender", "nonce", "fee", "expiry_height", "operation"])
     }
 }
 
 impl SignArgs {
     pub fn run(self) -> Result<(), Fatal> {
-        let (draft, key) = (Draft::read(&self.file).map_err(Fatal::usage)?, self.password.open(&self.key)?);
+        let draft = Draft::read(&self.file).map_err(Fatal::usage)?;
+        let key = self.password.open(&self.key)?;
         if key.public() != draft.signer {
-            let (wanted, given) = (Address::of_key(&draft.signer), Address::of_key(&key.public()));
+            let wanted = Address::of_key(&draft.signer);
+            let given = Address::of_key(&key.public());
             return Err(Fatal::usage(format!("the transaction is from {wanted}, but the key is that of {given}")));
         }
         let unsigned =
@@ -107,8 +110,8 @@ impl SubmitArgs {
         };
         let text: String = read_text(&self.file, MAX_FILE_BYTES).map_err(Fatal::usage)?.split_whitespace().collect();
         let bytes = parse_hex(&text).map_err(|error| invalid(error.to_string()))?;
-        let (transaction, api) =
-            (Transaction::decode(&bytes).map_err(|error| invalid(error.reason))?, self.delivery.query.api.connect());
+        let transaction = Transaction::decode(&bytes).map_err(|error| invalid(error.reason))?;
+        let api = self.delivery.query.api.connect();
         api.submit(&transaction)?;
         self.delivery.follow(&api, transaction.hash(), Some(&transaction))
     }

@@ -133,7 +133,8 @@ impl Driver {
         if header.height != self.height || self.has_seen(&offer.proposal) {
             return;
         }
-        let (value, current) = (header.hash(), self.round());
+        let value = header.hash();
+        let current = self.round();
         if let Some(polka) = valid {
             self.count(polka.aggregate(header));
         }
@@ -239,7 +240,8 @@ impl Driver {
             Action::Vote(step, value) => {
                 let round = self.round();
                 let lock = value.filter(|_| step == Step::Precommit).and_then(|value| self.lock_on(round, value));
-                let (ballot, opening) = (self.ballot(round, step, value), self.opening.clone());
+                let ballot = self.ballot(round, step, value);
+                let opening = self.opening.clone();
                 self.outputs.push_back(Output::Vote(VoteRequest { ballot, lock: lock.map(Box::new), opening }));
             }
             Action::Decide(round, value) => {

@@ -75,7 +75,8 @@ impl Chain {
 
     /// The epochs that are verified, and how many of their mean length fit between them and `now`.
     pub(super) fn epochs_done_and_left(&self, now: Timestamp) -> Option<(u64, u64)> {
-        let (done, reached) = (self.follower.epoch(&self.spec.params).0, self.finalized.header.timestamp);
+        let done = self.follower.epoch(&self.spec.params).0;
+        let reached = self.finalized.header.timestamp;
         let length = reached.since(self.born).0.checked_div(done)?;
         Some((done, now.since(reached).0.checked_div(length)?))
     }
@@ -93,7 +94,8 @@ impl Chain {
 
     /// Makes the follower's block the last final one.
     pub(super) fn jump(&mut self, follower: Follower, previous: Option<Arc<ValidatorSet>>) -> Result<(), Fault> {
-        let (params, finality) = (&self.spec.params, &follower.finality);
+        let params = &self.spec.params;
+        let finality = &follower.finality;
         let header = follower.block.as_ref().map(|block| &block.header);
         let fields = header.and_then(|header| header.macro_fields());
         let Some((header, fields)) = header.zip(fields.filter(|fields| fields.punished.capacity() == params.slots))
@@ -133,7 +135,9 @@ impl Chain {
         let parent = self.open.iter().position(|tip| tip.hash == first.header.parent_hash);
         let shared = parent.map_or(0, |position| position + 1);
 
-        let (mut branch, mut seen, mut halt) = (Vec::new(), Vec::new(), None);
+        let mut branch = Vec::new();
+        let mut seen = Vec::new();
+        let mut halt = None;
         for block in blocks {
             let parent = branch.last().or(self.open[..shared].last()).unwrap_or(&self.finalized);
             halt = self.check(parent, block, now).map_err(|fault| self.doubting_genesis(fault))?;
@@ -163,7 +167,9 @@ impl Chain {
     }
 
     fn check(&self, parent: &Tip, block: &LightBlock, now: Timestamp) -> Result<Option<Halt>, Fault> {
-        let (spec, header, height) = (&self.spec, &block.header, block.header.height);
+        let spec = &self.spec;
+        let header = &block.header;
+        let height = block.header.height;
         let invalid = |reason: &dyn std::fmt::Display| Fault(format!("its block {height} is invalid: {reason}"));
         if header.macro_fields().is_some() {
             return Err(invalid(&"a macro block is not part of the open batch"));

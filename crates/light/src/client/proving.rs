@@ -55,6 +55,7 @@ fn included(chain: &Chain, tip: &Tip, hash: Hash, inclusion: &Inclusion) -> Resu
     if !is_in_chain {
         return Err(Fault(format!("its block {} with transaction {hash} is not in the verified chain", block.height)));
     }
-    let (transaction, is_final) = (Box::new(inclusion.transaction.clone()), inclusion.in_history.is_some());
+    let transaction = Box::new(inclusion.transaction.clone());
+    let is_final = inclusion.in_history.is_some();
     Ok(Finding::Transaction { transaction, block, is_final })
 }

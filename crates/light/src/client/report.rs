@@ -132,7 +132,8 @@ impl Report {
             Finding::UnknownTransaction(_) => (tip.id(), false),
             _ => (tip.id(), is_final),
         };
-        let (epoch, batch) = (params.epoch_of(block.height), params.batch_of(block.height));
+        let epoch = params.epoch_of(block.height);
+        let batch = params.batch_of(block.height);
         Self { finding, block, is_final, epoch, batch, timestamp: tip.header.timestamp, is_stale, totals }
     }
 

@@ -31,7 +31,8 @@ impl Client {
     /// Answers [`Step::NeedVerifier`](super::Step::NeedVerifier), with the key or the reason why there is none.
     pub fn handle_verifier(&mut self, verifier: Result<&Verifier, String>) {
         let Stage::Verifying { server, proof } = &self.stage else { return };
-        let (server, epoch) = (*server, proof.epoch);
+        let server = *server;
+        let epoch = proof.epoch;
         let id = BlockId { height: self.spec.params.end_of(Epoch(epoch)), hash: proof.election };
         let verdict = match verifier {
             Ok(verifier) => verifier.verify(&self.origin, proof),
@@ -41,7 +42,8 @@ impl Client {
             self.stage = Stage::Proof;
             return self.pass_over_proof(server, Trouble::BadProof(error.to_string()));
         }
-        let (follower, epoch) = (self.chain.follower(), Epoch(epoch));
+        let follower = self.chain.follower();
+        let epoch = Epoch(epoch);
         if follower.epoch(&self.spec.params) == epoch && follower.finality.election_hash != id.hash {
             return self.go_on_without_proof(format!("the proof of epoch {epoch} contradicts the saved progress"));
         }

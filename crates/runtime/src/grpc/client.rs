@@ -58,7 +58,8 @@ impl Dialer {
     ///
     /// The server's certificate must name `role`, whatever its address: on one machine all share an address.
     pub fn channel(&self, remote: &Remote, role: &'static str) -> Channel {
-        let (credentials, address) = (self.0.clone(), remote.0.clone());
+        let credentials = self.0.clone();
+        let address = remote.0.clone();
         let connector = tower::service_fn(move |_| connect(address.clone(), credentials.clone(), role));
         let endpoint = Endpoint::from_shared(format!("http://{remote}"))
             .expect("checked when the address was parsed")

@@ -108,18 +108,19 @@ impl Credentials {
 impl Loaded {
     fn read([certificate_file, key_file, ca_file]: &[PathBuf; 3]) -> Result<Self, String> {
         let source = [read(certificate_file)?, read(ca_file)?];
-        let ((chain, subjects), (cas, ca_subjects)) =
-            (certificates(certificate_file, &source[0])?, certificates(ca_file, &source[1])?);
+        let (chain, subjects) = certificates(certificate_file, &source[0])?;
+        let (cas, ca_subjects) = certificates(ca_file, &source[1])?;
         let key = PrivateKeyDer::from_pem_slice(&read(key_file)?)
             .map_err(|_| about(key_file, "it holds no PEM private key"))?;
         let mut roots = RootCertStore::empty();
         cas.into_iter().try_for_each(|ca| roots.add(ca)).map_err(|error| about(ca_file, error))?;
+        let roots = Arc::new(roots);
 
         #[allow(
             deprecated,
             reason = "ring has no post-quantum key exchange; these links carry no secrets, and need authentication"
         )]
-        let (roots, provider) = (Arc::new(roots), Arc::new(rustls::crypto::ring::default_provider()));
+        let provider = Arc::new(rustls::crypto::ring::default_provider());
         let unusable = |error: rustls::Error| {
             about(key_file, format!("it is not a usable key for {}: {error}", certificate_file.display()))
         };
@@ -137,9 +138,11 @@ impl Loaded {
         let client =
             ClientConfig::builder_with_provider(provider).with_protocol_versions(&versions).map_err(unusable)?;
         let mut client = client.with_root_certificates(roots).with_client_auth_cert(chain, key).map_err(unusable)?;
-        (server.alpn_protocols, client.alpn_protocols) = (vec![b"h2".into()], vec![b"h2".into()]);
+        server.alpn_protocols = vec![b"h2".into()];
+        client.alpn_protocols = vec![b"h2".into()];
         // A resumed session would skip the check of the other side's certificate.
-        (server.send_tls13_tickets, client.resumption) = (0, client::Resumption::disabled());
+        server.send_tls13_tickets = 0;
+        client.resumption = client::Resumption::disabled();
 
         let ca_expiry = ca_subjects.iter().map(|ca| ca.expiry).max().unwrap_or_default();
         Ok(Self {

@@ -63,12 +63,16 @@ pub(super) fn connections(
             }
         }
     });
-    let (handshakes, names) = (Quota::new(MAX_HANDSHAKES_PER_HOST), Quota::new(MAX_CONNECTIONS_PER_NAME));
+    let handshakes = Quota::new(MAX_HANDSHAKES_PER_HOST);
+    let names = Quota::new(MAX_CONNECTIONS_PER_NAME);
     let greeted = accepted.map(move |(stream, address, _place)| {
-        let (credentials, gate, handshakes, names) =
-            (credentials.clone(), gate.clone(), handshakes.clone(), names.clone());
+        let credentials = credentials.clone();
+        let gate = gate.clone();
+        let handshakes = handshakes.clone();
+        let names = names.clone();
         async move {
-            let (_, caller) = (stream.set_nodelay(true), Caller { address, names: None });
+            let _ = stream.set_nodelay(true);
+            let caller = Caller { address, names: None };
             let Some(credentials) = credentials else {
                 return Some(Connection { stream: Box::new(stream), caller, pass: None, _place });
             };

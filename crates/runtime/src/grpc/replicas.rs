@@ -59,9 +59,10 @@ impl<M: Clone + Send + 'static> Replicas<M> {
         F: Future<Output = Result<(M, S), Status>> + Send + 'static,
     {
         health.set(topic, Some(format!("connecting to the {topic}")));
-        let (replicas, (events, feed)) = (Self(Arc::default()), mpsc::channel(EVENT_QUEUE));
-        let (roll, mut names) =
-            (Roll { topic, replicas: replicas.clone(), health: health.clone() }, Names::new(remotes));
+        let replicas = Self(Arc::default());
+        let (events, feed) = mpsc::channel(EVENT_QUEUE);
+        let roll = Roll { topic, replicas: replicas.clone(), health: health.clone() };
+        let mut names = Names::new(remotes);
         tokio::spawn(async move {
             let mut followers = BTreeMap::<SocketAddr, JoinHandle<()>>::new();
             loop {
@@ -123,9 +124,11 @@ impl<M: Clone + Send + 'static> Roll<M> {
         S: Stream<Item = Result<T, Status>> + Send + 'static,
         F: Future<Output = Result<(M, S), Status>> + Send + 'static,
     {
-        let (opener, reporter) = (self.clone(), self.clone());
+        let opener = self.clone();
+        let reporter = self.clone();
         let open = move || {
-            let (opening, roll) = (open(address.into()), opener.clone());
+            let opening = open(address.into());
+            let roll = opener.clone();
             async move {
                 let (member, stream) = opening.await?;
                 roll.replicas.lock().insert(address, member);

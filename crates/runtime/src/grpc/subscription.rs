@@ -33,7 +33,8 @@ where
     S: Stream<Item = Result<T, Status>> + Send + 'static,
     F: Future<Output = Result<S, Status>> + Send,
 {
-    let (health, client) = (health.clone(), client.clone());
+    let health = health.clone();
+    let client = client.clone();
     health.set(topic, Some(format!("connecting to the {topic}")));
     reopen(
         move || open(client.clone()),

@@ -29,7 +29,9 @@ where
 
     fn call(&mut self, request: Request<In>) -> Self::Future {
         let method = request.uri().path().rsplit('/').next().unwrap_or_default().to_owned();
-        let (started, seconds, answer) = (Instant::now(), self.seconds.clone(), self.inner.call(request));
+        let started = Instant::now();
+        let seconds = self.seconds.clone();
+        let answer = self.inner.call(request);
         Box::pin(async move {
             let response = answer.await?;
             // The name of a call that reached no method is the caller's text, and must not become a label.

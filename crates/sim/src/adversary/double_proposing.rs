@@ -7,7 +7,8 @@ use crate::world::World;
 
 impl World {
     pub(super) fn propose_twice(&mut self, node: usize, signed: SignedProposal) -> Option<Content> {
-        let (header, round) = (&signed.proposal.header, signed.proposal.round);
+        let header = &signed.proposal.header;
+        let round = signed.proposal.round;
         let parent = self.nodes[node].store.as_ref()?.chain.tree().get(&header.parent_hash)?.position.clone();
         let delay = header.timestamp.since(parent.tip.next_due(&self.spec.params)).0 + 1;
         let other = self.keys.sign_proposal(&parent.tip, self.keys.proposal(&parent, round.0, delay));

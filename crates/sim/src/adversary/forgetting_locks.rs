@@ -7,7 +7,9 @@ use crate::world::World;
 
 impl World {
     pub(super) fn vote_for_anything(&mut self, proposal: &Proposal) {
-        let (height, round, value) = (proposal.header.height, proposal.round, Some(proposal.header.hash()));
+        let height = proposal.header.height;
+        let round = proposal.round;
+        let value = Some(proposal.header.hash());
         for node in 0..self.scenario.colluders {
             if !self.is_misbehaving(node) || !self.adversary.forgotten.insert((node, height, round)) {
                 continue;

@@ -20,7 +20,9 @@ impl World {
     pub(super) fn forge_answer(&mut self, mut answer: SyncAnswer) -> SyncAnswer {
         match self.rng.index(5) {
             0 => {
-                (answer.finalized, answer.head, answer.blocks) = (Height(u64::MAX), Hash(self.rng.bytes()), Vec::new())
+                answer.finalized = Height(u64::MAX);
+                answer.head = Hash(self.rng.bytes());
+                answer.blocks = Vec::new();
             }
             1 => answer
                 .blocks
@@ -66,8 +68,10 @@ impl World {
 
     fn forgery(&mut self, node: usize) -> Option<Content> {
         let head = self.nodes[node].store.as_ref()?.chain.tree().head().clone();
-        let (tip, params) = (head.tip(), self.spec.params);
-        let (height, step) = (params.next_macro(head.height()), self.rng.pick(&[Step::Prevote, Step::Precommit]));
+        let tip = head.tip();
+        let params = self.spec.params;
+        let height = params.next_macro(head.height());
+        let step = self.rng.pick(&[Step::Prevote, Step::Precommit]);
         // Its own signature, under everyone's name.
         let inflated = |world: &Self, ballot: Ballot| {
             let signers = BitSet::of(tip.validators.width(), 0..tip.validators.width());

@@ -19,7 +19,8 @@ pub(super) struct Ambush {
 impl World {
     pub(super) fn withhold(&mut self, node: usize, block: Block) -> Option<Content> {
         let Some(parent) = self.own_parent(node, &block.header) else { return Some(Content::Block(Box::new(block))) };
-        let (parent, parent_hash) = (parent.tip, block.header.parent_hash);
+        let parent = parent.tip;
+        let parent_hash = block.header.parent_hash;
         let mut votes = Tally::new(&self.spec.params, parent.validators.clone());
         for colluder in self.conspirators(&parent.validators) {
             let index = parent.validators.find(&self.keys.identities[colluder].address).map(|(index, _)| index);

@@ -32,13 +32,15 @@ impl World {
 
     /// In an epoch's last batch, where a draw from the live registry would follow every change of the total.
     pub(super) fn shift_stake(&mut self) {
-        let (funder, params) = (&self.keys.identities[self.scenario.stakes.len()], self.spec.params);
+        let funder = &self.keys.identities[self.scenario.stakes.len()];
+        let params = self.spec.params;
         let Some(store) =
             self.nodes[0].store.as_ref().filter(|store| params.is_snapshot(store.chain.tree().root().height()))
         else {
             return;
         };
-        let (info, amount) = (store.chain.account(&funder.address, false), Amount(self.rng.range(1_000..=2_000)));
+        let info = store.chain.account(&funder.address, false);
+        let amount = Amount(self.rng.range(1_000..=2_000));
         let operation = match info.staker {
             Some(_) => Operation::AddStake { amount },
             None => Operation::CreateStaker { validator: self.keys.identities[0].address, amount },

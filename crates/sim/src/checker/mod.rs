@@ -73,13 +73,16 @@ impl World {
         if !self.is_honest(node) || self.checker.blocks.insert(block.hash(), block.clone()).is_some() {
             return;
         }
-        let (header, state, height) = (&block.tip().header, &block.position.state, block.height());
+        let header = &block.tip().header;
+        let state = &block.position.state;
+        let height = block.height();
         self.checker.accepted.push((self.now, header.clone()));
         self.count(header.block_kind(&self.spec.params).name());
         self.require(!self.checker.invalid.contains(&block.hash()), Property::Correctness, || {
             format!("node {node} took invalid block {height}")
         });
-        let (coins, supply) = (state.count_coins(), state.supply().total());
+        let coins = state.count_coins();
+        let supply = state.supply().total();
         self.require(coins == u128::from(supply.0), Property::Supply, || {
             format!("{coins} coins but a supply of {supply} at block {height}")
         });
@@ -112,7 +115,8 @@ impl World {
 
     pub(crate) fn check_final(&mut self, node: usize, blocks: &[Arc<Node>]) {
         for block in blocks.iter().filter(|_| self.is_honest(node)).collect::<Vec<_>>() {
-            let (height, hash) = (block.height(), block.hash());
+            let height = block.height();
+            let hash = block.hash();
             self.checker.vouched_time = self.checker.vouched_time.max(block.tip().header.timestamp);
             let first = *self.checker.finals.entry(height).or_insert(hash);
             self.require(first == hash, Property::Finality, || {
@@ -218,7 +222,9 @@ impl World {
     }
 
     fn check_randomness(&mut self, block: &Node) {
-        let (tip, params, height) = (block.tip(), self.spec.params, block.height());
+        let tip = block.tip();
+        let params = self.spec.params;
+        let height = block.height();
         let Some(parent) = self.checker.blocks.get(&tip.header.parent_hash).cloned() else { return };
         if !block.entry.block.body.evidence.is_empty() {
             let without_proofs = SlotOrder::new(tip.header.seed, &parent.tip().punished).micro_owner(height.next());

@@ -16,7 +16,8 @@ pub fn block_time(chains: u64) -> Figure {
             |delay: u64| (0..chains).map(|seed| mean_block_ms(seed, delay, colluders)).sum::<f64>() / chains as f64;
         Series { label, points: DELAYS_MS.map(|delay| (delay as f64, mean(delay))).into() }
     };
-    let (optimistic, pessimistic) = (series("optimistic: all honest", 0), series("pessimistic: 2 of 7 silent", 2));
+    let optimistic = series("optimistic: all honest", 0);
+    let pessimistic = series("pessimistic: 2 of 7 silent", 2);
     let findings = optimistic.points.iter().zip(&pessimistic.points).map(|((delay, best), (_, worst))| {
         format!("delay {delay} ms: {best:.0} ms optimistic, {worst:.0} ms pessimistic")
     });

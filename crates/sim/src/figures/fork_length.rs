@@ -58,8 +58,8 @@ fn seed_that_elects_a_third(seed: u64, stake: Amount, slots: u16) -> Seed {
         stake,
         signalled_version: Version::FIRST,
     };
-    let (candidates, mut rng) =
-        (with_stand_in_signatures(|| [0, 1, 2].map(Identity::new).map(candidate)), Rng::new(seed));
+    let candidates = with_stand_in_signatures(|| [0, 1, 2].map(Identity::new).map(candidate));
+    let mut rng = Rng::new(seed);
     let won = |seed: &Seed| {
         elect(&candidates, *seed, slots).map_or(0, |elected| elected.slots_of(&candidates[0].address).len())
     };

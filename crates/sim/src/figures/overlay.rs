@@ -8,7 +8,8 @@ const SIZES: [u16; 3] = [32, 128, 512];
 pub fn overlay() -> Figure {
     let runs =
         |all_to_all| SIZES.map(|validators| (validators, Crowd { all_to_all, ..Crowd::honest(validators) }.run()));
-    let (handel, all_to_all) = (runs(false), runs(true));
+    let handel = runs(false);
+    let all_to_all = runs(true);
     let faulty = [(Misconduct::Silent, "170 silent"), (Misconduct::Forging, "170 forging")]
         .map(|(misconduct, name)| finding(name, &(512, Crowd { faulty: 170, misconduct, ..Crowd::honest(512) }.run())));
     let series = |label, runs: &[(u16, CrowdReport)], measure: fn(&CrowdReport) -> f64| Series {

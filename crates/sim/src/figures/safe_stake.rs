@@ -6,7 +6,8 @@ const EPSILON: f64 = 2e-5;
 
 /// The largest share of the stake that wins more than `(slots - 1) / 3` slots with a chance of at most 2e-5.
 pub fn largest_safe_stake(slots: u32) -> f64 {
-    let (mut safe, mut unsafe_share) = (0.0, 1.0);
+    let mut safe = 0.0;
+    let mut unsafe_share = 1.0;
     for _ in 0..40 {
         let share = (safe + unsafe_share) / 2.0;
         *(if chance_of_too_many(slots, share) <= EPSILON { &mut safe } else { &mut unsafe_share }) = share;
@@ -32,7 +33,8 @@ pub fn safe_stake() -> Figure {
 
 /// The binomial distribution's tail, summed in logarithms so that no term underflows early.
 fn chance_of_too_many(slots: u32, share: f64) -> f64 {
-    let (mut log_term, mut tail) = (f64::from(slots) * (1.0 - share).ln(), 0.0);
+    let mut log_term = f64::from(slots) * (1.0 - share).ln();
+    let mut tail = 0.0;
     for won in 1..=slots {
         log_term += (f64::from(slots - won + 1) / f64::from(won) * share / (1.0 - share)).ln();
         if won > (slots - 1) / 3 {

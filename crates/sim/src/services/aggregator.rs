@@ -16,7 +16,8 @@ impl World {
     ) -> Option<T> {
         let now = self.clock(node);
         let aggregation = self.nodes[node].aggregation.as_mut()?;
-        let (answer, deadline) = (call(aggregation, now), aggregation.work(now));
+        let answer = call(aggregation, now);
+        let deadline = aggregation.work(now);
         let outputs = std::iter::from_fn(|| aggregation.poll_output()).collect();
         self.perform(node, outputs);
         self.wake(node, Service::Aggregator, deadline, Self::settle_aggregation);

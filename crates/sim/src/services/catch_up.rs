@@ -99,7 +99,8 @@ impl World {
     fn put_question(&mut self, node: usize, peer: usize, question: Question) {
         let is_open = Rc::new(Cell::new(true));
         let timed_out = {
-            let (is_open, question) = (is_open.clone(), question.clone());
+            let is_open = is_open.clone();
+            let question = question.clone();
             self.guarded(node, Service::Gateway, move |world| {
                 if is_open.replace(false) {
                     world.deliver_answer(node, peer, &question, None);
@@ -111,7 +112,8 @@ impl World {
 
         let answer = Rc::new(Cell::new(None));
         let answered = {
-            let (answer, question) = (answer.clone(), question.clone());
+            let answer = answer.clone();
+            let question = question.clone();
             self.guarded(node, Service::Gateway, move |world| {
                 if is_open.replace(false) {
                     world.deliver_answer(node, peer, &question, answer.take());

@@ -166,7 +166,8 @@ impl World {
         let peers_before = gateway.sync.peer_count();
         event(gateway, now);
         let requests: Vec<_> = std::iter::from_fn(|| gateway.sync.poll_request(now)).collect();
-        let (deadline, peers) = (gateway.sync.next_deadline(), gateway.sync.peer_count());
+        let deadline = gateway.sync.next_deadline();
+        let peers = gateway.sync.peer_count();
         requests.into_iter().for_each(|(peer, ask)| self.ask(node, peer, ask));
         if peers != peers_before {
             self.publish_peer_count(node);
@@ -194,7 +195,8 @@ impl World {
             })
         };
         let answer = Rc::new(Cell::new(None));
-        let (answered, timed_out) = (end(self, false, answer.clone()), end(self, true, Rc::default()));
+        let answered = end(self, false, answer.clone());
+        let timed_out = end(self, true, Rc::default());
         let Some(snapshot) = self.nodes[node].store.as_ref().map(|store| store.chain.snapshot()) else {
             return self.after(1, answered);
         };

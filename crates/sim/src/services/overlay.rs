@@ -31,7 +31,8 @@ impl World {
     }
 
     pub(crate) fn judge_record(&mut self, node: usize, record: &ClusterRecord) -> Option<Verdict> {
-        let (verdict, record) = (self.file_record(node, record)?, record.clone());
+        let verdict = self.file_record(node, record)?;
+        let record = record.clone();
         if verdict == Verdict::Accepted {
             self.tell_proposers(node, move |duties, _| duties.handle_record(record));
         }

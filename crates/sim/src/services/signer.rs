@@ -14,7 +14,8 @@ use crate::{Property, Service};
 
 impl World {
     pub(crate) fn start_signer(&mut self, node: usize) {
-        let (label, disk) = (Journal::label(self.spec.id), &self.nodes[node].journal_disk);
+        let label = Journal::label(self.spec.id);
+        let disk = &self.nodes[node].journal_disk;
         let (journal, records) = match disk.open(&label).and_then(|file| Journal::recover(file, label)) {
             Ok(opened) => opened,
             Err(_) if disk.platter().fails_next_sync => return self.fail_start(node, Service::Signer),

@@ -44,7 +44,8 @@ impl World {
             }
             Err(error) => return self.require(false, Property::Durability, || error.to_string()),
         };
-        let (tree, last) = (store.chain.tree(), self.nodes[node].acknowledged);
+        let tree = store.chain.tree();
+        let last = self.nodes[node].acknowledged;
         let is_kept = tree.get(&last.hash).is_some() || last.height < tree.root().height();
         self.require(is_kept, Property::Durability, || format!("node {node} has lost block {}", last.height));
         self.nodes[node].store = Some(store);

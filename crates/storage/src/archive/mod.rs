@@ -115,7 +115,8 @@ impl Archive {
         let Checkpoint { tip, pruned_under, .. } =
             checkpoint.ok_or_else(|| database.error("it has no checkpoint of this chain"))?;
         let logged = |found: &Tip| -> Result<Arc<Entry>, HistoryError> {
-            let (height, entry) = (found.header.height, archive.entry(found.header.height)?);
+            let height = found.header.height;
+            let entry = archive.entry(found.header.height)?;
             let is_sound = entry.hash == found.hash && entry.block.header == found.header;
             match is_sound && (archive.oldest()..=tip.header.height).contains(&height) {
                 true => Ok(entry),
@@ -124,19 +125,22 @@ impl Archive {
         };
         logged(&tip)?;
         let position = archive.state.read()?;
-        let (height, entry) = (position.tip.header.height, logged(&position.tip)?);
+        let height = position.tip.header.height;
+        let entry = logged(&position.tip)?;
         let place = match base.filter(|base| base.height() == height) {
             Some(base) => base.place,
             None => database.get::<StoredBlock>(&Key::Block(height))?.map(|stored| stored.place).unwrap_or_default(),
         };
         archive.height = tip.header.height;
-        (archive.history, archive.pruned_under) = (tip.history, pruned_under);
+        archive.history = tip.history;
+        archive.pruned_under = pruned_under;
         Ok((archive, Arc::new(Node::at_macro(entry, position)), place))
     }
 
     /// A replay also brings the batches between the stored state and the checkpoint.
     pub fn store(&mut self, batch: &FinalBatch) -> Result<(), DiskError> {
-        let (params, height) = (self.sources.spec.params, batch.end.tip.header.height);
+        let params = self.sources.spec.params;
+        let height = batch.end.tip.header.height;
         let entries: Vec<_> = batch.blocks.iter().map(|(entry, _)| entry.clone()).collect();
         let prunes_here = self.sources.keep_epochs.filter(|_| params.is_election(height));
         if height > self.height {
@@ -178,7 +182,8 @@ impl Archive {
 
     fn attach(path: &Path, sources: &Sources, base: Option<&Base>) -> Result<Self, DiskError> {
         let first = base.map_or_else(|| sources.genesis.clone(), Base::entry);
-        let (height, database) = (first.id().height, Database::open(path)?);
+        let height = first.id().height;
+        let database = Database::open(path)?;
         Ok(Self {
             index: TransactionIndex::open(&path.join("index"), sources.spec.id)?,
             sources: sources.clone(),
@@ -199,7 +204,8 @@ impl Archive {
         history.peaks().for_each(|(subtree, hash)| writer.put(Key::Subtree(subtree), &hash));
         history.push_noting(root.hash(), |subtree, hash| writer.put(Key::Subtree(subtree), &hash));
         writer.finish()?;
-        (self.history, self.pruned_under) = (history, root.height());
+        self.history = history;
+        self.pruned_under = root.height();
         self.state.write(&root.position)?;
         self.store_checkpoint(&[], &root.position)
     }
@@ -207,7 +213,9 @@ impl Archive {
     fn store_blocks(&mut self, batch: &FinalBatch) -> Result<(), DiskError> {
         let mut writer = self.database.writer();
         for (entry, place) in &batch.blocks {
-            let (height, outcome, regular_blocks) = (entry.id().height, entry.outcome.clone(), entry.regular_blocks);
+            let height = entry.id().height;
+            let outcome = entry.outcome.clone();
+            let regular_blocks = entry.regular_blocks;
             writer.put(Key::Block(height), &StoredBlock { place: *place, outcome, regular_blocks });
             writer.put(Key::BlockHash(entry.hash), &height);
             self.history.push_noting(entry.hash, |subtree, hash| writer.put(Key::Subtree(subtree), &hash));
@@ -216,7 +224,8 @@ impl Archive {
     }
 
     fn store_checkpoint(&mut self, blocks: &[Arc<Entry>], end: &Position) -> Result<(), DiskError> {
-        let (spec, mut writer) = (&self.sources.spec, self.database.writer());
+        let spec = &self.sources.spec;
+        let mut writer = self.database.writer();
         let changes = ReportChanges::of_batch(&spec.params, blocks, end);
         for (&(epoch, validator), delegations) in &changes.delegations {
             for (number, page) in (0..).zip(delegations.chunks(EpochReport::PAGE_SIZE)) {

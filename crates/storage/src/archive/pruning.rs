@@ -29,7 +29,8 @@ impl Archive {
 
     /// At an election block, whose hash and those before it are in the database.
     pub(super) fn move_base(&mut self, keep_epochs: u64, last: &Entry, batch: &FinalBatch) -> Result<(), DiskError> {
-        let (height, bases) = (last.id().height, &self.sources.bases);
+        let height = last.id().height;
+        let bases = &self.sources.bases;
         let history = MountainRange::from_subtrees(height.0, |subtree| self.subtree(subtree));
         let anchor =
             Anchor { block: last.block.clone(), history: history.map_err(|error| self.database.error(error))? };
@@ -48,7 +49,8 @@ impl Archive {
 
     /// Drops the index entries of blocks under the base. Doing it again after a restart is harmless.
     pub(super) fn forget_old_blocks(&mut self) -> Result<(), DiskError> {
-        let (params, mut writer) = (&self.sources.spec.params, self.database.writer());
+        let params = &self.sources.spec.params;
+        let mut writer = self.database.writer();
         let end = self.oldest().min(Height(self.pruned_under.0 + FORGOTTEN_PER_BATCH));
         for height in (self.pruned_under.0..end.0).map(Height) {
             if let Some(hash) = self.database.get::<Hash>(&Key::Subtree(Subtree { level: 0, index: height.0 }))? {

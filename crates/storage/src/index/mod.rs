@@ -38,7 +38,8 @@ impl TransactionIndex {
     /// Creates the folder if need be, and removes what a crash has left in it.
     pub fn open(folder: &Path, chain_id: ChainId) -> Result<Self, DiskError> {
         fs::create_dir_all(folder).map_err(DiskError::at(folder))?;
-        let (folder, mut runs) = (RunFolder::new(folder, chain_id), Vec::<Run>::new());
+        let folder = RunFolder::new(folder, chain_id);
+        let mut runs = Vec::<Run>::new();
         let mut found = folder.recover()?;
         found.sort_by_key(|run| (run.span.first, Reverse(run.span.last)));
         for run in found {
@@ -60,7 +61,9 @@ impl TransactionIndex {
     pub fn add(&mut self, batch: &[Arc<Entry>], seals: bool) -> Result<(), DiskError> {
         let (Some(start), Some(end)) = (batch.first(), batch.last()) else { return Ok(()) };
         let first = self.runs.last().map_or(start.block.header.height, |run| run.span.last.next());
-        let (last, mut hashes, mut addresses) = (end.block.header.height, Vec::new(), Vec::new());
+        let last = end.block.header.height;
+        let mut hashes = Vec::new();
+        let mut addresses = Vec::new();
         for entry in batch.iter().filter(|entry| entry.block.header.height >= first) {
             for ((position, hash), transaction) in (0..).zip(&entry.transactions).zip(&entry.block.body.transactions) {
                 let place = (entry.block.header.height, position);
@@ -133,7 +136,8 @@ impl TransactionIndex {
     /// Merges the longest tail of runs whose first is small beside the rest. Runs then shrink geometrically towards
     /// the end, and a posting is rewritten about once for each factor of [`TIER_RATIO`].
     fn merge(&mut self) -> Result<(), DiskError> {
-        let (mut total, mut from) = (0, None);
+        let mut total = 0;
+        let mut from = None;
         for (at, run) in self.runs.iter().enumerate().rev().take(MAX_MERGED_RUNS) {
             total += run.postings();
             if total > self.max_run_postings || (run.span.is_sealed && at + 1 < self.runs.len()) {

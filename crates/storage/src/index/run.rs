@@ -106,7 +106,8 @@ impl RunFolder {
     }
 
     pub fn seal(&self, run: &mut Run) -> Result<(), DiskError> {
-        let (path, sealed) = (self.path_of(run.span), Span { is_sealed: true, ..run.span });
+        let path = self.path_of(run.span);
+        let sealed = Span { is_sealed: true, ..run.span };
         fs::rename(&path, self.path_of(sealed)).map_err(DiskError::at(&path))?;
         run.span = sealed;
         self.sync()
@@ -137,7 +138,8 @@ impl RunFolder {
                 .map_err(DiskError::at(&path))?;
             Ok::<_, DiskError>(Posting(u128::from_be_bytes(bytes)))
         };
-        let (mut low, mut high) = (0, run.counts[section as usize]);
+        let mut low = 0;
+        let mut high = run.counts[section as usize];
         while low < high {
             let middle = low.midpoint(high);
             if read(middle)? < bound { low = middle + 1 } else { high = middle }
@@ -172,7 +174,8 @@ impl RunFolder {
     }
 
     fn write(&self, run: Run, postings: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>) -> Result<Run, DiskError> {
-        let (draft, path) = (self.path.join(DRAFT_NAME), self.path_of(run.span));
+        let draft = self.path.join(DRAFT_NAME);
+        let path = self.path_of(run.span);
         let header = Header { first: run.span.first, last: run.span.last, counts: run.counts };
         let written = File::create(&draft).and_then(|file| {
             let mut out = BufWriter::with_capacity(BUFFER_BYTES, file);
@@ -219,7 +222,8 @@ impl Posting {
 
 /// Takes as many postings from each reader as `left` says, and writes them in order.
 fn merge_section(readers: &mut [impl Read], mut left: Vec<u64>, out: &mut impl Write) -> io::Result<()> {
-    let (count, mut heads) = (readers.len(), BinaryHeap::new());
+    let count = readers.len();
+    let mut heads = BinaryHeap::new();
     let mut next = |from: usize| {
         let Some(fewer) = left[from].checked_sub(1) else { return Ok(None) };
         let mut bytes = [0; POSTING_BYTES as usize];

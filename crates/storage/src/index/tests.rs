@@ -26,8 +26,10 @@ struct Rig {
 
 impl Rig {
     fn new(seed: u8) -> Self {
-        let (folder, network) = (TempDir::new().unwrap(), Network::default());
-        let (block, transfer) = (Node::genesis(&network.genesis).entry.block.clone(), network.transfer(0, 1, 1, 0, 1));
+        let folder = TempDir::new().unwrap();
+        let network = Network::default();
+        let block = Node::genesis(&network.genesis).entry.block.clone();
+        let transfer = network.transfer(0, 1, 1, 0, 1);
         let index = TransactionIndex::open(folder.path(), CHAIN).unwrap();
         Self { folder, index, model: Vec::new(), block, transfer, height: Height(0), noise: Hash([seed; 32]) }
     }
@@ -45,7 +47,8 @@ impl Rig {
     }
 
     fn next_block(&mut self, size: u64) -> Arc<Entry> {
-        let (mut block, mut transactions) = (self.block.clone(), Vec::new());
+        let mut block = self.block.clone();
+        let mut transactions = Vec::new();
         self.height = self.height.next();
         block.header.height = self.height;
         for position in 0..size as u32 {
@@ -91,10 +94,13 @@ impl Rig {
 #[test]
 fn it_answers_as_a_plain_list_does_through_merges_replays_pruning_and_restarts() {
     for seed in 0..3 {
-        let (mut rig, mut batches, mut sealed) = (Rig::new(seed), Vec::new(), Vec::new());
+        let mut rig = Rig::new(seed);
+        let mut batches = Vec::new();
+        let mut sealed = Vec::new();
         rig.index.max_run_postings = 300;
         for round in 0..60 {
-            let (most, seals) = ([1, 2, 4, 12][rig.below(4) as usize], rig.below(12) == 0);
+            let most = [1, 2, 4, 12][rig.below(4) as usize];
+            let seals = rig.below(12) == 0;
             let sizes = [rig.below(most), rig.below(most), 0];
             batches.push((rig.add(&sizes, seals), seals));
             sealed.extend(seals.then_some(rig.height));
@@ -115,7 +121,8 @@ fn it_answers_as_a_plain_list_does_through_merges_replays_pruning_and_restarts()
         }
         rig.index.clear().unwrap();
         assert!(rig.files().is_empty());
-        (rig.model, rig.height) = (Vec::new(), Height(0));
+        rig.model = Vec::new();
+        rig.height = Height(0);
         rig.add(&[2], false);
         rig.assert_matches_model();
     }

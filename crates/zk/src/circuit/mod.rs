@@ -70,7 +70,8 @@ impl StepCircuit<Fp> for Step {
             ..state.clone()
         };
 
-        let ([previous_low, previous_high], [low, high]) = (&state.election, &next.election);
+        let [previous_low, previous_high] = &state.election;
+        let [low, high] = &next.election;
         let statement = [&state.chain, &next.epoch, previous_low, previous_high, low, high, &next.set];
         let message = Poseidon::Statement.constrain(cs.namespace(|| "statement"), &statement)?;
         cs.enforce(

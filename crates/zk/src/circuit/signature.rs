@@ -21,7 +21,8 @@ pub(super) fn enforce_if<CS: ConstraintSystem<Fp>>(
 ) -> Result<(), SynthesisError> {
     let (e, s) = signature.0.split_at(CHALLENGE_BITS / 8);
     // An `s` that is not reduced gives the same point, so it proves as much as the reduced one.
-    let (e, s) = (bits(cs, "e", e, CHALLENGE_BITS)?, bits(cs, "s", s, Fq::NUM_BITS as usize)?);
+    let e = bits(cs, "e", e, CHALLENGE_BITS)?;
+    let s = bits(cs, "s", s, Fq::NUM_BITS as usize)?;
 
     let generator = PallasAffine::generator();
     let generator = Point::alloc_constant(cs.namespace(|| "G"), (generator.x, generator.y), zero.clone())?;

@@ -103,7 +103,9 @@ fn one_slot_short_is_refused() {
 
 #[test]
 fn signer_counted_twice_is_refused() {
-    let (mut added, mut swapped, mut hidden) = (steps(&ONE_SHORT), steps(&ONE_SHORT), steps(&ONE_SHORT));
+    let mut added = steps(&ONE_SHORT);
+    let mut swapped = steps(&ONE_SHORT);
+    let mut hidden = steps(&ONE_SHORT);
     added[1].entries[2] = signed_entry(4, 1);
     assert_breaks(&added, "the seats are the elected ones");
     swapped[1].entries[1] = signed_entry(4, 1);
@@ -155,7 +157,8 @@ fn commitment_that_is_the_identity_is_refused() {
 
 #[test]
 fn skipped_epoch_or_any_other_statement_is_refused() {
-    let (other, elected) = (Hash([1; 32]), link().elected);
+    let other = Hash([1; 32]);
+    let elected = link().elected;
     for statement in [
         Statement::new(CHAIN, 2, CHAIN, ELECTION, &elected),
         Statement::new(other, 1, CHAIN, ELECTION, &elected),

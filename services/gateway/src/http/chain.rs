@@ -108,7 +108,8 @@ impl From<[Amount; 2]> for Support {
 /// Where this node stands.
 #[utoipa::path(get, path = "/v1/status", responses((status = 200, body = Status), (status = "default", body = ErrorBody)))]
 pub(super) async fn status(api: Data<Api>) -> Answer<Status> {
-    let (view, reasons) = (api.view()?, api.health.reasons());
+    let view = api.view()?;
+    let reasons = api.health.reasons();
     let node = api.node.borrow().clone().ok_or_else(ApiError::unavailable)?;
     Ok(Json(Status {
         chain_id: api.spec.id.to_string(),

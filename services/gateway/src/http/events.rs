@@ -134,7 +134,8 @@ fn render_block(params: &Params, block: &BlockSummary, had: usize) -> String {
 }
 
 fn render(block: BlockId, count: usize, mut event: Value) -> String {
-    (event["height"], event["hash"]) = (json!(block.height), json!(block.hash));
+    event["height"] = json!(block.height);
+    event["hash"] = json!(block.hash);
     let name = event["type"].as_str().unwrap_or_default();
     format!("id: {}-{}-{count}\nevent: {name}\ndata: {event}\n\n", block.height, block.hash)
 }

@@ -64,7 +64,8 @@ pub(super) async fn fetch(
         Bytes::from(api.store().answer_question(AnswerQuestionRequest { question }).await?.into_inner().answer);
     drop(place);
 
-    let (length, mut response) = (answer.len(), HttpResponse::Ok());
+    let length = answer.len();
+    let mut response = HttpResponse::Ok();
     response.content_type("application/octet-stream");
     if length <= PIECE_BYTES {
         return Ok(response.body(answer));

@@ -120,7 +120,8 @@ impl Api {
 }
 
 pub(crate) fn serve(listener: TcpListener, api: Api, limits: Limits) -> Result<(), Fatal> {
-    let (api, limits) = (web::Data::new(api), web::Data::new(limits));
+    let api = web::Data::new(api);
+    let limits = web::Data::new(limits);
     let door = limits.clone();
     let app = move || {
         App::new()

@@ -157,7 +157,8 @@ pub(super) async fn transaction(api: Data<Api>, hash: Path<String>) -> Answer<Tr
     responses((status = 200, body = Page), (status = "default", body = ErrorBody))
 )]
 pub(super) async fn of_address(api: Data<Api>, address: Path<String>, paging: Query<Paging>) -> Answer<Page> {
-    let (address, limit) = (parse_address(&address)?.to_string(), paging.limit.unwrap_or(MAX_PAGE));
+    let address = parse_address(&address)?.to_string();
+    let limit = paging.limit.unwrap_or(MAX_PAGE);
     if !(1..=MAX_PAGE).contains(&limit) {
         return Err(ApiError::bad_request("bad_query", format!("limit must be from 1 to {MAX_PAGE}")));
     }
@@ -176,8 +177,10 @@ pub(super) async fn of_address(api: Data<Api>, address: Path<String>, paging: Qu
 
 fn describe(TransactionStatus { transaction, inclusion }: TransactionStatus) -> Transaction {
     let hash = transaction.hash();
-    let (raw, unsigned) = (hex::encode(transaction.encode()), transaction.unsigned);
-    let (sender, inclusion) = (unsigned.payer().address(), inclusion.as_ref());
+    let raw = hex::encode(transaction.encode());
+    let unsigned = transaction.unsigned;
+    let sender = unsigned.payer().address();
+    let inclusion = inclusion.as_ref();
 
     let (confirmations, is_final) =
         inclusion.map_or((0, false), |inclusion| (inclusion.confirmations, inclusion.is_final));

@@ -80,7 +80,8 @@ pub(super) struct Paging {
 
 impl Validator {
     fn new(params: &Params, head: Height, ValidatorInfo { validator, slots, punished_slots }: ValidatorInfo) -> Self {
-        let (is_jailed, status) = (validator.is_jailed(head.next()), validator.status_name(head.next()));
+        let is_jailed = validator.is_jailed(head.next());
+        let status = validator.status_name(head.next());
         let inactive_reason = match validator.status {
             _ if is_jailed => Some("jailed"),
             ValidatorStatus::Active | ValidatorStatus::Retired => None,
@@ -136,7 +137,9 @@ pub(super) async fn validator(api: Data<Api>, address: Path<String>) -> Answer<V
     responses((status = 200, body = Epoch), (status = "default", body = ErrorBody))
 )]
 pub(super) async fn epoch(api: Data<Api>, path: Path<(String, u64)>, paging: Query<Paging>) -> Answer<Epoch> {
-    let (validator, epoch, page) = (parse_address(&path.0)?.to_string(), path.1, paging.page.unwrap_or(0));
+    let validator = parse_address(&path.0)?.to_string();
+    let epoch = path.1;
+    let page = paging.page.unwrap_or(0);
     let request = GetEpochReportRequest { validator: validator.clone(), epoch, page };
     let EpochReport { record, delegations } = api.store().get_epoch_report(request).await?.into_inner().try_into()?;
     let delegators =

@@ -90,7 +90,8 @@ impl GossipValidator {
 
     pub async fn answer_all(self, queue: mpsc::Receiver<SyncQuestion>) {
         let answer = |SyncQuestion { peer, request, channel }| {
-            let (mut store, network) = (self.store.clone(), &self.network);
+            let mut store = self.store.clone();
+            let network = &self.network;
             async move {
                 let answer = match Question::is_one(&request) {
                     true => {

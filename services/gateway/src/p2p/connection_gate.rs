@@ -43,10 +43,20 @@ pub(super) struct ConnectionGate {
 
 impl ConnectionGate {
     pub fn new(settings: &PeerSettings) -> Self {
-        let ((listed, recorded, incoming, shares), ban_time) =
-            (Default::default(), Duration::from_secs(settings.ban_seconds));
-        let (conduct, hosts, quota) = (Conduct::new(ban_time), Conduct::new(ban_time), Quota::new(MAX_PER_HOST));
-        Self { conduct, hosts, listed, recorded, is_private: settings.private, incoming, quota, shares }
+        let ban_time = Duration::from_secs(settings.ban_seconds);
+        let conduct = Conduct::new(ban_time);
+        let hosts = Conduct::new(ban_time);
+        let quota = Quota::new(MAX_PER_HOST);
+        Self {
+            conduct,
+            hosts,
+            listed: Default::default(),
+            recorded: Default::default(),
+            is_private: settings.private,
+            incoming: Default::default(),
+            quota,
+            shares: Default::default(),
+        }
     }
 
     /// A private gateway knows only its own list.
@@ -100,7 +110,8 @@ impl NetworkBehaviour for ConnectionGate {
         _: &Multiaddr,
         from: &Multiaddr,
     ) -> Result<Self::ConnectionHandler, ConnectionDenied> {
-        let (key, now) = (peer_key(&peer), Instant::now());
+        let key = peer_key(&peer);
+        let now = Instant::now();
         let is_welcome = || {
             let is_barred = ip_of(from).and_then(remote_host).is_some_and(|host| self.hosts.is_barred(&host, now));
             !self.is_private && !is_barred && self.strangers().count() < MAX_STRANGERS + MAX_GUESTS

@@ -65,12 +65,18 @@ struct Target {
 impl Dialling {
     pub fn new(settings: &PeerSettings, book: AddressBook) -> Self {
         let target = |address| Target { address, retry_at: Some(Instant::now()), pause: FIRST_REDIAL, tries: 0 };
-        let (targets, scope) = (
-            settings.peers.iter().cloned().map(target).collect(),
-            Scope::of(settings.listen.ip(), settings.local_network),
-        );
-        let (lookups, dials, taken, sought) = Default::default();
-        Self { book, lookups, scope, is_private: settings.private, targets, dials, taken, sought }
+        let targets = settings.peers.iter().cloned().map(target).collect();
+        let scope = Scope::of(settings.listen.ip(), settings.local_network);
+        Self {
+            book,
+            lookups: Default::default(),
+            scope,
+            is_private: settings.private,
+            targets,
+            dials: Default::default(),
+            taken: Default::default(),
+            sought: Default::default(),
+        }
     }
 
     /// Starts the lookups that are due.
@@ -181,13 +187,13 @@ impl Dialling {
             Purpose::Listed(index) => {
                 let is_well_connected =
                     self.dials.values().filter(|(_, since)| since.is_some()).count() >= WANTED_OUTGOING;
-                let (target, longest) =
-                    (&mut self.targets[index], if is_well_connected { IDLE_REDIAL } else { LONGEST_REDIAL });
+                let target = &mut self.targets[index];
+                let longest = if is_well_connected { IDLE_REDIAL } else { LONGEST_REDIAL };
                 if (LONGEST_REDIAL / 2..LONGEST_REDIAL).contains(&target.pause) {
                     tracing::warn!(address = %target.address, reason, "cannot connect to a peer (is it up, and on this chain?); still trying");
                 }
-                (target.retry_at, target.pause) =
-                    (Some(now + target.pause.min(longest)), longest.min(2 * target.pause));
+                target.retry_at = Some(now + target.pause.min(longest));
+                target.pause = longest.min(2 * target.pause);
             }
         }
     }

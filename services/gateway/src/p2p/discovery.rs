@@ -41,8 +41,9 @@ pub(super) struct Discovery {
 impl Discovery {
     /// The address book only saves time, so one that cannot be read is no reason to stop.
     pub fn new(data_dir: &Path, settings: &PeerSettings) -> (Self, AddressBook) {
-        let (file, mut book, now) =
-            (data_dir.join("peers.json"), AddressBook::new(Hash(random_bytes())), Instant::now());
+        let file = data_dir.join("peers.json");
+        let mut book = AddressBook::new(Hash(random_bytes()));
+        let now = Instant::now();
         let read = || read_text(&file, MAX_BOOK_BYTES).map_err(|error| error.to_string());
         if let Some(Err(reason)) = file.exists().then(|| read().and_then(|text| book.load(&text, now))) {
             tracing::warn!(file = %file.display(), reason, "starting with an empty address book");
@@ -52,7 +53,9 @@ impl Discovery {
                 "p2p.advertise is not set, so a validator behind this gateway can be reached only by its peers"
             );
         }
-        let (own_addresses, is_private, saved) = (settings.own_addresses(), settings.private, (book.save(), now));
+        let own_addresses = settings.own_addresses();
+        let is_private = settings.private;
+        let saved = (book.save(), now);
         (
             Self {
                 own_addresses,
@@ -117,7 +120,8 @@ impl Driver {
     pub(super) fn tend_discovery(&mut self, now: Instant) {
         let discovery = &mut self.discovery;
         if now >= discovery.saved.1 && discovery.saving.as_ref().is_none_or(JoinHandle::is_finished) {
-            let (text, file) = (self.dialling.book.save(), discovery.file.clone());
+            let text = self.dialling.book.save();
+            let file = discovery.file.clone();
             if std::mem::replace(&mut discovery.saved, (text.clone(), now + SAVE_INTERVAL)).0 != text {
                 discovery.saving = Some(tokio::task::spawn_blocking(move || {
                     if let Err(error) = replace(&file, text.as_bytes(), Access::OwnerOnly) {
@@ -130,7 +134,8 @@ impl Driver {
         match turn.map(|(peer, _)| *peer) {
             None => (discovery.pause, discovery.next_hello) = (HELLO_PAUSES.0, now + HELLO_PAUSES.0),
             Some(peer) if now >= discovery.next_hello => {
-                (discovery.hellos, discovery.next_hello) = (discovery.hellos + 1, now + discovery.pause);
+                discovery.hellos += 1;
+                discovery.next_hello = now + discovery.pause;
                 discovery.pause = HELLO_PAUSES.1.min(2 * discovery.pause);
                 self.greet(peer);
             }

@@ -26,7 +26,8 @@ struct Replicas {
 impl Dispatch {
     /// `None` if there are too many replicas.
     pub fn subscribe(&self, replica: u64) -> Option<mpsc::Receiver<Event>> {
-        let (mut replicas, (sender, receiver)) = (self.live(), mpsc::channel(BACKLOG));
+        let mut replicas = self.live();
+        let (sender, receiver) = mpsc::channel(BACKLOG);
         (replicas.queues.len() < MAX_REPLICAS).then(|| replicas.queues.insert(replica, sender)).map(|_| receiver)
     }
 

@@ -71,7 +71,8 @@ impl Intake {
 
 impl Driver {
     pub(super) fn admit(&mut self, peer: PeerId, kind: Kind, bytes: usize) -> Option<Ticket<PeerId>> {
-        let (now, protocols) = (Instant::now(), self.swarm.behaviour_mut());
+        let now = Instant::now();
+        let protocols = self.swarm.behaviour_mut();
         let excess = match self.intake.budgets.admit(
             peer,
             protocols.connection_gate.knows(&peer_key(&peer)),
@@ -168,7 +169,8 @@ impl Driver {
     }
 
     pub(super) fn blame(&mut self, peer: PeerId, fault: &str) {
-        let (conduct, now) = (&mut self.swarm.behaviour_mut().connection_gate.conduct, Instant::now());
+        let conduct = &mut self.swarm.behaviour_mut().connection_gate.conduct;
+        let now = Instant::now();
         if conduct.is_barred(&peer, now) {
             return;
         }

@@ -83,8 +83,10 @@ impl Driver {
 
     /// All of a cluster's gateways are dialled, so that another is at hand when one dies.
     fn forward(&mut self, parcel: Vec<u8>, contacts: &[Contact]) {
-        let (own, now) = (self.own_key(), Instant::now());
-        let (mut ready, mut awaited) = (Vec::new(), None);
+        let own = self.own_key();
+        let now = Instant::now();
+        let mut ready = Vec::new();
+        let mut awaited = None;
         for contact in contacts.iter().filter(|contact| contact.peer != own) {
             match self.connected.get(&contact.peer) {
                 Some((peer, _)) => ready.push(*peer),

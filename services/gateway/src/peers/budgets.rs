@@ -117,8 +117,10 @@ impl<P: Ord + Copy> Budgets<P> {
         bytes: usize,
         now: Instant,
     ) -> Result<Ticket<P>, Excess> {
-        let (account, at) = (self.accounts.entry(peer).or_default(), kind as usize);
-        let (limit, quarters) = (&LIMITS[at], if is_known { 4 } else { 3 });
+        let account = self.accounts.entry(peer).or_default();
+        let at = kind as usize;
+        let limit = &LIMITS[at];
+        let quarters = if is_known { 4 } else { 3 };
         let fits = |held: (usize, usize), most: (usize, usize)| held.0 < most.0 && held.1 + bytes <= most.1;
         if !fits(account.waiting[at], limit.per_peer) || !account.buckets[at].take(limit.rate, kind.cost(bytes), now) {
             let is_bearable = account.excess.take(EXCESS, 1 + (bytes / EXCESS_TOKEN_BYTES) as u32, now);
@@ -134,7 +136,8 @@ impl<P: Ord + Copy> Budgets<P> {
     }
 
     pub fn release(&mut self, Ticket { peer, kind, bytes }: Ticket<P>, was_news: bool, now: Instant) {
-        let (account, at) = (self.accounts.entry(peer).or_default(), kind as usize);
+        let account = self.accounts.entry(peer).or_default();
+        let at = kind as usize;
         for held in [&mut account.waiting[at], &mut self.waiting[at]] {
             *held = (held.0.saturating_sub(1), held.1.saturating_sub(bytes));
         }

@@ -29,7 +29,8 @@ impl<P: Ord + Copy> Conduct<P> {
 
     /// Returns whether this fault has got the peer banned.
     pub fn note_fault(&mut self, peer: P, now: Instant) -> bool {
-        let (ban_time, marks) = (self.ban_time, self.marks_of(peer, now));
+        let ban_time = self.ban_time;
+        let marks = self.marks_of(peer, now);
         let bans = marks.barred_until <= now && !marks.score.take(SCORE, FAULT_POINTS, now);
         if bans {
             marks.barred_until = now + ban_time;

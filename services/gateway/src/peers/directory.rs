@@ -68,7 +68,8 @@ impl Directory {
 
     /// Makes all the checks that need no cryptography.
     pub fn screen(&self, record: ClusterRecord, now: Timestamp) -> Result<RecordCheck, Verdict> {
-        let (cluster, params) = (&record.cluster, &self.spec.params);
+        let cluster = &record.cluster;
+        let params = &self.spec.params;
         if let Some(flaw) = cluster.flaw().or((record.signatures.len() != cluster.validators.len())
             .then_some("a record has one signature for each validator"))
         {
@@ -77,8 +78,8 @@ impl Directory {
         let (finalized, validators) =
             self.batch.as_ref().ok_or_else(|| Verdict::Ignored("the store is away".into()))?;
         let is_of_our_epoch = params.epoch_of(cluster.finalized.next()) == params.epoch_of(finalized.next());
-        let (message, members) =
-            (cluster.signed_message(&self.spec.id), cluster.validators.iter().zip(&record.signatures));
+        let message = cluster.signed_message(&self.spec.id);
+        let members = cluster.validators.iter().zip(&record.signatures);
         let elected = members.filter_map(|(validator, signature)| {
             let key = validators.find(validator)?.1.keys.signing;
             Some((*validator, SignedMessage { key, message: message.clone(), signature: *signature }))
@@ -128,7 +129,8 @@ impl Directory {
 
     /// As many as fit one answer.
     pub fn records_beyond(&self, known: &[[u8; 8]]) -> Vec<ClusterRecord> {
-        let (mut records, mut bytes) = (self.records(), 0);
+        let mut records = self.records();
+        let mut bytes = 0;
         known.iter().for_each(|id| _ = records.remove(id));
         let fits = |record: &&ClusterRecord| {
             let earlier = bytes;
@@ -150,9 +152,11 @@ impl Directory {
         };
         let is_open =
             parcel.aggregates.first().is_some_and(|votes| self.spec.is_open_ballot(*finalized, &votes.ballot));
-        let (true, Some((_, from)), Some((is_ours, to))) = (is_open, party(parcel.from), party(parcel.to)) else {
+        if !is_open {
             return Route::Drop;
-        };
+        }
+        let Some((_, from)) = party(parcel.from) else { return Route::Drop };
+        let Some((is_ours, to)) = party(parcel.to) else { return Route::Drop };
         let relays_for = |reach: &Reach| reach.relays.iter().any(|relay| relay.peer == us);
         let may_leave = match (peer, from) {
             (None, _) if !own.hidden.is_empty() => return Route::Forward(own.relays.clone()),

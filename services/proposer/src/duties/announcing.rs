@@ -23,7 +23,8 @@ pub(super) struct Announcer {
 impl Announcer {
     pub fn handle_reach(&mut self, reach: Reach) {
         if reach != self.reach {
-            (self.reach, self.announced) = (reach, None);
+            self.reach = reach;
+            self.announced = None;
         }
     }
 
@@ -36,16 +37,18 @@ impl Announcer {
             return;
         }
         if self.announced.as_ref() != Some(&shift.elected) {
-            (self.announced, self.pause, self.next) =
-                (Some(shift.elected.clone()), shift.params.resend_interval(), agenda.now);
+            self.announced = Some(shift.elected.clone());
+            self.pause = shift.params.resend_interval();
+            self.next = agenda.now;
         }
-        let (issued, batch_time) =
-            (agenda.now, shift.params.block_separation.0 * u64::from(shift.params.blocks_per_batch));
+        let issued = agenda.now;
+        let batch_time = shift.params.block_separation.0 * u64::from(shift.params.blocks_per_batch);
         if agenda.is_due(self.next) {
             self.announcing.start(agenda, || {
                 self.next = issued + self.pause;
                 self.pause = Millis(2 * self.pause.0).min(Millis(batch_time).clamp(REFRESH.0, REFRESH.1));
-                let (finalized, validators) = (shift.view.finalized.height, shift.elected.clone());
+                let finalized = shift.view.finalized.height;
+                let validators = shift.elected.clone();
                 let cluster = Cluster { format: Format, finalized, issued, validators, reach: self.reach.clone() };
                 Task::Announce { lease: shift.lease, cluster }
             });

@@ -42,7 +42,8 @@ pub(super) struct OpenBatch {
 impl OpenBatch {
     /// `earlier` is this batch under our last lease. If the signer has lost any of its votes, it must be told.
     pub fn new(params: Params, view: &ChainView, memory: &Memory, earlier: Option<Self>, now: Timestamp) -> Self {
-        let (mut votes, mut lookout) = (VoteBook::default(), Lookout::default());
+        let mut votes = VoteBook::default();
+        let mut lookout = Lookout::default();
         votes.restore(&memory.votes, now);
         for (signed, _) in earlier.iter().flat_map(|earlier| earlier.votes.tendermint()) {
             lookout.note(Sighting::Votes(signed.clone()));
@@ -119,8 +120,9 @@ impl OpenBatch {
                 if let Ok(ProposalVerdict::Authentic { proposer, flaw }) = verdict
                     && signed.proposal.header.height > self.finalized
                 {
-                    let (height, round, claim) =
-                        (signed.proposal.header.height, signed.proposal.round, ProposalClaim::of(&signed));
+                    let height = signed.proposal.header.height;
+                    let round = signed.proposal.round;
+                    let claim = ProposalClaim::of(&signed);
                     if self.macro_block.proposal.as_ref() != Some(&signed) {
                         self.lookout.note(Sighting::Proposal { validator: proposer, height, round, claim });
                     }
@@ -152,8 +154,11 @@ impl OpenBatch {
     ///
     /// Ever less often: if rounds fail because nodes are overloaded, repeats must not be what keeps them so.
     fn resend(&mut self, shift: &Shift, agenda: &mut Agenda) {
-        let (driver, now, patience) = (&self.macro_block.driver, agenda.now, self.params.overlay_patience());
-        let (running, round) = (driver.is_running(), driver.round());
+        let driver = &self.macro_block.driver;
+        let now = agenda.now;
+        let patience = self.params.overlay_patience();
+        let running = driver.is_running();
+        let round = driver.round();
         if !running && self.votes.skips(&shift.view.skipped).chain(self.votes.tendermint()).next().is_none()
             || !agenda.is_due(self.resend_at)
         {

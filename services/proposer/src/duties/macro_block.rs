@@ -33,8 +33,14 @@ impl MacroDuty {
     pub fn new(params: &Params, view: &ChainView, memory: &Memory, now: Timestamp) -> Self {
         let mut driver = Driver::new(*params, params.next_macro(view.finalized.height), view.validators.clone());
         driver.restore(memory, now);
-        let (proposing, finalizing) = Default::default();
-        Self { driver, proposal: memory.proposal.clone(), attempt: None, proposing, decided: None, finalizing }
+        Self {
+            driver,
+            proposal: memory.proposal.clone(),
+            attempt: None,
+            proposing: Default::default(),
+            decided: None,
+            finalizing: Default::default(),
+        }
     }
 
     pub fn poll(&mut self, shift: &Shift, votes: &mut VoteBook, agenda: &mut Agenda) {
@@ -58,7 +64,8 @@ impl MacroDuty {
             self.finalizing.start(agenda, || Task::Finalize(Box::new(block.clone())));
         }
 
-        let (round, Some(turn)) = (self.driver.round(), self.driver.proposal_turn()) else { return };
+        let round = self.driver.round();
+        let Some(turn) = self.driver.proposal_turn() else { return };
         let parent = match &turn {
             ProposalTurn::Again(proposal) => {
                 BlockId { height: proposal.header.height.previous(), hash: proposal.header.parent_hash }
@@ -78,7 +85,8 @@ impl MacroDuty {
             self.proposing = TaskSlot::default();
         }
         self.proposing.start(agenda, || {
-            let (validators, opening) = (shift.elected.clone(), self.driver.opening().to_vec());
+            let validators = shift.elected.clone();
+            let opening = self.driver.opening().to_vec();
             Task::Propose(Proposing {
                 lease: shift.lease,
                 validators,

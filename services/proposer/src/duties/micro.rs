@@ -27,7 +27,9 @@ impl MicroDuty {
         let Some(validator) = view.next_owner.filter(|owner| !self.finished && shift.elected.contains(owner)) else {
             return;
         };
-        let (lease, parent, parent_seed) = (shift.lease, shift.head(), view.head.seed);
+        let lease = shift.lease;
+        let parent = shift.head();
+        let parent_seed = view.head.seed;
         let timestamp = shift.timestamp(agenda.now);
         let due = view.next_due(shift.params) + wait_for_other_owner(shift.params, view);
         if agenda.now < due && agenda.is_due(due.minus(shift.build_lead)) {

@@ -59,7 +59,8 @@ impl<T> AdmissionQueue<T> {
     /// Whether a submission of `count` transactions may join. The error is for its sender.
     pub fn screen(&mut self, source: Source, count: usize, now: Instant) -> Result<(), String> {
         let earned = now.saturating_duration_since(self.refilled).as_secs_f64() * ALLOWANCE_PER_SECOND as f64;
-        (self.allowance, self.refilled) = ((self.allowance + earned).min(ALLOWANCE as f64), now.max(self.refilled));
+        self.allowance = (self.allowance + earned).min(ALLOWANCE as f64);
+        self.refilled = now.max(self.refilled);
 
         let oldest = self.taken.values().map(|(_, since)| since).chain(self.waiting.front().map(|(.., since)| since));
         let delay = oldest.min().map_or(Duration::ZERO, |since| now.saturating_duration_since(*since));
@@ -96,7 +97,8 @@ impl<T> AdmissionQueue<T> {
             self.workers -= 1;
             return None;
         };
-        let (mut group, mut total) = (Vec::new(), 0);
+        let mut group = Vec::new();
+        let mut total = 0;
         while total < BATCH_SIZE
             && let Some((submission, size, _)) = self.waiting.pop_front()
         {

@@ -145,7 +145,8 @@ fn source_of(chain_id: &ChainId, transactions: &[Vec<u8>], announce: bool) -> So
 
 /// Marks what is pending or in the open batch, and refuses users who would only lengthen a backlog.
 fn prepare(chain: &Chain, group: Vec<Submission>) -> Vec<Submission> {
-    let (backlog, mut kept) = (chain.mempool().backlog(), Vec::new());
+    let backlog = chain.mempool().backlog();
+    let mut kept = Vec::new();
     for mut submission in group {
         for decoded in submission.transactions.iter_mut().flatten() {
             decoded.is_known = chain.knows(&decoded.hash);

@@ -56,7 +56,8 @@ fn a_lone_submission_starts_at_once_and_those_behind_it_are_checked_together() {
 #[test]
 fn users_are_refused_only_while_the_node_is_both_behind_and_busy() {
     let start = Instant::now();
-    let (mut queue, late) = (AdmissionQueue::new(1, start), start + 2 * MAX_DELAY);
+    let mut queue = AdmissionQueue::new(1, start);
+    let late = start + 2 * MAX_DELAY;
     queue.join((), 4_096, start);
     let (ticket, _) = queue.take_group().expect("one waits");
     assert_eq!(queue.screen(Source::User, 10 * 4_096, start + MAX_DELAY), Ok(()), "busy, but not behind");
@@ -101,7 +102,8 @@ fn the_wait_has_a_limit_for_peers_too() {
 #[test]
 fn only_a_lone_signal_counts_as_one() {
     let network = Network::default();
-    let (identity, id) = (&network.identities[0], &network.spec.id);
+    let identity = &network.identities[0];
+    let id = &network.spec.id;
     let operation = Operation::Signal { validator: identity.address, signal: Signal::Reactivate };
     let signal = network.sign(&identity.signing, 0, 0, operation).encode();
     assert_eq!(source_of(id, std::slice::from_ref(&signal), true), Source::Signal);
@@ -112,7 +114,8 @@ fn only_a_lone_signal_counts_as_one() {
 
 #[test]
 fn a_recent_transaction_is_not_checked_again_until_it_is_forgotten() {
-    let (network, mut recent) = (Network::default(), Recent::default());
+    let network = Network::default();
+    let mut recent = Recent::default();
     let mut forged = [0, 1].map(|nonce| network.transfer(0, 1, 1, nonce, 1));
     forged.iter_mut().for_each(|transaction| transaction.unsigned.fee = Amount(2));
     let all = [forged[0].clone(), forged[1].clone(), network.transfer(0, 1, 1, 2, 1)];
@@ -145,7 +148,8 @@ fn pending_and_included_transactions_are_known() {
 fn a_backlog_turns_away_users_who_pay_no_more_until_blocks_show_that_it_will_clear() {
     with_stand_in_signatures(|| {
         let network = Network::default();
-        let (key, template) = (albatross_testkit::key("account", 0), network.transfer(0, 1, 1, 0, 1));
+        let key = albatross_testkit::key("account", 0);
+        let template = network.transfer(0, 1, 1, 0, 1);
         let transfer = |nonce| network.sign(&key, nonce, 1, template.unsigned.operation.clone());
         let pending: Vec<_> = (0..LEAST_BACKLOG as u64 + 1_500).map(transfer).collect();
         let [cheap, dear] = [1, 2].map(|fee| [network.transfer(1, 0, 1, 0, fee)]);
@@ -169,7 +173,8 @@ fn a_backlog_turns_away_users_who_pay_no_more_until_blocks_show_that_it_will_cle
 fn what_waits_while_blocks_are_idle_turns_nobody_away() {
     with_stand_in_signatures(|| {
         let network = Network::default();
-        let (key, template) = (albatross_testkit::key("account", 0), network.transfer(0, 1, 1, 0, 1));
+        let key = albatross_testkit::key("account", 0);
+        let template = network.transfer(0, 1, 1, 0, 1);
         let transfer = |nonce| network.sign(&key, nonce, 1_000, template.unsigned.operation.clone());
         let pending: Vec<_> = (0..LEAST_BACKLOG as u64 + 1_500).map(transfer).collect();
         let cheap = [network.transfer(1, 0, 1, 0, 1)];

@@ -42,7 +42,8 @@ impl Endpoint {
         turns: &Arc<Semaphore>,
         work: impl FnOnce(&Proofs) -> R + Send + 'static,
     ) -> Result<R, Status> {
-        let (turn, proofs) = (turns.clone().acquire_owned().await.map_err(stopping)?, self.proofs.clone());
+        let turn = turns.clone().acquire_owned().await.map_err(stopping)?;
+        let proofs = self.proofs.clone();
         tokio::task::spawn_blocking(move || (work(&proofs), turn).0).await.map_err(stopping)
     }
 }
@@ -57,7 +58,8 @@ impl ProofService for Endpoint {
         request: Request<pb::SubmitAttestationsRequest>,
     ) -> Reply<pb::SubmitAttestationsResponse> {
         let pb::SubmitAttestationsRequest { attestations: bytes, announce } = request.into_inner();
-        let (attestations, outbox): (Attestations, _) = (canonical("attestations", &bytes)?, self.outbox.clone());
+        let attestations: Attestations = canonical("attestations", &bytes)?;
+        let outbox = self.outbox.clone();
         let verdict = self.run(&self.link_turns, move |proofs| {
             let verdict = proofs.add_attestations(&attestations);
             if announce && verdict == Verdict::Accepted {
@@ -80,7 +82,8 @@ impl ProofService for Endpoint {
         request: Request<pb::ListAttestationDutiesRequest>,
     ) -> Reply<pb::ListAttestationDutiesResponse> {
         let keys = request.into_inner().proof_keys;
-        let (count, limit) = (keys.len(), AttestRequest::MAX_ATTESTERS);
+        let count = keys.len();
+        let limit = AttestRequest::MAX_ATTESTERS;
         if count > limit {
             return Err(Status::invalid_argument(format!("proof_keys: {count} are over the limit of {limit}")));
         }

@@ -41,7 +41,8 @@ impl Links {
                 tracker.note_quorum(Epoch(epoch));
             }
         }
-        let (spec, first_validators) = (ChainSpec::of(genesis), Finality::genesis(genesis).validators);
+        let spec = ChainSpec::of(genesis);
+        let first_validators = Finality::genesis(genesis).validators;
         Ok(Self { spec, folder, first_validators, elections, tracker, open: Mutex::default() })
     }
 
@@ -97,7 +98,8 @@ impl Links {
 
     /// The open links that lack a signature by one of `keys`, oldest first.
     pub fn duties(&self, keys: &BTreeSet<ProofPublicKey>) -> Vec<Duty> {
-        let (mut open, mut duties) = (lock(&self.open), Vec::new());
+        let mut open = lock(&self.open);
+        let mut duties = Vec::new();
         for epoch in self.tracker.open_epochs() {
             // One election block that cannot be read must not hold up the other links.
             match self.open_link(&mut open, epoch) {

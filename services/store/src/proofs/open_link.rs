@@ -26,8 +26,10 @@ pub(super) struct Duty {
 impl OpenLink {
     /// `None` unless `block` elects a set with sound proof keys, as every final election block does.
     pub fn new(spec: &ChainSpec, block: Block, outgoing: Arc<ValidatorSet>) -> Option<Self> {
-        let (header, elected) = (&block.header, block.body.validators.as_ref()?.seats());
-        let (epoch, previous) = (spec.params.epoch_of(header.height), header.macro_fields()?.parent_election_hash);
+        let header = &block.header;
+        let elected = block.body.validators.as_ref()?.seats();
+        let epoch = spec.params.epoch_of(header.height);
+        let previous = header.macro_fields()?.parent_election_hash;
         let statement = Statement::new(spec.id, epoch.0, previous, header.hash(), &elected)?;
         Some(Self { epoch, block, outgoing, statement, signatures: BTreeMap::new() })
     }

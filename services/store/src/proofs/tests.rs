@@ -49,9 +49,10 @@ impl Bench {
     }
 
     fn signed(&self, epoch: u64, positions: RangeInclusive<u16>) -> Attestations {
-        let (Block { header, body, .. }, outgoing) = (self.block(epoch), self.outgoing(epoch));
-        let (previous, elected) =
-            (header.macro_fields().unwrap().parent_election_hash, body.validators.as_ref().unwrap());
+        let Block { header, body, .. } = self.block(epoch);
+        let outgoing = self.outgoing(epoch);
+        let previous = header.macro_fields().unwrap().parent_election_hash;
+        let elected = body.validators.as_ref().unwrap();
         let statement = Statement::new(self.network.spec.id, epoch, previous, header.hash(), &elected.seats()).unwrap();
         let key = |position: u16| self.network.keys_of(&outgoing.members()[usize::from(position)]).voting.proof_key();
         let signatures = positions.map(|position| (position, statement.sign(key(position)))).collect();

@@ -74,7 +74,8 @@ impl Tracker {
 
     /// Takes in new elections before `call`, and publishes the outcome after it.
     fn with<R>(&self, call: impl FnOnce(&mut State) -> R) -> R {
-        let (latest, state) = (self.elections.latest(), &mut *lock(&self.state));
+        let latest = self.elections.latest();
+        let state = &mut *lock(&self.state);
         state.missing.extend((state.elected.next().0..=latest.0).map(Epoch));
         state.elected = state.elected.max(latest);
         let result = call(state);

@@ -74,7 +74,8 @@ impl Backfill {
 
     /// Reads files. `finalized` is the tip at the last macro block.
     pub fn question(&self, finalized: &Tip, now: Timestamp) -> Option<Question> {
-        let (mut state, epoch) = (self.state(), self.spec.params.epoch_of(finalized.next_height()).previous());
+        let mut state = self.state();
+        let epoch = self.spec.params.epoch_of(finalized.next_height()).previous();
         if !std::mem::replace(&mut state.has_started, true) {
             state.unchecked = Some((epoch, finalized.election_hash));
         }

@@ -50,7 +50,9 @@ impl SyncServer {
     }
 
     pub async fn answer(self: Arc<Self>, snapshot: Arc<Snapshot>, question: Question) -> Result<Vec<u8>, Status> {
-        let (this, asked, seen) = (self.clone(), question.clone(), snapshot.clone());
+        let this = self.clone();
+        let asked = question.clone();
+        let seen = snapshot.clone();
         if let Some(answer) = blocking(&self.answering, move || this.answer_at_hand(&seen, &asked)).await? {
             return Ok(answer);
         }
@@ -80,7 +82,9 @@ impl SyncServer {
         question: Question,
         answer: Option<Vec<u8>>,
     ) -> Result<Vec<(PeerKey, Fault)>, Status> {
-        let (this, asked, is_catching_up) = (self.clone(), question.clone(), self.progress.borrow().is_some());
+        let this = self.clone();
+        let asked = question.clone();
+        let is_catching_up = self.progress.borrow().is_some();
         let check = move || match Received::decode(&snapshot.spec.id, &asked, answer.as_deref()) {
             Received::Other(answer) if !is_catching_up || matches!(asked, Question::Attestations(_)) => {
                 this.backfill.handle_answer(&asked, answer).map_or_else(Received::Fault, |()| Received::Nothing)
