@@ -18,6 +18,7 @@ mod join;
 mod light;
 mod load;
 mod many_nodes;
+mod mixed;
 mod network;
 mod operations;
 mod proof;

@@ -9,6 +9,7 @@ use rustix::process::{Pid, Signal, kill_process};
 use serde_json::Value;
 use tempfile::TempDir;
 
+use super::process::BINARY;
 use super::{Node, Outcome, Ports, Running, albatross, http, number, run, sum_of, text, wait_for, wait_until};
 
 pub struct Devnet {
@@ -32,7 +33,16 @@ impl Devnet {
 
     /// `folder` may hold a stopped devnet's `net` without its `devnet.json`.
     pub fn start_in(folder: TempDir, ports: Ports, flags: &str) -> Self {
-        let process = spawn(folder.path(), &format!("--base-port {} {flags}", ports.first));
+        Self::launch(Path::new(BINARY), folder, ports, flags)
+    }
+
+    /// A devnet that another binary creates and runs.
+    pub fn start_from(binary: &Path, flags: &str) -> Self {
+        Self::launch(binary, TempDir::new().unwrap(), Ports::take(), flags)
+    }
+
+    fn launch(binary: &Path, folder: TempDir, ports: Ports, flags: &str) -> Self {
+        let process = spawn(binary, folder.path(), &format!("--base-port {} {flags}", ports.first));
         let mut devnet = Self { process, by_hand: Vec::new(), nodes: Vec::new(), ports, folder };
         wait_until("devnet.json", || devnet.folder().join("net/devnet.json").exists());
         devnet.nodes = devnet.manifest()["nodes"]
@@ -51,7 +61,7 @@ impl Devnet {
     }
 
     pub fn resume_with(&mut self, flags: &str) {
-        self.process = spawn(self.folder(), flags);
+        self.process = spawn(Path::new(BINARY), self.folder(), flags);
         self.nodes.iter().for_each(Node::wait_until_synced);
     }
 
@@ -114,12 +124,12 @@ impl Devnet {
         services.iter().for_each(|(node, name)| _ = self.admin(*node, name, "/livez"));
     }
 
-    /// Runs a service's `command`, once the devnet's own process for it is gone.
+    /// Runs a service's `command` with today's binary, once the devnet's own process for it is gone.
     pub fn start_by_hand(&mut self, node: usize, name: &str) {
         wait_until("the old process to end", || self.service(node, name)["running"] == false);
         let service = self.service(node, name);
         let words: Vec<&str> = service["command"].as_array().unwrap().iter().map(text).collect();
-        self.by_hand.push(Running::start(Command::new(words[0]).args(&words[1..]), Path::new(text(&service["log"]))));
+        self.by_hand.push(Running::start(Command::new(BINARY).args(&words[1..]), Path::new(text(&service["log"]))));
     }
 
     pub fn admin(&self, node: usize, name: &str, path: &str) -> (u16, String) {
@@ -198,12 +208,13 @@ impl Drop for Devnet {
 }
 
 /// With SIGXFSZ ignored, a write past a limit on file sizes fails in the service in place of killing it.
-fn spawn(folder: &Path, flags: &str) -> Running {
-    let (devnet, mut shell) = (albatross(folder, &format!("devnet --dir net {flags}")), Command::new("sh"));
+fn spawn(binary: &Path, folder: &Path, flags: &str) -> Running {
+    let mut shell = Command::new("sh");
     shell
         .current_dir(folder)
         .args(["-c", r#"trap "" XFSZ; exec "$0" "$@""#])
-        .arg(devnet.get_program())
-        .args(devnet.get_args());
+        .arg(binary)
+        .args(["devnet", "--dir", "net"])
+        .args(flags.split_whitespace());
     Running::start(&mut shell, &folder.join("devnet.log"))
 }

@@ -10,6 +10,7 @@ use albatross_disk::FolderLock;
 use rustix::process::{Pid, Signal, kill_process};
 use serde_json::Value;
 
+pub(super) const BINARY: &str = env!("CARGO_BIN_EXE_albatross");
 const PATIENCE: Duration = Duration::from_secs(180);
 
 /// A command that has ended.
@@ -31,7 +32,7 @@ pub struct Ports {
 
 /// The binary with the words of `arguments`, run in `folder`.
 pub fn albatross(folder: &Path, arguments: &str) -> Command {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_albatross"));
+    let mut command = Command::new(BINARY);
     command.current_dir(folder).args(arguments.split_whitespace());
     command
 }
