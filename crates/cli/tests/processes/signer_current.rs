@@ -89,7 +89,7 @@ fn a_floor_of_zero_which_a_failed_lookup_computes_is_refused() {
 
 #[test]
 fn a_journal_made_at_genesis_trusts_only_keys_that_are_loaded_within_the_hour() {
-    let end = now() + Millis(15_000);
+    let end = now() + Millis(20_000);
     let network = first_hour_ending_at(end);
     let [mut punctual, mut keyless, mut unstarted] = [(); 3].map(|()| with_new_journal(&network, "--at-genesis"));
     fs::rename(keyless.path("keys"), keyless.path("later")).unwrap();

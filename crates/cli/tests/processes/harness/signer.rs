@@ -1,6 +1,8 @@
 //! A node folder for a chain whose keys the test knows. Its signer can be called on its own, over mutual TLS.
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::Duration;
 
 use albatross_keystore::{KeyFile, ValidatorSecrets};
 use albatross_messages::{Lease, Refusal, RefusalKind, Sighting, SignRequest, Signed, SignerStatus};
@@ -20,13 +22,28 @@ pub struct SignerRig {
     pub process: Option<Running>,
     pub client: SignerServiceClient<Channel>,
     pub lease: u64,
-    pub runtime: Runtime,
+    pub runtime: Arc<Runtime>,
     pub ports: Ports,
     pub folder: TempDir,
 }
 
 pub fn runtime() -> Runtime {
     tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap()
+}
+
+/// A runtime that also gets a turn each second between a test's calls.
+/// Its connections so answer their keepalives, and no server drops them while the test waits.
+fn runtime_with_keepalives() -> Arc<Runtime> {
+    let runtime = Arc::new(runtime());
+    let while_in_use = Arc::downgrade(&runtime);
+    std::thread::spawn(move || {
+        loop {
+            std::thread::sleep(Duration::from_secs(1));
+            let Some(runtime) = while_in_use.upgrade() else { return };
+            runtime.block_on(async { tokio::time::sleep(Duration::from_millis(5)).await });
+        }
+    });
+    runtime
 }
 
 /// Dials with the certificate `name` from the folder `tls`.
@@ -49,7 +66,9 @@ impl SignerRig {
 
     /// [`Self::new`], with the keys of some identities, and a peer to start from.
     pub fn holding(network: &Network, identities: impl Iterator<Item = usize>, peer: Option<&Self>) -> Self {
-        let (folder, ports, runtime) = (TempDir::new().unwrap(), Ports::take(), runtime());
+        let folder = TempDir::new().unwrap();
+        let ports = Ports::take();
+        let runtime = runtime_with_keepalives();
         let peer = peer.map(|peer| format!("--peer {}", peer.peer_address())).unwrap_or_default();
         std::fs::write(folder.path().join("genesis.toml"), toml::to_string(&network.genesis).unwrap()).unwrap();
         run(folder.path(), &format!("config init . --genesis genesis.toml --base-port {} {peer}", ports.first)).ok();
