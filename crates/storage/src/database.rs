@@ -1,6 +1,8 @@
 //! The only module that names sled.
 
+use std::fs::{File, TryLockError};
 use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
 
 use albatross_disk::DiskError;
 use albatross_types::{Address, Canonical, Epoch, Hash, Height, Subtree};
@@ -11,6 +13,10 @@ const CACHE_BYTES: u64 = 4 << 20;
 const WRITES_PER_BATCH: usize = 1_000;
 /// A key's kind, and the epoch that follows it in those of reports.
 const EPOCH_PREFIX_BYTES: usize = 9;
+/// The file that sled writes to, and locks.
+const LOG_FILE: &str = "db";
+const LONGEST_LOCK_WAIT: Duration = Duration::from_secs(10);
+const LOCK_POLL_INTERVAL: Duration = Duration::from_millis(2);
 
 pub(super) struct Database {
     path: PathBuf,
@@ -36,6 +42,7 @@ pub(super) struct Writer<'a> {
 
 impl Database {
     pub fn open(path: &Path) -> Result<Self, DiskError> {
+        wait_until_unlocked(&path.join(LOG_FILE))?;
         // A kill during an earlier open can leave one of these, and sled then refuses to start.
         for entry in std::fs::read_dir(path).into_iter().flatten().flatten() {
             if entry.path().extension().is_some_and(|extension| extension == "generating") {
@@ -86,8 +93,8 @@ impl Database {
 
     /// A flush does not outlast a power cut, since sled only asks the kernel to start writing.
     pub fn sync(&self) -> Result<(), DiskError> {
-        let log = self.path.join("db");
-        std::fs::File::open(&log).and_then(|file| file.sync_all()).map_err(DiskError::at(&log))
+        let log = self.path.join(LOG_FILE);
+        File::open(&log).and_then(|file| file.sync_all()).map_err(DiskError::at(&log))
     }
 
     pub fn error(&self, reason: impl std::fmt::Display) -> DiskError {
@@ -121,5 +128,52 @@ impl Writer<'_> {
 impl Key {
     fn bytes(&self) -> Vec<u8> {
         borsh::to_vec(self).expect("encoding into memory cannot fail")
+    }
+}
+
+/// sled's writer threads keep its lock for a moment after the database is dropped.
+/// An open in that moment would fail, and a sound archive would be rebuilt.
+fn wait_until_unlocked(log: &Path) -> Result<(), DiskError> {
+    // A new database has no such file. If there is another cause, sled names it.
+    let Ok(file) = File::open(log) else { return Ok(()) };
+    let deadline = Instant::now() + LONGEST_LOCK_WAIT;
+    loop {
+        match file.try_lock_shared() {
+            Ok(()) => return file.unlock().map_err(DiskError::at(log)),
+            Err(TryLockError::Error(error)) => return Err(DiskError::at(log)(error)),
+            Err(TryLockError::WouldBlock) if Instant::now() >= deadline => return Err(DiskError::Locked(log.into())),
+            Err(TryLockError::WouldBlock) => std::thread::sleep(LOCK_POLL_INTERVAL),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn open_waits_for_a_database_that_is_still_closing() {
+        let folder = tempfile::tempdir().unwrap();
+        let earlier = Database::open(folder.path()).unwrap();
+        earlier.write_at_once(vec![(Key::Checkpoint, Some(Height(7).encode()))]).unwrap();
+        let closing = std::thread::spawn(move || {
+            std::thread::sleep(Duration::from_millis(200));
+            drop(earlier);
+        });
+
+        let database = Database::open(folder.path()).unwrap();
+        assert_eq!(database.get(&Key::Checkpoint).unwrap(), Some(Height(7)));
+        closing.join().unwrap();
+    }
+
+    #[test]
+    fn database_opens_again_right_after_it_was_closed() {
+        let folder = tempfile::tempdir().unwrap();
+        for round in 0..300u64 {
+            let database = Database::open(folder.path()).unwrap();
+            assert_eq!(database.get(&Key::Checkpoint).unwrap(), round.checked_sub(1).map(Height));
+            database.write_at_once(vec![(Key::Checkpoint, Some(Height(round).encode()))]).unwrap();
+            database.flush().unwrap();
+        }
     }
 }

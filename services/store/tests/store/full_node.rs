@@ -86,7 +86,8 @@ fn full_node_prunes_old_epochs_says_so_and_still_proves_the_rest_also_after_a_re
     let refusal = Storage::open(folder.path(), &network.genesis, Options::default()).err().unwrap().to_string();
     assert!(refusal.contains("no blocks before 36") && refusal.contains("mode"), "{refusal}");
     let Findings { oldest, blocks, transactions, elections, notes, .. } = check(&network, folder.path()).unwrap();
-    assert_eq!((oldest.0, blocks, transactions, elections, notes.len()), (36, 20, 5, 4, 0));
+    assert_eq!((oldest.0, blocks, transactions, elections), (36, 20, 5, 4));
+    assert!(notes.is_empty(), "{notes:?}");
 }
 
 #[test]
