@@ -27,6 +27,7 @@ pub use gathering::Gathering;
 pub use history::{History, HistoryError, NoHistory};
 pub use mempool::{Backlog, LEAST_BACKLOG, Mempool};
 pub use pinned_states::PinnedStates;
-pub use signatures::{Checked, CheckedBlocks, check_blocks, check_transactions};
+pub use possession::check_transactions;
+pub use signatures::{Checked, CheckedBlocks, check_blocks};
 pub use snapshot::{Snapshot, included_status};
 pub use tree::{BlockTree, Entry, Node};

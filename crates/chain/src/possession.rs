@@ -5,12 +5,20 @@
 //! pays its fee there.
 
 use albatross_messages::Rejection;
-use albatross_types::Failure;
+use albatross_types::{ChainId, Failure};
 
-use crate::signatures::Checked;
+use crate::signatures::{Checked, check_decoded, decode};
 
 /// The most checks at once, which is also what one block can hold.
 pub const MAX_KEY_CHECKS: usize = 32;
+
+/// Answers for each transaction, in order. The first 32 that carry validator keys have those checked too.
+pub fn check_transactions(chain_id: &ChainId, encoded: &[Vec<u8>]) -> Vec<Result<Checked, Rejection>> {
+    let mut checked = check_decoded(chain_id, encoded.iter().map(|bytes| decode(chain_id, bytes)).collect());
+    let mut ration = 0..MAX_KEY_CHECKS;
+    reject_unproven_keys(&mut checked, || ration.next().is_some());
+    checked
+}
 
 /// Rejects the transactions whose validator keys are not proven. It asks `may_check` before each pairing.
 pub fn reject_unproven_keys(transactions: &mut [Result<Checked, Rejection>], mut may_check: impl FnMut() -> bool) {

@@ -5,7 +5,7 @@ use albatross_ledger::{InvalidBlock, TransactionError};
 use albatross_messages::Rejection;
 use albatross_types::{Block, Canonical, ChainId, Hash, Transaction};
 
-use crate::possession::{MAX_KEY_CHECKS, reject_unproven_keys};
+use crate::tree::Node;
 
 /// Larger batches save little more, and one bad signature has all of its batch checked singly.
 pub const BATCH_SIZE: usize = 1_024;
@@ -30,6 +30,27 @@ impl CheckedBlocks {
     pub fn into_blocks(self) -> Vec<Block> {
         self.0
     }
+
+    pub(crate) fn into_each(self) -> impl Iterator<Item = CheckedBlock> {
+        self.0.into_iter().map(CheckedBlock)
+    }
+}
+
+/// One such block. It comes only from [`check_blocks`] or out of the tree, so no caller can merely claim a check.
+pub(crate) struct CheckedBlock(Block);
+
+impl CheckedBlock {
+    pub fn of(node: &Node) -> Self {
+        Self(node.entry.block.clone())
+    }
+
+    pub fn block(&self) -> &Block {
+        &self.0
+    }
+
+    pub fn into_block(self) -> Block {
+        self.0
+    }
 }
 
 /// A well-formed transaction of this chain.
@@ -38,14 +59,6 @@ pub struct Decoded {
     pub hash: Hash,
     /// Set once this hash, which covers the signature, is found among those that were checked before.
     pub is_known: bool,
-}
-
-/// Answers for each transaction, in order. The first 32 that carry validator keys have those checked too.
-pub fn check_transactions(chain_id: &ChainId, encoded: &[Vec<u8>]) -> Vec<Result<Checked, Rejection>> {
-    let mut checked = check_decoded(chain_id, encoded.iter().map(|bytes| decode(chain_id, bytes)).collect());
-    let mut ration = 0..MAX_KEY_CHECKS;
-    reject_unproven_keys(&mut checked, || ration.next().is_some());
-    checked
 }
 
 /// Batches run across blocks, so small blocks cost no more for each transaction than full ones.

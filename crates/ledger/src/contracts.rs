@@ -1,25 +1,14 @@
 //! Hash-time-locked and vesting contracts. Both run on block timestamps and vanish when empty.
 
-use albatross_types::{Address, Amount, Contract, Failure, Hash, HashAlgorithm, Htlc, Schedule, Timestamp, Vesting};
+use albatross_types::{Address, Amount, Contract, Failure, Hash, Htlc, Schedule, Vesting};
 
 use crate::executor::{Executor, ensure};
 use crate::state::Table;
 
 impl Executor<'_> {
-    pub fn create_htlc(
-        &mut self,
-        address: Address,
-        [sender, recipient]: [Address; 2],
-        balance: Amount,
-        (algorithm, lock): (HashAlgorithm, Hash),
-        timeout_ms: Timestamp,
-    ) -> Result<(), Failure> {
-        ensure(self.timestamp < timeout_ms, Failure::TimedOut(timeout_ms))?;
-        let sender_releases_to = None;
-        let recipient_releases_to = None;
-        let htlc =
-            Htlc { sender, recipient, balance, algorithm, lock, timeout_ms, sender_releases_to, recipient_releases_to };
-        self.fund(sender, address, Contract::Htlc(htlc))
+    pub fn create_htlc(&mut self, address: Address, htlc: Htlc) -> Result<(), Failure> {
+        ensure(self.timestamp < htlc.timeout_ms, Failure::TimedOut(htlc.timeout_ms))?;
+        self.fund(htlc.sender, address, Contract::Htlc(htlc))
     }
 
     /// Anyone may send the claim, since it can only pay the recipient.

@@ -2,7 +2,8 @@
 
 use albatross_consensus::{ChainSpec, Tip};
 use albatross_types::{
-    Account, Address, Amount, Event, Failure, Height, Operation, Params, Timestamp, Transaction, UnsignedTransaction,
+    Account, Address, Amount, Event, Failure, Height, Htlc, Operation, Params, Timestamp, Transaction,
+    UnsignedTransaction,
 };
 
 use crate::state::debited;
@@ -107,7 +108,17 @@ impl<'a> Executor<'a> {
             Operation::WithdrawStake { amount } => self.withdraw_stake(sender, amount),
             Operation::DeleteStaker => self.delete_staker(sender),
             Operation::CreateHtlc { recipient, amount, algorithm, lock, timeout_ms } => {
-                self.create_htlc(new_contract(), [sender, recipient], amount, (algorithm, lock), timeout_ms)
+                let htlc = Htlc {
+                    sender,
+                    recipient,
+                    balance: amount,
+                    algorithm,
+                    lock,
+                    timeout_ms,
+                    sender_releases_to: None,
+                    recipient_releases_to: None,
+                };
+                self.create_htlc(new_contract(), htlc)
             }
             Operation::ClaimHtlc { contract, preimage } => self.claim_htlc(contract, &preimage),
             Operation::RefundHtlc { contract } => self.refund_htlc(contract),

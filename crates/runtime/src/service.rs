@@ -86,7 +86,7 @@ pub fn run<S: Service>(args: &ServiceArgs) -> Result<(), Fatal> {
         health.set_phase(None);
         tracing::info!(service = S::NAME, chain = %spec.id, grpc = %grpc_address, "started");
         tokio::select! {
-            result = grpc::serve(grpc_port, (credentials, gate), S::GRPC_NAME, running.routes, &health, &metrics) => result?,
+            result = grpc::serve(grpc_port, credentials, gate, S::GRPC_NAME, running.routes, &health, &metrics) => result?,
             () = &mut stop => {}
         }
         health.set_phase(Some("stopping"));

@@ -12,7 +12,13 @@ pub(crate) struct Vitals {
     mailbox: IntGauge,
     resident: IntGauge,
     cpu: IntCounter,
-    disk: Option<(PathBuf, IntGauge, IntGauge)>,
+    disk: Option<DiskGauges>,
+}
+
+struct DiskGauges {
+    folder: PathBuf,
+    free: IntGauge,
+    total: IntGauge,
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -29,9 +35,10 @@ impl Vitals {
             mailbox: metrics.gauge("mailbox_depth", "Messages that wait for the service's actor"),
             resident: metrics.gauge("resident_bytes", "Resident memory, on Linux"),
             cpu: metrics.counter("cpu_milliseconds_total", "User and system time, on Linux"),
-            disk: data_dir.map(|folder| {
-                let free = metrics.gauge("disk_free_bytes", "What may still be written where data_dir is");
-                (folder.into(), free, metrics.gauge("disk_total_bytes", "The size of the file system of data_dir"))
+            disk: data_dir.map(|folder| DiskGauges {
+                folder: folder.into(),
+                free: metrics.gauge("disk_free_bytes", "What may still be written where data_dir is"),
+                total: metrics.gauge("disk_total_bytes", "The size of the file system of data_dir"),
             }),
         }
     }
@@ -43,7 +50,7 @@ impl Vitals {
             self.cpu.inc_by(cpu_ms.saturating_sub(self.cpu.get()));
             self.resident.set(resident_bytes as i64);
         }
-        if let Some((folder, free, total)) = &self.disk
+        if let Some(DiskGauges { folder, free, total }) = &self.disk
             && let Ok(space) = DiskSpace::at(folder)
         {
             free.set(space.free_bytes as i64);

@@ -65,7 +65,7 @@ pub fn check_folder(data_dir: &Path, genesis: &Genesis, report: Report) -> Resul
         Ok(())
     })?;
     let last = chain.tree().root();
-    let elections = check_elections(data_dir, &sources, genesis, (base.as_ref(), last), &mut notes, report)?;
+    let elections = check_elections(data_dir, &sources, genesis, base.as_ref(), last, &mut notes, report)?;
     let finalized = last.entry.id();
     let state_root = last.position.state.root();
     Ok(Findings { oldest, finalized, state_root, blocks, transactions, elections, notes })
@@ -97,7 +97,8 @@ fn check_elections(
     data_dir: &Path,
     sources: &Sources,
     genesis: &Genesis,
-    (base, last): (Option<&Base>, &Node),
+    base: Option<&Base>,
+    last: &Node,
     notes: &mut Vec<String>,
     report: Report,
 ) -> Result<u64, DiskError> {

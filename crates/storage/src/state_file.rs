@@ -12,7 +12,8 @@ const ENTRIES_PER_RECORD: usize = 4_096;
 
 /// The file appears whole or not at all. It is made as `draft`, which must be on the same file system.
 pub(super) fn write(
-    (draft, path): (&Path, &Path),
+    draft: &Path,
+    path: &Path,
     label: &Label,
     first: &impl Canonical,
     state: &State,

@@ -18,9 +18,21 @@ use tonic::Status;
 
 const RETRY_PAUSE: Duration = Duration::from_secs(1);
 
-/// The lease, and the signer's status under it.
-type Standing = (u64, SignerStatus);
 type Key = (Address, ProofPublicKey);
+
+/// The lease, and the signer's status under it.
+#[derive(Clone)]
+struct Standing {
+    lease: u64,
+    status: SignerStatus,
+}
+
+/// A restart of the signer, which may bring new permissions, ends its lease and so changes these.
+#[derive(Default, PartialEq)]
+struct Terms {
+    lease: u64,
+    usable_keys: BTreeSet<Key>,
+}
 
 /// The actor's end of the task.
 pub(crate) struct Attester(watch::Sender<Option<Standing>>);
@@ -29,8 +41,7 @@ struct Worker {
     params: Params,
     signer: SignerServiceClient<Channel>,
     store: ProofServiceClient<Channel>,
-    /// The lease and the usable keys. A restart of the signer, which may bring new permissions, ends its lease.
-    terms: (u64, BTreeSet<Key>),
+    terms: Terms,
     /// For each open link, who could not attest on these terms. Asking again would only fill the logs.
     hopeless: BTreeMap<Epoch, BTreeSet<Address>>,
 }
@@ -53,8 +64,8 @@ impl Attester {
     /// Wakes the task if the signer's finality, keys or pauses have changed. A standby leaves the work to the
     /// holder of the lease.
     pub fn show(&self, standing: Option<(u64, &SignerStatus)>) {
-        if self.0.borrow().as_ref().map(|(lease, status)| (*lease, status)) != standing {
-            self.0.send_replace(standing.map(|(lease, status)| (lease, status.clone())));
+        if self.0.borrow().as_ref().map(|shown| (shown.lease, &shown.status)) != standing {
+            self.0.send_replace(standing.map(|(lease, status)| Standing { lease, status: status.clone() }));
         }
     }
 }
@@ -71,15 +82,15 @@ impl Worker {
         }
     }
 
-    async fn attest_all(&mut self, (lease, status): Standing) -> Result<(), Status> {
+    async fn attest_all(&mut self, Standing { lease, status }: Standing) -> Result<(), Status> {
         let paused: BTreeSet<_> = status.paused.iter().map(|(validator, _)| validator).collect();
         let usable = status.keys.iter().filter(|(validator, _)| !paused.contains(validator));
-        let terms = (lease, usable.map(|(validator, keys)| (*validator, keys.proof)).collect());
+        let terms = Terms { lease, usable_keys: usable.map(|(validator, keys)| (*validator, keys.proof)).collect() };
         if self.terms != terms {
             self.terms = terms;
             self.hopeless = BTreeMap::new();
         }
-        let proof_keys = self.terms.1.iter().map(|(_, key)| key.encode()).collect();
+        let proof_keys = self.terms.usable_keys.iter().map(|(_, key)| key.encode()).collect();
         let listed = self.store.list_attestation_duties(store::ListAttestationDutiesRequest { proof_keys }).await?;
         let duties = listed
             .into_inner()
@@ -91,7 +102,7 @@ impl Worker {
 
         for (epoch, mut duty) in duties {
             let hopeless = self.hopeless.entry(epoch).or_default();
-            duty.seats.retain(|key, _| self.terms.1.contains(key) && !hopeless.contains(&key.0));
+            duty.seats.retain(|key, _| self.terms.usable_keys.contains(key) && !hopeless.contains(&key.0));
             if duty.block.header.height <= status.finalized && !duty.seats.is_empty() {
                 self.attest(epoch, duty).await?;
             }

@@ -39,7 +39,7 @@ impl Service for ProverService {
             if let Err(error) = rustix::process::setpriority_process(None, NICENESS) {
                 tracing::debug!(%error, "the priority stays as it is");
             }
-            Worker::new(origin, (saved, state), config.verifier_key.as_deref(), store, reporter).run();
+            Worker::new(origin, saved, state, config.verifier_key.as_deref(), store, reporter).run();
         };
         // Never joined: each save is all or nothing, so a stop at any moment loses at most one epoch's work.
         std::thread::Builder::new().name("prover".into()).spawn(work).map_err(Fatal::failed)?;

@@ -31,7 +31,8 @@ impl Worker {
     /// Takes seconds, to derive the parameters.
     pub fn new(
         origin: Origin,
-        (saved, state): (SavedState, Option<Vec<u8>>),
+        saved: SavedState,
+        state: Option<Vec<u8>>,
         verifier_key: Option<&Path>,
         store: Store,
         progress: Progress,

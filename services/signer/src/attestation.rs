@@ -3,48 +3,22 @@
 //! The signer attests only to a block that it has verified as final, and computes what it signs from that
 //! block alone. So no two attestations conflict, and none needs a lease or a record.
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use albatross_consensus::{ChainSpec, check_body};
 use albatross_keystore::ValidatorSecrets;
 use albatross_messages::RefusalKind::{Invalid, Paused, UnknownValidator};
 use albatross_messages::{AttestRequest, Attested, Refusal};
-use albatross_types::{Address, Block, Epoch, Hash, ProofPublicKey};
+use albatross_types::{Address, Block, ProofPublicKey};
 use albatross_zk::Statement;
 
-use crate::record::Record;
 use crate::signer::Signer;
-
-/// The signer attests only to election blocks that it has verified as final, and remembers this many. Two attestations
-/// therefore cannot conflict, so they need no lease and no journal record.
-const REMEMBERED_ELECTIONS: usize = 4_096;
-
-/// The hashes of the latest election blocks that were verified, by the epoch that each ends.
-#[derive(Default)]
-pub(crate) struct VerifiedElections(BTreeMap<Epoch, Hash>);
 
 /// A request whose header is verified. What is left is too slow for the signer's own thread.
 pub(crate) struct UnsignedAttestation {
     spec: ChainSpec,
     block: Block,
     keys: Vec<Arc<ValidatorSecrets>>,
-}
-
-impl VerifiedElections {
-    pub fn insert(&mut self, epoch: Epoch, hash: Hash) {
-        // Genesis has no outgoing validators.
-        if epoch > Epoch(0) {
-            self.0.insert(epoch, hash);
-        }
-        if self.0.len() > REMEMBERED_ELECTIONS {
-            self.0.pop_first();
-        }
-    }
-
-    pub fn to_record(&self) -> Option<Record> {
-        (!self.0.is_empty()).then(|| Record::Elections(self.0.clone()))
-    }
 }
 
 impl Signer {
@@ -57,7 +31,7 @@ impl Signer {
         let AttestRequest { block, attesters } = request;
         let epoch = self.spec.params.epoch_of(block.header.height);
         let hash = block.header.hash();
-        if self.elections.0.get(&epoch) != Some(&hash) {
+        if !self.elections.contains(epoch, hash) {
             return Err(Invalid.because(format!("block {hash} is not an election block that this signer has verified")));
         }
         let mut keys = Vec::new();
@@ -93,18 +67,5 @@ impl UnsignedAttestation {
         });
         let statement = statement.ok_or_else(|| Invalid.because("the block elects no set with sound proof keys"))?;
         Ok(Attested(keys.iter().map(|keys| (keys.address, statement.sign(keys.voting.proof_key()))).collect()))
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn only_the_latest_elections_are_remembered() {
-        let mut elections = VerifiedElections::default();
-        (0..=5_000).chain([1]).for_each(|epoch| elections.insert(Epoch(epoch), Hash::ZERO));
-
-        assert!(elections.0.into_keys().eq((905..=5_000).map(Epoch)));
     }
 }

@@ -23,7 +23,9 @@ pub(crate) struct SignedBatch {
     /// Each validator's furthest step of Tendermint. It signs only further ones.
     reached: BTreeMap<Address, (Round, Phase)>,
     pub lock: Option<Lock>,
-    pub opening: (Round, Vec<Aggregate>),
+    /// The latest round that was opened, and the votes that opened it.
+    opened_round: Round,
+    pub opening: Vec<Aggregate>,
     /// Every header, proposal and cluster record that was signed, and everything that was sighted.
     known: BTreeSet<(Address, Hash)>,
     pub room: Room,
@@ -84,7 +86,8 @@ impl SignedBatch {
     pub fn check_micro_header(
         &self,
         validator: Address,
-        (height, seed): (Height, Seed),
+        height: Height,
+        seed: Seed,
         hash: Hash,
     ) -> Result<Option<Signature>, Refusal> {
         match self.micro_headers.get(&(validator, height, seed)) {
@@ -138,7 +141,7 @@ impl SignedBatch {
 
     /// Once Tendermint's share is full, only the first opening of a later round is kept.
     pub fn opening_to_keep(&self, round: Round, opening: Vec<Aggregate>) -> Vec<Aggregate> {
-        let is_spare = self.room.is_full(Share::Tendermint) && round <= self.opening.0;
+        let is_spare = self.room.is_full(Share::Tendermint) && round <= self.opened_round;
         if is_spare { Vec::new() } else { opening }
     }
 
@@ -176,8 +179,9 @@ impl SignedBatch {
             let reached = self.reached.entry(*validator).or_insert((round, phase));
             *reached = (round, phase).max(*reached);
         }
-        if round > self.opening.0 && !opening.is_empty() {
-            self.opening = (round, opening.to_vec());
+        if round > self.opened_round && !opening.is_empty() {
+            self.opened_round = round;
+            self.opening = opening.to_vec();
         }
     }
 }

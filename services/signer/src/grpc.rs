@@ -73,7 +73,7 @@ impl Endpoint {
         &self,
         caller: &Caller,
         tenure: Tenure,
-        (audit, mut event): (Audit, Event),
+        Note { audit, mut event }: Note,
         call: impl FnOnce(&mut Signer, &Rights, Timestamp) -> Result<T, Refusal> + Send + 'static,
     ) -> Result<Result<T, Refusal>, Status> {
         let rights = Rights::of(caller, &self.permissions);
@@ -123,8 +123,14 @@ fn stopping<E>(_: E) -> Status {
     Status::unavailable("the service is stopping")
 }
 
-fn note(audit: Audit, operation: &str, request: impl ToString) -> (Audit, Event) {
-    (audit, Event { operation: operation.into(), request: request.to_string(), ..Event::default() })
+/// A call's entry for the audit log, and which outcomes of the call are worth logging.
+struct Note {
+    audit: Audit,
+    event: Event,
+}
+
+fn note(audit: Audit, operation: &str, request: impl ToString) -> Note {
+    Note { audit, event: Event { operation: operation.into(), request: request.to_string(), ..Event::default() } }
 }
 
 #[tonic::async_trait]
@@ -230,8 +236,8 @@ impl SignerService for Endpoint {
         });
         let request = self.read(&caller, "sign", request).await?;
         let kind = request.kind();
-        let (audit, event) = note(Audit::All, request.kind(), format!("lease {lease}: {request}"));
-        let note = (audit, Event { validators: request.validators().to_vec(), ..event });
+        let mut note = note(Audit::All, request.kind(), format!("lease {lease}: {request}"));
+        note.event.validators = request.validators().to_vec();
         let (granted, grant) = oneshot::channel();
         let recorded = self.serve(&caller, Tenure::Needs, note, move |signer, rights, now| {
             rights
@@ -260,13 +266,14 @@ impl SignerService for Endpoint {
         let kind = AttestRequest::KIND;
         let request: AttestRequest = self.read(&caller, kind, request.into_inner().try_into()).await?;
         let header = &request.block.header;
-        let (audit, event) =
+        let Note { audit, event } =
             note(Audit::Refusals, kind, format!("election block {} at height {}", header.hash(), header.height));
         let event = Event { validators: request.attesters.iter().map(|(validator, _)| *validator).collect(), ..event };
         let turn = self.attesting.clone().acquire_owned().await.map_err(stopping)?;
-        let grant = self.serve(&caller, Tenure::None, (audit, event.clone()), move |signer, rights, _| {
-            signer.grant_attestation(rights.narrow(request)?)
-        });
+        let grant =
+            self.serve(&caller, Tenure::None, Note { audit, event: event.clone() }, move |signer, rights, _| {
+                signer.grant_attestation(rights.narrow(request)?)
+            });
         let answer = match grant.await? {
             Ok(unsigned) => {
                 let (signed, _) = spawn_blocking(move || (unsigned.sign(), turn)).await.map_err(stopping)?;
@@ -275,7 +282,8 @@ impl SignerService for Endpoint {
                     Ok(attested) => attested.0.iter().map(|(validator, _)| *validator).collect(),
                     Err(_) => event.validators,
                 };
-                self.serve(&caller, Tenure::None, (Audit::All, Event { validators, ..event }), |_, _, _| signed).await?
+                let note = Note { audit: Audit::All, event: Event { validators, ..event } };
+                self.serve(&caller, Tenure::None, note, |_, _, _| signed).await?
             }
             Err(refusal) => Err(refusal),
         };

@@ -66,6 +66,6 @@ impl Signer {
         if !self.batch.tendermint_signers().any(|validator| may_vote(&validator)) {
             return Memory { votes, proposal, ..Memory::default() };
         }
-        Memory { votes, proposal, lock: self.batch.lock.clone(), opening: self.batch.opening.1.clone() }
+        Memory { votes, proposal, lock: self.batch.lock.clone(), opening: self.batch.opening.clone() }
     }
 }

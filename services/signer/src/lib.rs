@@ -11,6 +11,7 @@ mod bounds;
 mod commands;
 mod config;
 mod custody;
+mod elections;
 mod grant;
 mod grpc;
 mod journal;

@@ -14,10 +14,10 @@ use albatross_types::{
     seed_input,
 };
 
-use crate::attestation::VerifiedElections;
 use crate::batch::SignedBatch;
 use crate::bounds::check_bounds;
 use crate::custody::{ConfirmedStall, Custody};
+use crate::elections::VerifiedElections;
 use crate::grant::{Grant, UnsignedVote};
 use crate::listener::Listener;
 use crate::record::Record;
@@ -174,7 +174,7 @@ impl Signer {
             return Err(Invalid.because("it is not a micro header at the height of a micro block"));
         }
         self.check_seed(&keys, header, parent_seed)?;
-        if let Some(signature) = self.batch.check_micro_header(validator, (height, seed), header_hash)? {
+        if let Some(signature) = self.batch.check_micro_header(validator, height, seed, header_hash)? {
             return Ok(signature);
         }
         let signature = keys.signing.sign(&header.signed_message(&self.spec.id));

@@ -70,7 +70,7 @@ impl CatchUp {
             }
             (_, Received::Nothing | Received::Other(Answer::Lacking)) => return Ok(false),
             (Question::Blocks { first, last }, Received::Blocks(blocks)) => {
-                return work.lanes.add(peer, (*first, *last), blocks, now).map(|()| true);
+                return work.lanes.add(peer, *first, *last, blocks, now).map(|()| true);
             }
             (_, Received::Blocks(_)) => return Err(Fault::unasked()),
             (_, Received::Other(answer)) => answer,

@@ -68,7 +68,8 @@ impl Lanes {
     pub fn add(
         &mut self,
         peer: PeerKey,
-        (first, last): (Height, Height),
+        first: Height,
+        last: Height,
         blocks: CheckedBlocks,
         now: Timestamp,
     ) -> Result<(), Fault> {

@@ -3,8 +3,9 @@
 use albatross_types::{Block, Header, Timestamp};
 
 use super::Chain;
-use super::import::Signatures;
+use super::import::Incoming;
 use super::side_branches::MAX_TREE_BATCHES;
+use crate::signatures::CheckedBlock;
 
 /// Blocks that wait in memory for their timestamp. They are not executed yet, and each may be as large as a block can
 /// be.
@@ -14,7 +15,7 @@ impl Chain {
     /// Imports the held blocks whose time has come, and takes back those whose time only seemed to have.
     pub fn handle_time(&mut self, now: Timestamp) {
         self.retract_early_blocks(now);
-        while self.retracted.first().is_some_and(|block| !self.is_early(&block.header, now)) {
+        while self.retracted.first().is_some_and(|first| !self.is_early(&first.block().header, now)) {
             let block = self.retracted.remove(0);
             self.restore(block, now);
         }
@@ -25,7 +26,7 @@ impl Chain {
     }
 
     pub fn next_deadline(&self) -> Option<Timestamp> {
-        let waiting = self.held.iter().chain(self.retracted.first());
+        let waiting = self.held.iter().chain(self.retracted.first().map(CheckedBlock::block));
         waiting.map(|block| block.header.timestamp.minus(self.spec.params.clock_drift)).min()
     }
 
@@ -66,16 +67,16 @@ impl Chain {
         self.retracted.truncate(MAX_TREE_BATCHES * self.spec.params.blocks_per_batch as usize);
         for node in early {
             self.tree.remove(&node.hash());
-            if !self.retracted.iter().any(|block| block.header == node.entry.block.header) {
-                self.retracted.push(node.entry.block.clone());
+            if !self.retracted.iter().any(|kept| kept.block().header == node.entry.block.header) {
+                self.retracted.push(CheckedBlock::of(&node));
             }
         }
-        self.retracted.sort_by_key(|block| (block.header.timestamp, block.header.height));
+        self.retracted.sort_by_key(|kept| (kept.block().header.timestamp, kept.block().header.height));
     }
 
     /// Puts a retracted block back. It had its place in the tree, so the limits on gossip do not apply to it.
-    fn restore(&mut self, block: Block, now: Timestamp) {
-        if let Ok(node) = self.verify(block, None, Signatures::Checked, now) {
+    fn restore(&mut self, block: CheckedBlock, now: Timestamp) {
+        if let Ok(node) = self.verify(Incoming::Checked(block), None, now) {
             self.adopt_and_announce(vec![node], true);
             self.reach_for_target(now);
         }

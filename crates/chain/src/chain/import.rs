@@ -8,21 +8,36 @@ use albatross_messages::{Announcement, Verdict};
 use albatross_types::{Aggregate, Block, Body, Hash, Header, Justification, Timestamp};
 
 use super::{Chain, Output};
-use crate::signatures::first_forged;
+use crate::signatures::{CheckedBlock, first_forged};
 use crate::tree::{Node, Prospect};
 
-/// Whether the signatures of a block's transactions were checked before it came here.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Signatures {
-    Checked,
-    Unchecked,
+/// A block on its way in. The signatures of its transactions may have been checked already.
+pub(super) enum Incoming {
+    Checked(CheckedBlock),
+    Unchecked(Block),
+}
+
+impl Incoming {
+    pub fn block(&self) -> &Block {
+        match self {
+            Self::Checked(checked) => checked.block(),
+            Self::Unchecked(block) => block,
+        }
+    }
+
+    fn into_block(self) -> Block {
+        match self {
+            Self::Checked(checked) => checked.into_block(),
+            Self::Unchecked(block) => block,
+        }
+    }
 }
 
 impl Chain {
     pub fn import_block(&mut self, block: Block, announce: bool, now: Timestamp) -> Verdict {
         let screened = self.screen(&block, None, now);
         let parent = screened.and_then(|parent| self.screen_gossip(&parent, &block, now).map(|()| parent));
-        match parent.and_then(|parent| self.execute(&parent, block, Signatures::Unchecked)) {
+        match parent.and_then(|parent| self.execute(&parent, Incoming::Unchecked(block))) {
             Ok(node) => self.admit(vec![node], announce, now),
             Err(verdict) => verdict,
         }
@@ -72,13 +87,12 @@ impl Chain {
     /// Runs every check on a block, on `scratch_parent` or on its parent in the tree, without adding it.
     pub(super) fn verify(
         &mut self,
-        block: Block,
+        incoming: Incoming,
         scratch_parent: Option<&Arc<Node>>,
-        signatures: Signatures,
         now: Timestamp,
     ) -> Result<Arc<Node>, Verdict> {
-        let parent = self.screen(&block, scratch_parent, now)?;
-        self.execute(&parent, block, signatures)
+        let parent = self.screen(incoming.block(), scratch_parent, now)?;
+        self.execute(&parent, incoming)
     }
 
     /// Makes the checks that come before execution, holds a block that is early, and returns the parent.
@@ -135,7 +149,7 @@ impl Chain {
                 return Err(Verdict::Ignored("its producer has made other blocks on this parent".into()));
             }
         }
-        if self.has_no_room_for(std::slice::from_ref(block), now) {
+        if self.has_no_room_for(std::iter::once(block), now) {
             self.check_and_watch_header(parent, block)?;
             return Err(no_room());
         }
@@ -146,8 +160,10 @@ impl Chain {
         Ok(())
     }
 
-    fn execute(&mut self, parent: &Node, block: Block, signatures: Signatures) -> Result<Arc<Node>, Verdict> {
-        match self.try_execute(parent, &block, signatures) {
+    fn execute(&mut self, parent: &Node, incoming: Incoming) -> Result<Arc<Node>, Verdict> {
+        let result = self.try_execute(parent, &incoming);
+        let block = incoming.into_block();
+        match result {
             Ok(executed) => {
                 self.evidence.watch_header(parent, &block);
                 Ok(Arc::new(parent.child(block, executed)))
@@ -165,9 +181,10 @@ impl Chain {
         }
     }
 
-    fn try_execute(&self, parent: &Node, block: &Block, signatures: Signatures) -> Result<Executed, InvalidBlock> {
+    fn try_execute(&self, parent: &Node, incoming: &Incoming) -> Result<Executed, InvalidBlock> {
+        let block = incoming.block();
         let executed = parent.position.execute(&self.spec, &block.header, &block.body)?;
-        if signatures == Signatures::Unchecked {
+        if let Incoming::Unchecked(_) = incoming {
             self.check_signatures(&block.body, &executed.transactions)?;
         }
         Ok(executed)

@@ -24,6 +24,7 @@ use production::Candidate;
 use side_branches::Sponsors;
 
 use crate::mempool::Mempool;
+use crate::signatures::CheckedBlock;
 use crate::snapshot::Snapshot;
 use crate::tree::{BlockTree, Node};
 
@@ -44,7 +45,7 @@ pub struct Chain {
     /// Authentic blocks that are too far ahead of our clock.
     held: Vec<Block>,
     /// Blocks that left the tree when our clock was set back. Parents come before their children.
-    retracted: Vec<Block>,
+    retracted: Vec<CheckedBlock>,
     sponsors: Sponsors,
     executions: Executions,
     /// The highest macro block that we have verified, while we have not reached it.

@@ -57,11 +57,11 @@ impl Chain {
     }
 
     /// Whether consecutive blocks would be turned away even if they are valid, so that executing them is in vain.
-    pub(super) fn has_no_room_for(&self, blocks: &[Block], now: Timestamp) -> bool {
+    pub(super) fn has_no_room_for<'a>(&self, blocks: impl Iterator<Item = &'a Block>, now: Timestamp) -> bool {
         if !self.is_tree_full() {
             return false;
         }
-        let mut unknown = blocks.iter().skip_while(|block| self.tree.get(&block.header.hash()).is_some()).peekable();
+        let mut unknown = blocks.skip_while(|block| self.tree.get(&block.header.hash()).is_some()).peekable();
         let Some(parent) = unknown.peek().and_then(|first| self.tree.get(&first.header.parent_hash)) else {
             return false;
         };

@@ -8,7 +8,7 @@ use albatross_types::{Block, Hash, Height, SyncAnswer, Timestamp};
 
 use super::Chain;
 use super::first_sync::FirstSync;
-use super::import::Signatures;
+use super::import::Incoming;
 use crate::signatures::CheckedBlocks;
 use crate::tree::{Node, Prospect};
 
@@ -16,7 +16,7 @@ impl Chain {
     /// Imports the good blocks before the first bad one.
     pub fn import_sync(&mut self, answer: SyncAnswer, now: Timestamp) -> SyncProgress {
         let blocks = if self.takes_blocks_from(answer.finalized) { answer.blocks } else { Vec::new() };
-        let mut progress = self.import_all(blocks, Signatures::Unchecked, now);
+        let mut progress = self.import_all(blocks.into_iter().map(Incoming::Unchecked), now);
         if let Some(error) = answer.proof.and_then(|proof| self.note_proof(proof).err()) {
             progress.fault.get_or_insert(format!("its proof of finality is invalid: {error}"));
         }
@@ -33,7 +33,7 @@ impl Chain {
     /// Imports consecutive blocks, and returns whether the chain now has the last.
     pub(crate) fn import_run(&mut self, blocks: CheckedBlocks, now: Timestamp) -> Result<bool, String> {
         let last = blocks.0.last().map(|block| (block.header.height, block.header.hash()));
-        self.import_all(blocks.0, Signatures::Checked, now).fault.map_or(Ok(()), Err)?;
+        self.import_all(blocks.into_each().map(Incoming::Checked), now).fault.map_or(Ok(()), Err)?;
         Ok(last.is_none_or(|(height, hash)| height <= self.tree.root().height() || self.tree.get(&hash).is_some()))
     }
 
@@ -50,9 +50,10 @@ impl Chain {
 
     /// Takes note of a verified macro block, however far ahead.
     pub(crate) fn aim_at(&mut self, goal: Option<&Block>, is_downloading: bool, now: Timestamp) {
-        let aim = (goal.map(|Block { header, .. }| (header.height, header.timestamp)), is_downloading);
-        self.changed |= aim != (self.goal, self.is_downloading);
-        (self.goal, self.is_downloading) = aim;
+        let new_goal = goal.map(|Block { header, .. }| (header.height, header.timestamp));
+        self.changed |= new_goal != self.goal || is_downloading != self.is_downloading;
+        self.goal = new_goal;
+        self.is_downloading = is_downloading;
         self.changed |= self.awaits_catch_up();
         self.first_sync = FirstSync::Decided;
         let is_next = |goal: &&Block| self.spec.is_open(self.tree.root().height(), goal.header.height);
@@ -79,16 +80,16 @@ impl Chain {
         (is_next && self.tree.get(&header.parent_hash).is_none()).then_some(header.parent_hash)
     }
 
-    fn import_all(&mut self, blocks: Vec<Block>, signatures: Signatures, now: Timestamp) -> SyncProgress {
+    fn import_all(&mut self, blocks: impl Iterator<Item = Incoming>, now: Timestamp) -> SyncProgress {
         let mut progress = SyncProgress::default();
         // A branch is judged whole, since its first blocks may rank below the head and its last above.
         for blocks in self.split_into_branches(blocks) {
-            if self.has_no_room_for(&blocks, now) {
+            if self.has_no_room_for(blocks.iter().map(Incoming::block), now) {
                 continue;
             }
             let mut branch: Vec<Arc<Node>> = Vec::new();
             for block in blocks {
-                match self.verify(block, branch.last(), signatures, now) {
+                match self.verify(block, branch.last(), now) {
                     Ok(node) => branch.push(node),
                     Err(Verdict::Invalid(reason)) => {
                         progress.fault = Some(reason);
@@ -107,11 +108,12 @@ impl Chain {
     }
 
     /// Runs of consecutive blocks, each within one batch.
-    fn split_into_branches(&self, blocks: Vec<Block>) -> Vec<Vec<Block>> {
-        let mut branches: Vec<Vec<Block>> = Vec::new();
-        for block in blocks.into_iter().take(SyncAnswer::MAX_BLOCKS) {
-            let is_parent = |last: &Block| {
-                last.header.hash() == block.header.parent_hash && !self.spec.params.is_macro(last.header.height)
+    fn split_into_branches(&self, blocks: impl Iterator<Item = Incoming>) -> Vec<Vec<Incoming>> {
+        let mut branches: Vec<Vec<Incoming>> = Vec::new();
+        for block in blocks.take(SyncAnswer::MAX_BLOCKS) {
+            let is_parent = |last: &Incoming| {
+                let last = &last.block().header;
+                last.hash() == block.block().header.parent_hash && !self.spec.params.is_macro(last.height)
             };
             match branches.last_mut().filter(|branch| branch.last().is_some_and(is_parent)) {
                 Some(branch) => branch.push(block),

@@ -8,6 +8,8 @@ use albatross_runtime::{Fatal, bind};
 use crate::node_layout::{NodeLayout, Role};
 use crate::service_kind::ServiceKind;
 
+pub const MAX_VALIDATORS: u16 = 64;
+
 pub struct Layout {
     pub dir: PathBuf,
     pub base_port: u16,

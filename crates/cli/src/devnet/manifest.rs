@@ -9,7 +9,7 @@ use albatross_signer::Journal;
 use albatross_types::{Address, ChainId, Genesis};
 use serde::{Deserialize, Serialize};
 
-use super::{Layout, MAX_VALIDATORS};
+use super::layout::{Layout, MAX_VALIDATORS};
 use crate::node_layout::{NodeLayout, Role};
 use crate::service_kind::ServiceKind;
 

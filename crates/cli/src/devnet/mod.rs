@@ -14,7 +14,7 @@ use std::path::{Path, PathBuf};
 use albatross_disk::FolderLock;
 use albatross_runtime::{Fatal, load_genesis};
 use albatross_types::Params;
-use layout::{Extras, Layout};
+use layout::{Extras, Layout, MAX_VALIDATORS};
 use manifest::Manifest;
 pub use manifest::Outline;
 use supervisor::Supervisor;
@@ -24,7 +24,6 @@ use crate::genesis::Timing;
 use crate::output::progress;
 
 const DEFAULT_VALIDATORS: u16 = 4;
-const MAX_VALIDATORS: u16 = 64;
 const DEFAULT_BASE_PORT: u16 = 17_600;
 
 #[derive(clap::Args)]

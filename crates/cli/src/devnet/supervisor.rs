@@ -30,8 +30,9 @@ pub struct Supervisor<R> {
 }
 
 struct Process {
-    /// Its node, and its place among that node's services.
-    place: (usize, usize),
+    node: usize,
+    /// Its place among that node's services.
+    service: usize,
     child: Option<Child>,
     started: Instant,
 }
@@ -61,7 +62,8 @@ impl<R: Roster> Supervisor<R> {
         for (node, entry) in self.roster.nodes().iter_mut().enumerate() {
             for (index, service) in entry.services.iter_mut().enumerate() {
                 self.processes.push(Process {
-                    place: (node, index),
+                    node,
+                    service: index,
                     child: Some(spawn(service)?),
                     started: Instant::now(),
                 });
@@ -77,8 +79,8 @@ impl<R: Roster> Supervisor<R> {
             tokio::time::sleep(TICK).await;
             let mut changed = false;
             for process in &mut self.processes {
-                let node = &mut self.roster.nodes()[process.place.0];
-                let service = &mut node.services[process.place.1];
+                let node = &mut self.roster.nodes()[process.node];
+                let service = &mut node.services[process.service];
                 if let Some(status) = process.reap() {
                     if status.code().is_some_and(|code| code != 0) && began.elapsed() < STARTUP {
                         return Err(Fatal::failed(format!(

@@ -10,8 +10,8 @@ use albatross_types::Params;
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 use serde_json::Value;
 
-use super::manifest::Node;
-use super::{Manifest, sync_view};
+use super::manifest::{Manifest, Node};
+use super::sync_view;
 use crate::output::{self, plain, progress, shell_word, table};
 
 const POLL_INTERVAL: Duration = Duration::from_millis(250);

@@ -39,7 +39,8 @@ fn served_as(name: &str) -> impl Iterator<Item = &str> {
 /// Runs until it is dropped. A graceful shutdown would wait for ever on the open streams.
 pub(crate) async fn serve(
     listener: TcpListener,
-    (credentials, gate): (Option<Credentials>, Gate),
+    credentials: Option<Credentials>,
+    gate: Gate,
     name: &str,
     routes: Routes,
     health: &Health,

@@ -54,6 +54,6 @@ impl StoredState {
 
     pub fn write(&mut self, end: &Position) -> Result<(), DiskError> {
         self.lag = 0;
-        state_file::write((&self.path.with_extension("draft"), &self.path), &self.label, &end.tip, &end.state)
+        state_file::write(&self.path.with_extension("draft"), &self.path, &self.label, &end.tip, &end.state)
     }
 }

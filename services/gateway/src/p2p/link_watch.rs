@@ -8,13 +8,12 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::time::{Duration, Instant};
 
 use albatross_runtime::Metrics;
-use libp2p::PeerId;
 use libp2p::gossipsub::{IdentTopic, TopicHash};
+use libp2p::{PeerId, Swarm};
 use prometheus::{IntCounter, IntGauge};
 
-use super::Topic;
-use super::driver::Driver;
-use super::wire::{PULSE_BYTES, PULSE_TOPIC};
+use super::setup::Protocols;
+use super::wire::{PULSE_BYTES, PULSE_TOPIC, Topic};
 
 /// Each peer is sent one pulse in this time.
 const ROUND: Duration = Duration::from_secs(4);
@@ -75,6 +74,23 @@ impl LinkWatch {
         self.links.remove(peer);
     }
 
+    /// Ends the round if it is due: sends the next pulse, and hangs up on the links that have died.
+    pub fn tend(&mut self, swarm: &mut Swarm<Protocols>, now: Instant) {
+        if now < self.next_round {
+            return;
+        }
+        self.next_round = now + ROUND;
+        let gossip = &mut swarm.behaviour_mut().gossip;
+        // This fails if no peer listens for pulses, and then none is missed.
+        let _ = gossip.publish(IdentTopic::new(PULSE_TOPIC), albatross_crypto::random_bytes::<PULSE_BYTES>());
+
+        let peers = gossip.all_peers().map(|(peer, topics)| (*peer, Subscriber::of(&topics))).collect();
+        for (peer, reason) in self.end_round(peers) {
+            tracing::warn!(%peer, reason, "closing a link that carries no gossip, so that it is dialled again");
+            let _ = swarm.disconnect_peer_id(peer);
+        }
+    }
+
     /// Returns the links that have died, each with the reason.
     fn end_round(&mut self, peers: Vec<(PeerId, Subscriber)>) -> Vec<(PeerId, &'static str)> {
         let connected: BTreeSet<PeerId> = peers.iter().map(|(peer, _)| *peer).collect();
@@ -121,24 +137,6 @@ impl Subscriber {
             (true, true) => Self::Pulsing,
             (true, false) => Self::NotPulsing,
             (false, _) => Self::Unknown,
-        }
-    }
-}
-
-impl Driver {
-    pub(super) fn tend_links(&mut self, now: Instant) {
-        if now < self.links.next_round {
-            return;
-        }
-        self.links.next_round = now + ROUND;
-        let gossip = &mut self.swarm.behaviour_mut().gossip;
-        // This fails if no peer listens for pulses, and then none is missed.
-        let _ = gossip.publish(IdentTopic::new(PULSE_TOPIC), albatross_crypto::random_bytes::<PULSE_BYTES>());
-
-        let peers = gossip.all_peers().map(|(peer, topics)| (*peer, Subscriber::of(&topics))).collect();
-        for (peer, reason) in self.links.end_round(peers) {
-            tracing::warn!(%peer, reason, "closing a link that carries no gossip, so that it is dialled again");
-            let _ = self.swarm.disconnect_peer_id(peer);
         }
     }
 }

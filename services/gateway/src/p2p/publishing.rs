@@ -8,16 +8,16 @@ use std::time::Instant;
 
 use libp2p::gossipsub::{MessageId, PublishError};
 
-use super::Topic;
-use super::driver::Driver;
-use super::gossip::{DUPLICATE_MEMORY, message_id};
-use super::wire::resalted;
+use super::gossip::{DUPLICATE_MEMORY, Gossipsub, message_id};
+use super::wire::{Topic, resalted};
 
 const MAX_RECENT_BLOCKS: usize = 64;
 
-/// The latest blocks that gossip has seen. The library would tell us too, but with a warning in the log each time.
 #[derive(Default)]
-pub(super) struct RecentBlocks(VecDeque<RecentBlock>);
+pub(super) struct Publisher {
+    /// The latest blocks that gossip has seen. The library would tell us too, but with a warning in the log each time.
+    recent_blocks: VecDeque<RecentBlock>,
+}
 
 struct RecentBlock {
     id: MessageId,
@@ -31,23 +31,21 @@ pub(super) enum Fate {
     PassedOn,
 }
 
-impl RecentBlocks {
-    pub fn note(&mut self, id: MessageId, fate: Fate) {
-        self.0.truncate(MAX_RECENT_BLOCKS - 1);
-        self.0.push_front(RecentBlock { id, fate, noted: Instant::now() });
+impl Publisher {
+    pub fn note_block(&mut self, id: MessageId, fate: Fate) {
+        self.recent_blocks.truncate(MAX_RECENT_BLOCKS - 1);
+        self.recent_blocks.push_front(RecentBlock { id, fate, noted: Instant::now() });
     }
 
     fn fate_of(&self, id: &MessageId) -> Option<Fate> {
-        let latest = self.0.iter().find(|block| block.id == *id)?;
+        let latest = self.recent_blocks.iter().find(|block| block.id == *id)?;
         (latest.noted.elapsed() < DUPLICATE_MEMORY).then_some(latest.fate)
     }
-}
 
-impl Driver {
-    pub(super) fn publish(&mut self, topic: Topic, message: Vec<u8>) {
+    pub fn publish(&mut self, gossip: &mut Gossipsub, topic: Topic, message: Vec<u8>) {
         let published = match topic {
-            Topic::Blocks => self.publish_block(message),
-            _ => self.swarm.behaviour_mut().gossip.publish(topic.ident(), message).map(drop),
+            Topic::Blocks => self.publish_block(gossip, message),
+            _ => gossip.publish(topic.ident(), message).map(drop),
         };
         // Having no peer is not a fault here: whatever matters is fetched or sent again.
         if let Err(error) = published {
@@ -55,11 +53,10 @@ impl Driver {
         }
     }
 
-    fn publish_block(&mut self, message: Vec<u8>) -> Result<(), PublishError> {
+    fn publish_block(&mut self, gossip: &mut Gossipsub, message: Vec<u8>) -> Result<(), PublishError> {
         let topic = Topic::Blocks.ident();
         let id = message_id(&topic.hash(), &message);
-        let gossip = &mut self.swarm.behaviour_mut().gossip;
-        let unsalted = match self.recent_blocks.fate_of(&id) {
+        let unsalted = match self.fate_of(&id) {
             Some(Fate::PassedOn) => return Ok(()),
             Some(Fate::Received) => Err(PublishError::Duplicate),
             None => gossip.publish(topic.clone(), message.clone()),
@@ -68,7 +65,7 @@ impl Driver {
             Err(PublishError::Duplicate) => gossip.publish(topic, resalted(message))?,
             published => published?,
         };
-        self.recent_blocks.note(id, Fate::PassedOn);
+        self.note_block(id, Fate::PassedOn);
         Ok(())
     }
 }

@@ -27,23 +27,78 @@ struct Limit {
     rate: Rate,
     /// Whether a message that was new and valid is free, so that the limit never holds the chain back.
     refunds: bool,
-    /// The messages and bytes that may wait to be judged, from one peer and from all.
-    per_peer: (usize, usize),
-    in_all: (usize, usize),
+    /// What may wait to be judged, from one peer and from all.
+    per_peer: Load,
+    in_all: Load,
+}
+
+/// An amount of messages, by number and by size.
+#[derive(Clone, Copy, Default)]
+struct Load {
+    messages: usize,
+    bytes: usize,
 }
 
 const KIB: usize = 1 << 10;
 const MIB: usize = 1 << 20;
 
-#[rustfmt::skip]
 const LIMITS: [Limit; 7] = [
-    Limit { name: "chain",        token_bytes: 64 * KIB, rate: Rate { per_second: 200,   burst: 512 },   refunds: true,  per_peer: (32, 12 * MIB), in_all: (1_024, 64 * MIB) },
-    Limit { name: "votes",        token_bytes: 4 * KIB,  rate: Rate { per_second: 1_000, burst: 4_096 }, refunds: false, per_peer: (256, MIB),     in_all: (4_096, 16 * MIB) },
-    Limit { name: "transactions", token_bytes: KIB,      rate: Rate { per_second: 512,   burst: 4_096 }, refunds: true,  per_peer: (1_024, 4 * MIB), in_all: (8_192, 32 * MIB) },
-    Limit { name: "records",      token_bytes: 4 * KIB,  rate: Rate { per_second: 128,   burst: 1_024 }, refunds: true,  per_peer: (128, 2 * MIB), in_all: (1_024, 16 * MIB) },
-    Limit { name: "sync",         token_bytes: 256 * KIB, rate: Rate { per_second: 64,   burst: 128 },   refunds: false, per_peer: (4, MIB),       in_all: (64, 16 * MIB) },
-    Limit { name: "parcels",      token_bytes: 4 * KIB,  rate: Rate { per_second: 1_000, burst: 2_000 }, refunds: false, per_peer: (1, MIB),       in_all: (4, MIB) },
-    Limit { name: "hello",        token_bytes: 256 * KIB, rate: Rate { per_second: 1,    burst: 12 },    refunds: false, per_peer: (1, MIB),       in_all: (4, MIB) },
+    Limit {
+        name: "chain",
+        token_bytes: 64 * KIB,
+        rate: Rate { per_second: 200, burst: 512 },
+        refunds: true,
+        per_peer: Load { messages: 32, bytes: 12 * MIB },
+        in_all: Load { messages: 1_024, bytes: 64 * MIB },
+    },
+    Limit {
+        name: "votes",
+        token_bytes: 4 * KIB,
+        rate: Rate { per_second: 1_000, burst: 4_096 },
+        refunds: false,
+        per_peer: Load { messages: 256, bytes: MIB },
+        in_all: Load { messages: 4_096, bytes: 16 * MIB },
+    },
+    Limit {
+        name: "transactions",
+        token_bytes: KIB,
+        rate: Rate { per_second: 512, burst: 4_096 },
+        refunds: true,
+        per_peer: Load { messages: 1_024, bytes: 4 * MIB },
+        in_all: Load { messages: 8_192, bytes: 32 * MIB },
+    },
+    Limit {
+        name: "records",
+        token_bytes: 4 * KIB,
+        rate: Rate { per_second: 128, burst: 1_024 },
+        refunds: true,
+        per_peer: Load { messages: 128, bytes: 2 * MIB },
+        in_all: Load { messages: 1_024, bytes: 16 * MIB },
+    },
+    Limit {
+        name: "sync",
+        token_bytes: 256 * KIB,
+        rate: Rate { per_second: 64, burst: 128 },
+        refunds: false,
+        per_peer: Load { messages: 4, bytes: MIB },
+        in_all: Load { messages: 64, bytes: 16 * MIB },
+    },
+    Limit {
+        name: "parcels",
+        token_bytes: 4 * KIB,
+        rate: Rate { per_second: 1_000, burst: 2_000 },
+        refunds: false,
+        per_peer: Load { messages: 1, bytes: MIB },
+        in_all: Load { messages: 4, bytes: MIB },
+    },
+    Limit {
+        name: "hello",
+        token_bytes: 256 * KIB,
+        rate: Rate { per_second: 1, burst: 12 },
+        refunds: false,
+        per_peer: Load { messages: 1, bytes: MIB },
+        in_all: Load { messages: 4, bytes: MIB },
+    },
 ];
 
 /// What is dropped still costs its decryption. No honest peer comes near this much, at a token for each
@@ -55,13 +110,13 @@ const MAX_ACCOUNTS: usize = 4_096;
 
 pub struct Budgets<P> {
     accounts: BTreeMap<P, Account>,
-    waiting: [(usize, usize); LIMITS.len()],
+    waiting: [Load; LIMITS.len()],
 }
 
 #[derive(Default)]
 struct Account {
     buckets: [Bucket; LIMITS.len()],
-    waiting: [(usize, usize); LIMITS.len()],
+    waiting: [Load; LIMITS.len()],
     excess: Bucket,
 }
 
@@ -93,7 +148,7 @@ impl Kind {
 
     /// The most messages that can be waiting.
     pub fn queue_length(self) -> usize {
-        LIMITS[self as usize].in_all.0
+        LIMITS[self as usize].in_all.messages
     }
 
     pub(crate) fn cost(self, bytes: usize) -> u32 {
@@ -121,16 +176,18 @@ impl<P: Ord + Copy> Budgets<P> {
         let at = kind as usize;
         let limit = &LIMITS[at];
         let quarters = if is_known { 4 } else { 3 };
-        let fits = |held: (usize, usize), most: (usize, usize)| held.0 < most.0 && held.1 + bytes <= most.1;
+        let fits = |held: Load, most: Load| held.messages < most.messages && held.bytes + bytes <= most.bytes;
         if !fits(account.waiting[at], limit.per_peer) || !account.buckets[at].take(limit.rate, kind.cost(bytes), now) {
             let is_bearable = account.excess.take(EXCESS, 1 + (bytes / EXCESS_TOKEN_BYTES) as u32, now);
             return Err(if is_bearable { Excess::OverBudget } else { Excess::Flood });
         }
-        if !fits(self.waiting[at], (limit.in_all.0 * quarters / 4, limit.in_all.1 * quarters / 4)) {
+        let share = Load { messages: limit.in_all.messages * quarters / 4, bytes: limit.in_all.bytes * quarters / 4 };
+        if !fits(self.waiting[at], share) {
             return Err(Excess::Busy);
         }
         for held in [&mut account.waiting[at], &mut self.waiting[at]] {
-            *held = (held.0 + 1, held.1 + bytes);
+            held.messages += 1;
+            held.bytes += bytes;
         }
         Ok(Ticket { peer, kind, bytes })
     }
@@ -139,7 +196,8 @@ impl<P: Ord + Copy> Budgets<P> {
         let account = self.accounts.entry(peer).or_default();
         let at = kind as usize;
         for held in [&mut account.waiting[at], &mut self.waiting[at]] {
-            *held = (held.0.saturating_sub(1), held.1.saturating_sub(bytes));
+            held.messages = held.messages.saturating_sub(1);
+            held.bytes = held.bytes.saturating_sub(bytes);
         }
         if was_news && LIMITS[at].refunds {
             account.buckets[at].charge(LIMITS[at].rate, -f64::from(kind.cost(bytes)), now);
@@ -153,7 +211,7 @@ impl<P: Ord + Copy> Budgets<P> {
     }
 
     pub fn waiting(&self, kind: Kind) -> usize {
-        self.waiting[kind as usize].0
+        self.waiting[kind as usize].messages
     }
 
     /// A peer that reconnects finds its budget as it left it.
@@ -162,7 +220,7 @@ impl<P: Ord + Copy> Budgets<P> {
         self.accounts.retain(|peer, account| {
             let is_spent =
                 account.buckets.iter().zip(&LIMITS).any(|(bucket, limit)| bucket.spent(limit.rate, now) > 0.0);
-            is_connected(peer) || account.waiting.iter().any(|held| held.0 > 0) || (is_spent && has_room)
+            is_connected(peer) || account.waiting.iter().any(|held| held.messages > 0) || (is_spent && has_room)
         });
     }
 }

@@ -2,8 +2,8 @@
 
 use albatross_types::{Address, Cluster, Format, Millis, Reach, Timestamp};
 
-use super::Shift;
 use super::agenda::{Agenda, RETRY_PAUSE, TaskSlot};
+use super::shift::Shift;
 use crate::task::Task;
 
 /// An unchanged record goes out once a batch, within these bounds. A twin that is listening then sees it.

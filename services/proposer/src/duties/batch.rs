@@ -5,11 +5,11 @@ use albatross_consensus::{ChainView, SkipTimer};
 use albatross_messages::{ProposalVerdict, Sighting};
 use albatross_types::{Aggregate, Height, Millis, Params, ProposalClaim, Round, SignedProposal, Timestamp};
 
-use super::Shift;
 use super::agenda::Agenda;
 use super::lookout::Lookout;
 use super::macro_block::MacroDuty;
 use super::micro::MicroDuty;
+use super::shift::Shift;
 use super::votes::VoteBook;
 use crate::task::{Done, Task};
 
@@ -110,7 +110,7 @@ impl OpenBatch {
         match done {
             Done::Produced { parent, result } => self.micro.handle_produced(parent, result, now),
             Done::Proposed { parent, round, result } if parent.height >= self.finalized => {
-                self.macro_block.handle_proposed((round, parent), &result, now);
+                self.macro_block.handle_proposed(round, parent, &result, now);
                 if let Ok(Some(signed)) = result {
                     self.send_proposal(*signed);
                 }

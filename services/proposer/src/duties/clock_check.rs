@@ -8,25 +8,31 @@ const WITNESSES: usize = 3;
 
 #[derive(Default)]
 pub(super) struct ClockCheck {
-    /// The last head, when it came, and who owns the next block.
-    last: Option<(Height, Timestamp, Option<Address>)>,
+    last: Option<SeenHead>,
     old_blocks: usize,
     lag: Millis,
     pub offset_ms: i64,
+}
+
+struct SeenHead {
+    height: Height,
+    arrived: Timestamp,
+    next_owner: Option<Address>,
 }
 
 impl ClockCheck {
     /// Old blocks that come one by one, at the chain's own pace, are no backlog: they are new, by every clock but ours.
     pub fn handle_view(&mut self, params: &Params, view: &ChainView, ours: impl Fn(&Address) -> bool, now: Timestamp) {
         let height = view.head.height;
-        if self.last.is_some_and(|(last, ..)| last == height) {
+        if self.last.as_ref().is_some_and(|last| last.height == height) {
             return;
         }
-        let Some((last, arrived, owner)) = self.last.replace((height, now, view.next_owner)) else { return };
-        let is_live = last.next() == height
+        let head = SeenHead { height, arrived: now, next_owner: view.next_owner };
+        let Some(last) = self.last.replace(head) else { return };
+        let is_live = last.height.next() == height
             && view.stall.is_none()
-            && now.since(arrived) >= Millis(params.block_separation.0 / 2);
-        if is_live && !view.head.is_skip() && owner.is_some_and(|owner| !ours(&owner)) {
+            && now.since(last.arrived) >= Millis(params.block_separation.0 / 2);
+        if is_live && !view.head.is_skip() && last.next_owner.is_some_and(|owner| !ours(&owner)) {
             self.lag = now.since(view.head.timestamp);
             self.offset_ms = now.0.wrapping_sub(view.head.timestamp.0) as i64;
             let is_old =

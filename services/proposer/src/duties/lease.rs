@@ -21,8 +21,9 @@ pub(super) struct SignerLink {
 pub(super) struct Held {
     pub lease: u64,
     pub status: SignerStatus,
-    /// What earlier holders signed in the batch after this macro block.
-    pub inherited: (Height, Memory),
+    /// What earlier holders signed in the batch after the macro block at `inherited_after`.
+    pub inherited: Memory,
+    pub inherited_after: Height,
 }
 
 impl SignerLink {
@@ -55,7 +56,7 @@ impl SignerLink {
                 self.leasing = TaskSlot::not_before(now + Millis(10 * self.spec.params.skip_timeout.0));
             }
             Ok(Lease { number, status, memory }) => {
-                self.held = Some(Held { lease: number, inherited: (status.finalized, memory), status });
+                self.held = Some(Held { lease: number, inherited: memory, inherited_after: status.finalized, status });
             }
             Err(_) => {}
         }

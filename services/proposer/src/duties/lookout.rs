@@ -5,8 +5,8 @@ use std::collections::{BTreeSet, VecDeque};
 use albatross_messages::Sighting;
 use albatross_types::{Canonical, Hash, Millis, Params, Timestamp};
 
-use super::Shift;
 use super::agenda::{Agenda, RETRY_PAUSE, TaskSlot};
+use super::shift::Shift;
 use super::votes::VoteBook;
 use crate::port::CallError;
 use crate::task::Task;

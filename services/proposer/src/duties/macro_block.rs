@@ -4,8 +4,8 @@ use albatross_consensus::ChainView;
 use albatross_consensus::tendermint::{Driver, Memory, Output, ProposalTurn};
 use albatross_types::{Block, BlockId, Millis, Params, Round, SignedProposal, Timestamp};
 
-use super::Shift;
 use super::agenda::{Agenda, RETRY_PAUSE, TaskSlot};
+use super::shift::Shift;
 use super::votes::VoteBook;
 use crate::port::CallError;
 use crate::task::{Proposing, Task};
@@ -14,11 +14,19 @@ pub(super) struct MacroDuty {
     pub driver: Driver,
     /// Our latest proposal.
     pub proposal: Option<SignedProposal>,
-    /// The round and parent that `proposing` is about, and whether they are dealt with.
-    attempt: Option<(Round, BlockId, bool)>,
+    attempt: Option<Attempt>,
     proposing: TaskSlot,
     decided: Option<Block>,
     finalizing: TaskSlot,
+}
+
+/// Our latest try at proposing.
+#[derive(Clone, Copy, PartialEq)]
+enum Attempt {
+    /// `proposing` is under way, or waits to try again.
+    Open { round: Round, parent: BlockId },
+    /// It succeeded, or failed for good.
+    Ended { round: Round, parent: BlockId },
 }
 
 /// How long before its due time a macro block is proposed.
@@ -78,10 +86,12 @@ impl MacroDuty {
             ProposalTurn::Fresh => return,
         };
         let has_proposed = self.proposal.as_ref().is_some_and(|signed| signed.proposal.round >= round);
-        if has_proposed || shift.elected.is_empty() || self.attempt == Some((round, parent, true)) {
+        if has_proposed || shift.elected.is_empty() || self.attempt == Some(Attempt::Ended { round, parent }) {
             return;
         }
-        if self.attempt.replace((round, parent, false)) != self.attempt {
+        let attempt = Some(Attempt::Open { round, parent });
+        if self.attempt != attempt {
+            self.attempt = attempt;
             self.proposing = TaskSlot::default();
         }
         self.proposing.start(agenda, || {
@@ -101,12 +111,15 @@ impl MacroDuty {
 
     pub fn handle_proposed(
         &mut self,
-        (round, parent): (Round, BlockId),
+        round: Round,
+        parent: BlockId,
         result: &Result<Option<Box<SignedProposal>>, CallError>,
         now: Timestamp,
     ) {
-        if self.attempt == Some((round, parent, false)) {
-            self.attempt = Some((round, parent, !result.as_ref().is_err_and(CallError::is_worth_a_retry)));
+        if self.attempt == Some(Attempt::Open { round, parent }) {
+            if !result.as_ref().is_err_and(CallError::is_worth_a_retry) {
+                self.attempt = Some(Attempt::Ended { round, parent });
+            }
             self.proposing = TaskSlot::not_before(now + RETRY_PAUSE);
         }
         if let Ok(Some(signed)) = result

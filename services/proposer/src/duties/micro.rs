@@ -3,8 +3,8 @@
 use albatross_consensus::ChainView;
 use albatross_types::{Ballot, BlockId, Hash, Millis, Params, Timestamp};
 
-use super::Shift;
 use super::agenda::{Agenda, RETRY_PAUSE, TaskSlot};
+use super::shift::Shift;
 use crate::port::CallError;
 use crate::task::Task;
 

@@ -9,6 +9,7 @@ mod lease;
 mod lookout;
 mod macro_block;
 mod micro;
+mod shift;
 mod signals;
 mod votes;
 
@@ -17,14 +18,14 @@ use albatross_consensus::tendermint::Memory;
 use albatross_consensus::{ChainSpec, ChainView, ClockWatch};
 use albatross_messages::{Sighting, SignerStatus};
 use albatross_types::{
-    Address, Aggregate, BlockId, ClusterRecord, Millis, Params, Reach, Round, Signal, SignedProposal, Timestamp,
-    ValidatorKeys,
+    Address, Aggregate, ClusterRecord, Reach, Round, Signal, SignedProposal, Timestamp, ValidatorKeys,
 };
 use announcing::Announcer;
 use batch::OpenBatch;
 use build_timer::BuildTimer;
 use clock_check::ClockCheck;
 use lease::{Held, SignerLink};
+use shift::Shift;
 pub use signals::Policy;
 use signals::SignalDuty;
 
@@ -42,17 +43,6 @@ pub struct Duties {
     announcer: Announcer,
     clock: ClockWatch,
     clock_check: ClockCheck,
-}
-
-/// What every duty needs, available only while the node may sign.
-struct Shift<'a> {
-    params: &'a Params,
-    view: &'a ChainView,
-    lease: u64,
-    signer: &'a SignerStatus,
-    /// Our validators that hold slots and are not paused.
-    elected: Vec<Address>,
-    build_lead: Millis,
 }
 
 impl Duties {
@@ -160,8 +150,7 @@ impl Duties {
         // A store that was wiped shows an older batch for a while. The lock of the newer one must outlast that.
         self.batch.take_if(|batch| batch.finalized < finalized);
         if self.batch.as_ref().is_none_or(|batch| batch.is_retired) && finalized >= held.status.finalized {
-            let (after, inherited) = &held.inherited;
-            let memory = if *after == finalized { inherited } else { &Memory::default() };
+            let memory = if held.inherited_after == finalized { &held.inherited } else { &Memory::default() };
             self.batch = Some(OpenBatch::new(self.spec.params, view, memory, self.batch.take(), now));
         }
         match &mut self.batch {
@@ -220,7 +209,7 @@ impl Duties {
     }
 
     /// The lease, with the signer's latest status under it.
-    pub(crate) fn standing(&self) -> Option<(u64, &albatross_messages::SignerStatus)> {
+    pub(crate) fn standing(&self) -> Option<(u64, &SignerStatus)> {
         self.signer.held().map(|held| (held.lease, &held.status))
     }
 
@@ -248,22 +237,6 @@ impl Duties {
         let registered =
             registered.ok_or_else(|| format!("{validator} is not a registered validator of this signer"))?;
         Ok(signals::order(lease, registered, signal))
-    }
-}
-
-impl Shift<'_> {
-    fn is_paused(&self, validator: &Address) -> bool {
-        self.signer.paused.binary_search_by_key(validator, |(paused, _)| *paused).is_ok()
-    }
-
-    fn head(&self) -> BlockId {
-        BlockId { height: self.view.head.height, hash: self.view.head_hash }
-    }
-
-    /// The due time, which keeps small delays from adding up; the present, if that is noticeably later.
-    fn timestamp(&self, now: Timestamp) -> Timestamp {
-        let due = self.view.next_due(self.params);
-        if now.since(due) > Millis(self.params.block_separation.0 / 4) { now } else { due }
     }
 }
 

@@ -6,8 +6,8 @@ use albatross_types::{
     Address, Height, Inactivity, Millis, Params, Signal, Timestamp, Validator, ValidatorStatus, Version,
 };
 
-use super::Shift;
 use super::agenda::{Agenda, TaskSlot};
+use super::shift::Shift;
 use crate::task::{SignalOrder, Task};
 
 /// The wait before a reactivation doubles up to `2^6 - 1` batches.

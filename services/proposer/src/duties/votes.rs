@@ -5,8 +5,8 @@ use std::collections::{BTreeMap, VecDeque};
 use albatross_consensus::tendermint::VoteRequest;
 use albatross_types::{Aggregate, Ballot, BitSet, Height, Timestamp};
 
-use super::Shift;
 use super::agenda::{Agenda, RETRY_PAUSE, TaskSlot};
+use super::shift::Shift;
 use crate::port::CallError;
 use crate::task::Task;
 

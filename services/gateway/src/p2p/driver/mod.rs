@@ -1,15 +1,18 @@
-//! The swarm's event loop.
+//! The swarm's event loop. The files beside this one handle the events that touch several of its parts.
+
+mod hellos;
+mod incoming;
+mod parcels;
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::net::IpAddr;
 use std::path::Path;
 use std::time::{Duration, Instant};
 
-use albatross_messages::Verdict;
 use albatross_runtime::Metrics;
-use albatross_types::{Parcel, PeerKey, Reach};
+use albatross_types::{PeerKey, Reach};
 use futures::StreamExt;
-use libp2p::request_response::{Event, Message, OutboundFailure, OutboundRequestId, ResponseChannel};
+use libp2p::request_response::{Event, Message, OutboundFailure, OutboundRequestId};
 use libp2p::swarm::SwarmEvent;
 use libp2p::{PeerId, Swarm, gossipsub};
 use tokio::sync::{mpsc, oneshot, watch};
@@ -17,15 +20,15 @@ use tokio::time::MissedTickBehavior;
 
 use super::dialling::Dialling;
 use super::discovery::Discovery;
+use super::dispatch::Dispatch;
 use super::intake::Intake;
 use super::link_watch::LinkWatch;
-use super::parcels::Outbox;
-use super::publishing::RecentBlocks;
+use super::messages::{Command, Inbound};
+use super::outbox::Outbox;
+use super::publishing::Publisher;
 use super::setup::{Protocols, ProtocolsEvent};
 use super::wire::peer_key;
-use super::{Gossip, Inbound, Network, Topic};
 use crate::config::PeerSettings;
-use crate::p2p::dispatch::Dispatch;
 use crate::peers::address::ip_of;
 use crate::peers::budgets::Kind;
 use crate::peers::directory::Directory;
@@ -33,30 +36,26 @@ use crate::peers::directory::Directory;
 /// How often redials, hellos and the ends of bans are looked at.
 const TICK: Duration = Duration::from_millis(100);
 
-pub(super) enum Command {
-    Publish(Topic, Vec<u8>),
-    SendParcels(Vec<Parcel>),
-    Judge(Gossip, Verdict),
-    Request(PeerId, Vec<u8>, oneshot::Sender<Vec<u8>>),
-    Respond(PeerId, ResponseChannel<Vec<u8>>, Vec<u8>),
-    Blame(PeerId, String),
-}
-
 pub(super) struct Driver {
-    pub swarm: Swarm<Protocols>,
-    pub dialling: Dialling,
-    pub discovery: Discovery,
-    pub intake: Intake,
-    pub links: LinkWatch,
-    pub outbox: Outbox,
-    pub recent_blocks: RecentBlocks,
-    pub directory: watch::Receiver<Directory>,
-    pub dispatch: Dispatch,
-    /// Each with its id and the address that it is seen at.
-    pub connected: BTreeMap<PeerKey, (PeerId, Option<IpAddr>)>,
-    pub reach: watch::Sender<Reach>,
+    swarm: Swarm<Protocols>,
+    dialling: Dialling,
+    discovery: Discovery,
+    intake: Intake,
+    links: LinkWatch,
+    outbox: Outbox,
+    publisher: Publisher,
+    directory: watch::Receiver<Directory>,
+    dispatch: Dispatch,
+    connected: BTreeMap<PeerKey, ConnectedPeer>,
+    reach: watch::Sender<Reach>,
     peers: watch::Sender<BTreeSet<PeerId>>,
     requests: HashMap<OutboundRequestId, oneshot::Sender<Vec<u8>>>,
+}
+
+struct ConnectedPeer {
+    id: PeerId,
+    /// The address that its connection comes from or goes to.
+    seen_at: Option<IpAddr>,
 }
 
 impl Driver {
@@ -64,7 +63,8 @@ impl Driver {
         swarm: Swarm<Protocols>,
         data_dir: &Path,
         settings: &PeerSettings,
-        network: &Network,
+        directory: watch::Receiver<Directory>,
+        dispatch: Dispatch,
         metrics: &Metrics,
     ) -> (Self, Inbound) {
         let (intake, gossip, questions) = Intake::new(metrics);
@@ -76,9 +76,9 @@ impl Driver {
             intake,
             links: LinkWatch::new(metrics),
             outbox: Outbox::default(),
-            recent_blocks: RecentBlocks::default(),
-            directory: network.directory.subscribe(),
-            dispatch: network.dispatch.clone(),
+            publisher: Publisher::default(),
+            directory,
+            dispatch,
             connected: BTreeMap::new(),
             reach: watch::Sender::default(),
             peers: watch::Sender::default(),
@@ -108,7 +108,7 @@ impl Driver {
         }
     }
 
-    pub fn own_key(&self) -> PeerKey {
+    fn own_key(&self) -> PeerKey {
         peer_key(self.swarm.local_peer_id())
     }
 
@@ -121,13 +121,13 @@ impl Driver {
         self.outbox.tidy(now);
         self.tend_discovery(now);
         self.tend_intake(now);
-        self.tend_links(now);
+        self.links.tend(&mut self.swarm, now);
     }
 
     fn handle_command(&mut self, command: Command) {
         let protocols = self.swarm.behaviour_mut();
         match command {
-            Command::Publish(topic, message) => self.publish(topic, message),
+            Command::Publish(topic, message) => self.publisher.publish(&mut protocols.gossip, topic, message),
             Command::SendParcels(parcels) => parcels.iter().for_each(|parcel| self.route(parcel, None)),
             Command::Judge(gossip, verdict) => self.handle_verdict(gossip, verdict),
             Command::Request(peer, request, reply) => {
@@ -148,7 +148,8 @@ impl Driver {
                 if self.dialling.handle_established(connection_id, &key) {
                     self.swarm.behaviour_mut().connection_gate.listed.insert(key);
                 }
-                if self.connected.insert(key, (peer_id, ip_of(endpoint.get_remote_address()))).is_none() {
+                let peer = ConnectedPeer { id: peer_id, seen_at: ip_of(endpoint.get_remote_address()) };
+                if self.connected.insert(key, peer).is_none() {
                     self.peers.send_modify(|peers| _ = peers.insert(peer_id));
                     tracing::info!(peer = %peer_id, "peer connected");
                     self.greet(peer_id);

@@ -1,0 +1,47 @@
+//! What passes between the swarm's thread and the rest of the gateway.
+
+use std::collections::BTreeSet;
+
+use albatross_messages::Verdict;
+use albatross_types::{Parcel, Reach};
+use libp2p::PeerId;
+use libp2p::gossipsub::MessageId;
+use libp2p::request_response::ResponseChannel;
+use tokio::sync::{mpsc, oneshot, watch};
+
+use super::wire::Topic;
+use crate::peers::budgets::Ticket;
+
+pub(super) enum Command {
+    Publish(Topic, Vec<u8>),
+    SendParcels(Vec<Parcel>),
+    Judge(Gossip, Verdict),
+    Request(PeerId, Vec<u8>, oneshot::Sender<Vec<u8>>),
+    Respond(PeerId, ResponseChannel<Vec<u8>>, Vec<u8>),
+    Blame(PeerId, String),
+}
+
+/// A message that is not forwarded until `Network::judge` accepts it.
+pub(crate) struct Gossip {
+    pub topic: Topic,
+    pub content: Vec<u8>,
+    /// `None` for the list of records that a peer has sent in answer to a hello.
+    pub id: Option<MessageId>,
+    pub ticket: Ticket<PeerId>,
+}
+
+pub(crate) struct SyncQuestion {
+    pub peer: PeerId,
+    pub request: Vec<u8>,
+    pub channel: ResponseChannel<Vec<u8>>,
+}
+
+/// What comes in, in a queue for each kind.
+pub(crate) struct Inbound {
+    pub gossip: Vec<mpsc::Receiver<Gossip>>,
+    pub questions: mpsc::Receiver<SyncQuestion>,
+    /// The connected peers, at each change.
+    pub peers: watch::Receiver<BTreeSet<PeerId>>,
+    /// How this gateway is reached, at each change.
+    pub reach: watch::Receiver<Reach>,
+}
