@@ -1,4 +1,4 @@
-//! Warning users of a bad proof of possession, before they pay for it.
+//! Checking transactions' proofs of possession after their signatures, to warn users before they pay for a bad one.
 //!
 //! The check takes a pairing, and a transaction that it turns away pays nothing. It is therefore a rationed
 //! courtesy. Past the ration a transaction goes into the mempool unchecked, and a bad one fails in its block and

@@ -36,7 +36,7 @@ impl CheckedBlocks {
     }
 }
 
-/// One such block. It comes only from [`check_blocks`] or out of the tree, so no caller can merely claim a check.
+/// One such block. It is taken from [`CheckedBlocks`], or from a node, whose block has passed every check.
 pub(crate) struct CheckedBlock(Block);
 
 impl CheckedBlock {
