@@ -73,7 +73,8 @@ impl Bases {
     }
 
     pub fn write_candidate(&self, base: &Base, state: &State) -> Result<(), DiskError> {
-        state_file::write(&self.candidates.join("draft"), &self.candidate(base.height().0), &self.label, base, state)
+        let draft = self.candidates.join("draft");
+        state_file::write(&draft, &self.candidate(base.height().0), &self.label, base, state, || ())
     }
 
     /// Makes the newest candidate up to `height` the base, if it is newer than the base at `current`.

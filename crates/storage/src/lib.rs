@@ -3,6 +3,7 @@
 
 mod archive;
 mod base;
+mod bulk;
 mod database;
 mod download;
 mod elections;

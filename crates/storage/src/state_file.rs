@@ -8,20 +8,31 @@ use albatross_ledger::State;
 use albatross_trie::{Key, Trie};
 use albatross_types::{Canonical, Hash};
 
+use crate::bulk::BYTES_PER_SYNC;
+
 const ENTRIES_PER_RECORD: usize = 4_096;
 
 /// The file appears whole or not at all. It is made as `draft`, which must be on the same file system.
+///
+/// It is synced a part at a time, and `after_part` is called between the parts.
 pub(super) fn write(
     draft: &Path,
     path: &Path,
     label: &Label,
     first: &impl Canonical,
     state: &State,
+    mut after_part: impl FnMut(),
 ) -> Result<(), DiskError> {
     let _ = fs::remove_file(draft);
     let mut file = RecordFile::create(draft, label, &[first.encode()])?;
     let mut entries = state.trie().entries().peekable();
+    let mut synced_bytes = 0;
     while entries.peek().is_some() {
+        if file.size() - synced_bytes >= BYTES_PER_SYNC {
+            file.sync()?;
+            synced_bytes = file.size();
+            after_part();
+        }
         let run: Vec<_> = entries.by_ref().take(ENTRIES_PER_RECORD).collect();
         file.append(&borsh::to_vec(&run).map_err(DiskError::at(draft))?)?;
     }

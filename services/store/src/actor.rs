@@ -1,6 +1,7 @@
 //! The store's IO: it syncs the chain's blocks, and only then lets anyone see them.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use albatross_chain::{CatchUp, Chain, Gathering, Node, Options, Output, Progress, Snapshot, StartPoint, Step};
 use albatross_disk::DiskError;
@@ -25,6 +26,12 @@ const OUTBOX_CAPACITY: usize = 256;
 const CATCH_UP_TICK: Millis = Millis(1_000);
 /// A final batch with up to this many transactions is not worth a thread to free it.
 const FREED_IN_PLACE: usize = 4_096;
+/// How many block times after a batch its states are freed, and after how many it goes to the archive.
+///
+/// The next block has the least time to spare of all: the macro block's rounds have used up its wait, and the signer
+/// must first be shown that block. So it has the machine to itself, and the two chores take turns after it.
+const BLOCKS_BEFORE_FREEING: u32 = 2;
+const BLOCKS_BEFORE_ARCHIVING: u32 = 4;
 
 pub(crate) struct StoreActor {
     pub chain: Chain,
@@ -129,7 +136,8 @@ impl StoreActor {
                 }
                 Output::Finalize(blocks) => {
                     if let Some(batch) = self.storage.finalize(&blocks)? {
-                        self.archive_thread.write(move |archive| archive.store(&batch));
+                        let delay = self.chore_delay(BLOCKS_BEFORE_ARCHIVING);
+                        self.archive_thread.write_within(delay, move |archive| archive.store(&batch));
                     }
                 }
                 Output::Announce(announcement) => announcements.push(announcement),
@@ -202,7 +210,16 @@ impl StoreActor {
         if old.finalized() != finalized && transactions.sum::<usize>() > FREED_IN_PLACE {
             let blocks: Vec<_> = old.tree.open_blocks().cloned().collect();
             drop(old);
-            free_gradually(blocks);
+            free_gradually(blocks, self.chore_delay(BLOCKS_BEFORE_FREEING));
+        }
+    }
+
+    /// A node that is catching up has no block to make, and would only pile up batches.
+    fn chore_delay(&self, blocks: u32) -> Duration {
+        let shown = self.snapshots.borrow();
+        match shown.stall {
+            Some(_) => Duration::ZERO,
+            None => Duration::from(shown.spec.params.block_separation) * blocks,
         }
     }
 

@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 use std::sync::{Arc, Condvar, Mutex, PoisonError};
+use std::time::Duration;
 
 use albatross_chain::HistoryError;
 use albatross_disk::DiskError;
@@ -21,7 +22,11 @@ const QUEUED_READS: usize = 256;
 type Work = Box<dyn FnOnce(&mut Archive) + Send>;
 
 enum Job<W = Work> {
-    Write(W),
+    /// It is put off for `delay`, or until there is another job.
+    Write {
+        work: W,
+        delay: Duration,
+    },
     Read(W),
 }
 
@@ -47,15 +52,25 @@ impl ArchiveThread {
 
     /// Blocks while too many writes wait. One that fails ends the process.
     pub fn write(&self, write: impl FnOnce(&mut Archive) -> Result<(), DiskError> + Send + 'static) {
+        self.write_within(Duration::ZERO, write);
+    }
+
+    /// Like [`Self::write`], but it begins only after `delay`, unless a read or another write comes first.
+    pub fn write_within(
+        &self,
+        delay: Duration,
+        write: impl FnOnce(&mut Archive) -> Result<(), DiskError> + Send + 'static,
+    ) {
         let (count, written) = &*self.batches;
         let count = count.lock().unwrap_or_else(PoisonError::into_inner);
         *written.wait_while(count, |count| *count >= QUEUED_BATCHES).unwrap_or_else(PoisonError::into_inner) += 1;
         let batches = self.batches.clone();
-        let _ = self.jobs.send(Job::Write(Box::new(move |archive| {
+        let work: Work = Box::new(move |archive| {
             write(archive).unwrap_or_else(|error| crash(error));
             *batches.0.lock().unwrap_or_else(PoisonError::into_inner) -= 1;
             batches.1.notify_one();
-        })));
+        });
+        let _ = self.jobs.send(Job::Write { work, delay });
     }
 
     /// Blocks until all writes are done.
@@ -94,11 +109,17 @@ pub(crate) fn unreadable(error: HistoryError) -> Status {
 /// Each kind of job keeps its own order.
 fn writes_first<W>(queue: Receiver<Job<W>>) -> impl Iterator<Item = W> {
     let mut reads = VecDeque::new();
+    let mut next_job = None;
     std::iter::from_fn(move || {
         loop {
-            let job = if reads.is_empty() { queue.recv().ok() } else { queue.try_recv().ok() };
-            match job {
-                Some(Job::Write(write)) => return Some(write),
+            let receive = || if reads.is_empty() { queue.recv().ok() } else { queue.try_recv().ok() };
+            match next_job.take().or_else(receive) {
+                Some(Job::Write { work, delay }) => {
+                    if reads.is_empty() {
+                        next_job = queue.recv_timeout(delay).ok();
+                    }
+                    return Some(work);
+                }
                 Some(Job::Read(read)) => reads.push_back(read),
                 None => return reads.pop_front(),
             }
@@ -109,9 +130,20 @@ fn writes_first<W>(queue: Receiver<Job<W>>) -> impl Iterator<Item = W> {
 #[test]
 fn a_write_waits_for_no_read_that_has_not_begun() {
     let (jobs, queue) = sync_channel(4);
-    for job in [Job::Read('a'), Job::Write('B'), Job::Read('c'), Job::Write('D')] {
+    let write = |work| Job::Write { work, delay: Duration::ZERO };
+    for job in [Job::Read('a'), write('B'), Job::Read('c'), write('D')] {
         jobs.send(job).expect("there is room");
     }
     drop(jobs);
     assert_eq!(writes_first(queue).collect::<String>(), "BDac");
+}
+
+#[test]
+fn any_other_job_ends_the_delay_of_a_write_and_a_read_still_sees_that_write() {
+    let (jobs, queue) = sync_channel(4);
+    let write = |work| Job::Write { work, delay: Duration::from_secs(365 * 24 * 3_600) };
+    for job in [write('A'), write('B'), Job::Read('c'), write('D')] {
+        jobs.send(job).expect("there is room");
+    }
+    assert_eq!(writes_first(queue).take(4).collect::<String>(), "ABDc");
 }

@@ -12,10 +12,11 @@ const PAUSE_FACTOR: u32 = 4;
 /// On busy cores the freeing itself is slow, and longer pauses would let batches pile up.
 const LONGEST_PAUSE: Duration = Duration::from_millis(100);
 
-/// Drops the items one by one on a thread of their own, or at once if no thread is to be had.
-pub(crate) fn free_gradually<T: Send + 'static>(items: Vec<T>) {
+/// Drops the items one by one after `delay`, on a thread of their own, or at once if no thread is to be had.
+pub(crate) fn free_gradually<T: Send + 'static>(items: Vec<T>, delay: Duration) {
     let _ = std::thread::Builder::new().spawn(move || {
         give_way_to_blocks();
+        std::thread::sleep(delay);
         for item in items {
             let started = Instant::now();
             drop(item);
@@ -36,6 +37,6 @@ fn every_item_is_dropped_and_none_by_the_caller() {
         }
     }
     let (sender, droppers) = channel();
-    free_gradually(vec![Item(sender.clone()), Item(sender.clone()), Item(sender)]);
+    free_gradually(vec![Item(sender.clone()), Item(sender.clone()), Item(sender)], Duration::ZERO);
     assert_eq!(droppers.iter().filter(|dropper| *dropper != current().id()).count(), 3);
 }

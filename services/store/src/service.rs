@@ -6,6 +6,7 @@ use std::time::Duration;
 use albatross_proto::store::store_service_server::{SERVICE_NAME, StoreServiceServer};
 use albatross_runtime::grpc::MAX_MESSAGE_BYTES;
 use albatross_runtime::{Context, Fatal, Mailbox, Running, Service, Thread};
+use albatross_storage::Archive;
 use tokio::task::spawn_blocking;
 use tonic::service::Routes;
 
@@ -53,7 +54,7 @@ impl Service for StoreService {
 
         // Waiting for the archive only spares the next start a replay.
         let archive_thread = handles.archive_thread;
-        let finish_writing = async move { drop(archive_thread.read(|_| ()).await) };
+        let finish_writing = async move { drop(archive_thread.read(Archive::finish_writing).await) };
         Ok(Running { routes, on_stop: Box::pin(finish_writing) })
     }
 }

@@ -5,6 +5,7 @@
 
 mod pruning;
 mod reading;
+mod slow_write;
 mod state;
 
 use std::cell::RefCell;
@@ -138,7 +139,10 @@ impl Archive {
     }
 
     /// A replay also brings the batches between the stored state and the checkpoint.
+    ///
+    /// A state that is due is written after this returns. If that fails, a later call returns the error.
     pub fn store(&mut self, batch: &FinalBatch) -> Result<(), DiskError> {
+        self.state.check_writing()?;
         let params = self.sources.spec.params;
         let height = batch.end.tip.header.height;
         let entries: Vec<_> = batch.blocks.iter().map(|(entry, _)| entry.clone()).collect();
@@ -147,6 +151,8 @@ impl Archive {
             self.index.add(&entries, prunes_here.is_some())?;
             self.store_blocks(batch)?;
             if let Some((keep_epochs, last)) = prunes_here.zip(entries.last()) {
+                // The state on disk must not be older than the new base.
+                self.state.finish_writing()?;
                 self.move_base(keep_epochs, last, batch)?;
             }
             self.forget_old_blocks()?;
@@ -156,9 +162,14 @@ impl Archive {
         if self.state.is_due_after(&entries, &batch.end.state) || prunes_here.is_some() {
             // A state that is ahead of the checkpoint would cost a rebuild.
             self.database.sync()?;
-            self.state.write(&batch.end)?;
+            self.state.begin_writing(&batch.end)?;
         }
         Ok(())
+    }
+
+    /// Waits until the state that [`Self::store`] last began to write is on disk.
+    pub fn finish_writing(&self) -> Result<(), DiskError> {
+        self.state.finish_writing()
     }
 
     /// Has the first block that it can read, at each change.

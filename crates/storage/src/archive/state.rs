@@ -2,7 +2,10 @@
 //!
 //! Scattered transfers change nearly every page of a large state in each batch, so writing only the changes would
 //! save little. It is written whole, and ever less often as it grows: a transfer bears the same share at any size.
+//!
+//! Every node of a network writes it at the same block. Only a restart gains from it, so it is written slowly.
 
+use std::cell::Cell;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -12,6 +15,7 @@ use albatross_disk::{DiskError, Label};
 use albatross_ledger::{Position, State};
 use albatross_types::ChainId;
 
+use super::slow_write::SlowWrite;
 use crate::state_file;
 
 /// It is written once a restart would replay one transaction for every so many entries, and at least so many.
@@ -25,6 +29,7 @@ pub(super) struct StoredState {
     label: Label,
     /// What a restart would replay, in transactions.
     lag: u64,
+    under_way: Cell<Option<SlowWrite>>,
 }
 
 impl StoredState {
@@ -33,10 +38,12 @@ impl StoredState {
             path: archive.join("state"),
             label: Label { kind: "albatross final state", version: 1, chain_id },
             lag: 0,
+            under_way: Cell::default(),
         }
     }
 
     pub fn tip(&self) -> Result<Tip, DiskError> {
+        self.finish_writing()?;
         state_file::read_first(&self.path, &self.label)
     }
 
@@ -53,7 +60,31 @@ impl StoredState {
     }
 
     pub fn write(&mut self, end: &Position) -> Result<(), DiskError> {
+        self.begin_writing(end)?;
+        self.finish_writing()
+    }
+
+    /// An earlier write is finished first, so a restart never replays more than two of the usual lags.
+    pub fn begin_writing(&mut self, end: &Position) -> Result<(), DiskError> {
+        self.finish_writing()?;
         self.lag = 0;
-        state_file::write(&self.path.with_extension("draft"), &self.path, &self.label, &end.tip, &end.state)
+        let path = self.path.clone();
+        let label = self.label;
+        let end = end.clone();
+        let write = SlowWrite::start(move |pacer| {
+            state_file::write(&path.with_extension("draft"), &path, &label, &end.tip, &end.state, || pacer.rest())
+        });
+        self.under_way.set(Some(write.map_err(DiskError::at(&self.path))?));
+        Ok(())
+    }
+
+    /// Does what is left of a write at full speed.
+    pub fn finish_writing(&self) -> Result<(), DiskError> {
+        self.under_way.take().map_or(Ok(()), SlowWrite::finish)
+    }
+
+    /// Returns the error of a write that has ended, and waits for none.
+    pub fn check_writing(&mut self) -> Result<(), DiskError> {
+        self.under_way.get_mut().take_if(|write| write.has_ended()).map_or(Ok(()), SlowWrite::finish)
     }
 }

@@ -14,6 +14,8 @@ use albatross_disk::{DiskError, Label, RecordFile};
 use albatross_types::{Canonical, ChainId, Height};
 use borsh::{BorshDeserialize, BorshSerialize};
 
+use crate::bulk::BulkFile;
+
 const POSTING_BYTES: u64 = 16;
 /// No block has room for 2^24 transactions, and the other 40 bits last 300 years at 100 blocks a second.
 const POSITION_BITS: u32 = 24;
@@ -173,15 +175,19 @@ impl RunFolder {
         }
     }
 
-    fn write(&self, run: Run, postings: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>) -> Result<Run, DiskError> {
+    fn write(
+        &self,
+        run: Run,
+        postings: impl FnOnce(&mut BufWriter<BulkFile>) -> io::Result<()>,
+    ) -> Result<Run, DiskError> {
         let draft = self.path.join(DRAFT_NAME);
         let path = self.path_of(run.span);
         let header = Header { first: run.span.first, last: run.span.last, counts: run.counts };
         let written = File::create(&draft).and_then(|file| {
-            let mut out = BufWriter::with_capacity(BUFFER_BYTES, file);
+            let mut out = BufWriter::with_capacity(BUFFER_BYTES, BulkFile::new(file));
             out.write_all(&self.label.with(&[header.encode()]))?;
             postings(&mut out)?;
-            out.into_inner()?.sync_all()?;
+            out.into_inner()?.finish()?;
             fs::rename(&draft, &path)
         });
         written.map_err(DiskError::at(&path))?;
