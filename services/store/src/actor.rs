@@ -29,7 +29,7 @@ const FREED_IN_PLACE: usize = 4_096;
 /// How many block times after a batch its states are freed, and after how many it goes to the archive.
 ///
 /// The next block has the least time to spare of all: the macro block's rounds have used up its wait, and the signer
-/// must first be shown that block. So it has the machine to itself, and the two chores take turns after it.
+/// must first be shown that block. So the two chores take turns after it. A read of the archive ends the second wait.
 const BLOCKS_BEFORE_FREEING: u32 = 2;
 const BLOCKS_BEFORE_ARCHIVING: u32 = 4;
 

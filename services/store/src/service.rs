@@ -54,7 +54,11 @@ impl Service for StoreService {
 
         // Waiting for the archive only spares the next start a replay.
         let archive_thread = handles.archive_thread;
-        let finish_writing = async move { drop(archive_thread.read(Archive::finish_writing).await) };
+        let finish_writing = async move {
+            if let Ok(Err(error)) = archive_thread.read(Archive::finish_writing).await {
+                tracing::warn!(%error, "a state was not stored, so the next start replays more blocks");
+            }
+        };
         Ok(Running { routes, on_stop: Box::pin(finish_writing) })
     }
 }
