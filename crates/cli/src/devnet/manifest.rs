@@ -54,6 +54,8 @@ pub struct Service {
     pub name: &'static str,
     /// The last one that the devnet started.
     pub pid: u32,
+    /// How often this run of the devnet has started it. The system may give a new process the pid of an old one.
+    pub starts: u64,
     pub running: bool,
     grpc: String,
     admin: String,
@@ -151,6 +153,7 @@ impl Node {
                 kind: role.kind,
                 name: role.name,
                 pid: 0,
+                starts: 0,
                 running: false,
                 grpc: node.grpc(role).to_string(),
                 admin: format!("http://{}", node.admin(role)),

@@ -149,6 +149,7 @@ fn spawn(service: &mut Service) -> Result<Child, DiskError> {
     let child =
         command.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(log).spawn().map_err(DiskError::at(program))?;
     service.pid = child.id();
+    service.starts += 1;
     service.running = true;
     Ok(child)
 }

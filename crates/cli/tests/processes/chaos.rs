@@ -74,8 +74,9 @@ fn a_full_disk_ends_the_signer_or_the_store_and_each_recovers_once_there_is_room
     // The devnet takes a failure in its first seconds for a failed start.
     devnet.nodes[0].wait_for_finality(2 * EPOCH);
     for name in ["signer", "store"] {
-        let (hash, first) = (devnet.final_transfer(0, 1), devnet.service(0, name)["pid"].take());
-        fill_disk(&devnet, 0, name, || devnet.service(0, name)["pid"] != first);
+        let hash = devnet.final_transfer(0, 1);
+        let first = process_of(&devnet.service(0, name));
+        fill_disk(&devnet, 0, name, || process_of(&devnet.service(0, name)) != first);
         devnet.final_transfer(0, 1);
         assert_eq!(devnet.nodes[0].get(&format!("/v1/transactions/{hash}"))["status"], "final");
     }

@@ -60,11 +60,11 @@ fn twenty_kills_and_twenty_freezes_of_active_proposers_cost_no_block_and_break_n
                 has_voted(node, true) || watcher.finalized() > finalized || started.elapsed().as_secs() > 0
             });
         }
-        let pid = devnet.service(node, active)["pid"].take();
+        let old = process_of(&devnet.service(node, active));
         devnet.signal(node, active, if kills { Signal::KILL } else { Signal::STOP });
         others("signer", Signal::CONT);
         if kills {
-            wait_until("a restart", || devnet.service(node, active)["pid"] != pid);
+            wait_until("a restart", || process_of(&devnet.service(node, active)) != old);
         } else {
             wait_until("the other proposer to take over", || holds(other));
             devnet.signal(node, active, Signal::CONT);

@@ -150,12 +150,13 @@ impl Fleet {
 
     /// Kills all of a node's processes, which its supervisor starts again.
     fn restart(&self, node: usize, wallets: &Wallets) -> Outage {
-        let pids = || self.services(node).iter().map(|service| service["pid"].as_i64()).collect::<Vec<_>>();
-        let (old_pids, killed) = (pids(), now());
-        for pid in &old_pids {
-            kill_process(Pid::from_raw(pid.unwrap() as i32).unwrap(), Signal::KILL).unwrap();
+        let processes = || self.services(node).iter().map(process_of).collect::<Vec<_>>();
+        let old_processes = processes();
+        let killed = now();
+        for process in &old_processes {
+            kill_process(Pid::from_raw(number(&process["pid"]) as i32).unwrap(), Signal::KILL).unwrap();
         }
-        wait_until("a restart", || pids().iter().all(|pid| !old_pids.contains(pid)));
+        wait_until("a restart", || processes().iter().zip(&old_processes).all(|(new, old)| new != old));
         self.wait_until_ready(node);
         let outage = Outage { node, time: killed..=now() };
         wallets.submit_again(&self.nodes, node, killed.minus(AT_RISK)..=killed + AT_RISK);

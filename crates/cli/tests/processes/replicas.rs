@@ -35,13 +35,14 @@ fn killing_the_replica_that_holds_a_round_costs_at_most_that_round() {
         let is_resending = |(name, before): &(&str, f64)| devnet.metric(0, name, SENT) >= before + 3.0;
         let (holder, _) =
             wait_for("a replica to wait for votes", || REPLICAS.into_iter().zip(before).find(is_resending));
-        let (height, pid) = (node.finalized() + BATCH, devnet.service(0, holder)["pid"].take());
+        let height = node.finalized() + BATCH;
+        let old = process_of(&devnet.service(0, holder));
         devnet.signal(0, holder, Signal::KILL);
         others(Signal::CONT);
 
         node.wait_for_finality(height);
         assert!(number(&node.block(height)["round"]) <= 1);
-        wait_until("a restart", || devnet.service(0, holder)["pid"] != pid);
+        wait_until("a restart", || process_of(&devnet.service(0, holder)) != old);
         killed.insert(holder);
         killed.len() == REPLICAS.len()
     });

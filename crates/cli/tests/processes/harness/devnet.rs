@@ -10,7 +10,9 @@ use serde_json::Value;
 use tempfile::TempDir;
 
 use super::process::BINARY;
-use super::{Node, Outcome, Ports, Running, albatross, http, number, run, sum_of, text, wait_for, wait_until};
+use super::{
+    Node, Outcome, Ports, Running, albatross, http, number, process_of, run, sum_of, text, wait_for, wait_until,
+};
 
 pub struct Devnet {
     pub process: Running,
@@ -116,10 +118,11 @@ impl Devnet {
 
     /// Sends SIGKILL to all these services, and returns once the devnet has started each again.
     pub fn kill_and_await_restart(&self, services: &[(usize, &str)]) {
-        let pids: Vec<Value> = services.iter().map(|(node, name)| self.service(*node, name)["pid"].take()).collect();
+        let processes: Vec<Value> =
+            services.iter().map(|(node, name)| process_of(&self.service(*node, name))).collect();
         services.iter().for_each(|(node, name)| self.signal(*node, name, Signal::KILL));
-        for ((node, name), pid) in services.iter().zip(pids) {
-            wait_until("a restart", || self.service(*node, name)["pid"] != pid);
+        for ((node, name), old) in services.iter().zip(processes) {
+            wait_until("a restart", || process_of(&self.service(*node, name)) != old);
         }
         services.iter().for_each(|(node, name)| _ = self.admin(*node, name, "/livez"));
     }

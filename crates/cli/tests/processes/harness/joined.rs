@@ -7,7 +7,7 @@ use std::process::ExitStatus;
 use rustix::process::{Pid, Signal, kill_process};
 use serde_json::Value;
 
-use super::{Devnet, Node, Running, albatross, http, number, sum_of, text, wait_for, wait_until};
+use super::{Devnet, Node, Running, albatross, http, number, process_of, sum_of, text, wait_for, wait_until};
 
 pub struct Joined {
     pub process: Running,
@@ -59,9 +59,9 @@ impl Joined {
 
     /// Sends SIGKILL to a service, and returns once it has been started again.
     pub fn kill(&self, kind: &str) {
-        let pid = number(&self.service(kind)["pid"]);
-        kill_process(Pid::from_raw(pid as i32).unwrap(), Signal::KILL).unwrap();
-        wait_until("a restart", || self.service(kind)["pid"] != pid);
+        let old = process_of(&self.service(kind));
+        kill_process(Pid::from_raw(number(&old["pid"]) as i32).unwrap(), Signal::KILL).unwrap();
+        wait_until("a restart", || process_of(&self.service(kind)) != old);
         self.admin(kind, "/livez");
     }
 

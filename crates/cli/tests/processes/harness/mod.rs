@@ -21,7 +21,7 @@ pub use joined::Joined;
 pub use node::{Node, http, sum_of};
 pub use peer::{Manner, TestPeer};
 pub use preload::{Names, compile};
-pub use process::{Outcome, Ports, Running, albatross, run, wait_for, wait_until};
+pub use process::{Outcome, Ports, Running, albatross, process_of, run, wait_for, wait_until};
 pub use relay::Relay;
 pub use signer::{SignerRig, audit_entries, dialer, runtime};
 #[allow(unused_imports, reason = "for the benchmarks")]

@@ -58,6 +58,11 @@ pub fn wait_until(what: &str, mut condition: impl FnMut() -> bool) {
     wait_for(what, || condition().then_some(()));
 }
 
+/// Tells one process of a manifest's service from the next, which may get the same pid. A release lists no `starts`.
+pub fn process_of(service: &Value) -> Value {
+    serde_json::json!({ "pid": service["pid"], "starts": service["starts"] })
+}
+
 impl Outcome {
     pub fn of(command: &mut Command) -> Self {
         let output = command.output().unwrap();
