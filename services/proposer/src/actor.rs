@@ -74,7 +74,7 @@ impl ProposerActor {
             watched: None,
             stopping: false,
             metrics: ProposerMetrics::new(metrics),
-            scorecard: Scorecard::start(metrics, links.store.clone()),
+            scorecard: Scorecard::start(&spec.params, metrics, links.store.clone()),
             attester: Attester::start(spec.params, links.signer.clone(), dialer.proofs(&config.store)),
             links,
         }

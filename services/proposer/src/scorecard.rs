@@ -1,16 +1,22 @@
 //! Metrics on our own validators. They come from final blocks, so a revert never has to take one back.
 
+use std::time::Duration;
+
 use albatross_consensus::ChainView;
 use albatross_messages::ChainStep;
 use albatross_proto::store::FollowChainRequest;
 use albatross_proto::store::store_service_client::StoreServiceClient;
 use albatross_runtime::Metrics;
 use albatross_runtime::grpc::Channel;
-use albatross_types::{Address, Aggregate, BlockId, BlockSummary, Event};
+use albatross_types::{Address, Aggregate, BlockId, BlockSummary, Event, Params};
 use prometheus::{IntCounterVec, IntGaugeVec};
 use tokio::sync::watch;
 
 const STATUSES: [&str; 5] = ["active", "inactive", "jailed", "retired", "unregistered"];
+
+/// A batch is counted this many block times after it is final, or half a batch later if that is sooner.
+/// Reading it has the store index it, and neither should share the machine with the first block of the next batch.
+const BLOCKS_BEFORE_COUNTING: u32 = 8;
 
 /// It shows the validators of the lease, so a standby shows none.
 pub(crate) struct Scorecard {
@@ -30,7 +36,7 @@ struct Meters {
 }
 
 impl Scorecard {
-    pub fn start(metrics: &Metrics, store: StoreServiceClient<Channel>) -> Self {
+    pub fn start(params: &Params, metrics: &Metrics, store: StoreServiceClient<Channel>) -> Self {
         let one = ["validator"];
         let two = ["validator", "result"];
         let meters = Meters {
@@ -46,7 +52,9 @@ impl Scorecard {
             votes: metrics.counter_family("validator_votes_total", "Skip and Tendermint votes signed", &one),
         };
         let (shown, changes) = watch::channel(None);
-        tokio::spawn(meters.clone().follow(store, changes));
+        let blocks = BLOCKS_BEFORE_COUNTING.min(params.blocks_per_batch / 2);
+        let delay = Duration::from(params.block_separation) * blocks;
+        tokio::spawn(meters.clone().follow(store, changes, delay));
         Self { meters, shown }
     }
 
@@ -113,9 +121,14 @@ impl Meters {
         self,
         mut store: StoreServiceClient<Channel>,
         mut changes: watch::Receiver<Option<(ChainView, Vec<Address>)>>,
+        delay: Duration,
     ) {
         let mut counted = None::<BlockId>;
         while changes.changed().await.is_ok() {
+            let newest = changes.borrow().as_ref().map(|(view, _)| view.finalized.height);
+            if counted.is_some_and(|counted| Some(counted.height) < newest) {
+                tokio::time::sleep(delay).await;
+            }
             let shown = changes.borrow_and_update().as_ref().map(|(view, ours)| (view.finalized, ours.clone()));
             let Some((finalized, ours)) = shown.filter(|(_, ours)| !ours.is_empty()) else {
                 counted = None;

@@ -214,12 +214,14 @@ impl StoreActor {
         }
     }
 
+    /// It is half a batch at most, so that a chore does not fall on the next macro block.
     /// A node that is catching up has no block to make, and would only pile up batches.
     fn chore_delay(&self, blocks: u32) -> Duration {
         let shown = self.snapshots.borrow();
+        let params = &shown.spec.params;
         match shown.stall {
             Some(_) => Duration::ZERO,
-            None => Duration::from(shown.spec.params.block_separation) * blocks,
+            None => Duration::from(params.block_separation) * blocks.min(params.blocks_per_batch / 2),
         }
     }
 
