@@ -4,7 +4,7 @@ use albatross_light::{Answer, Fault, Joiner, Question, Reply, Update};
 use albatross_trie::{Chunk, Span};
 use albatross_types::{Block, BlockId, Canonical, ChainId, Epoch, Height, PeerKey, Timestamp};
 
-use super::{CatchUp, NO_PROOF, PATIENCE, STALE_ANCHOR, Start, Step};
+use super::{CHOOSING_TIME, CatchUp, NO_PROOF, PATIENCE, STALE_ANCHOR, Start, Step};
 use crate::signatures::{CheckedBlocks, check_blocks};
 
 /// How many peers may have no proof, or a bad one, before the election blocks are followed in its place.
@@ -66,6 +66,7 @@ impl CatchUp {
             (Question::State { .. }, Received::Nothing | Received::Other(Answer::Lacking)) => {
                 work.wants_anchor |=
                     is_stuck || work.download.as_ref().is_some_and(|(joiner, _)| joiner.progress() == 0);
+                self.peers.note_lacking_state(peer);
                 return Ok(false);
             }
             (_, Received::Nothing | Received::Other(Answer::Lacking)) => return Ok(false),
@@ -158,15 +159,18 @@ impl CatchUp {
         };
         let joiner = Joiner::new(start_point.anchor.clone())?;
         let is_better = work.download.as_ref().is_none_or(|(_, old)| {
-            // A peer that is epochs ahead when it is first asked shows that the one before it was stale.
             let gap = end.0.saturating_sub(old.tip.header.height.0);
+            let is_choosing = work.first_download_began.is_some_and(|began| now.since(began) < CHOOSING_TIME);
+            // A peer that is epochs ahead when it is first asked shows that the one before it was stale.
             let was_stale = is_first_word && !work.is_resumed && gap > self.spec.params.blocks_per_epoch();
-            was_stale || (work.wants_anchor && gap > 0)
+            was_stale || (gap > 0 && (is_choosing || work.wants_anchor))
         });
         if work.wants_state && is_better {
             tracing::info!(height = end.0, "downloading the state");
             self.steps.push_back(Step::Begin(Box::new(start_point.clone())));
             work.download = Some((joiner, start_point));
+            work.first_download_began.get_or_insert(now);
+            self.peers.recall_those_that_lacked_the_state();
             work.wants_anchor = false;
             work.progressed = now;
         }

@@ -33,6 +33,11 @@ const SECOND_TRY: Millis = Millis(2_000);
 const PATIENCE: Millis = Millis(10_000);
 /// A full node waits longer before it falls back to blocks, since a proof's verifier may have to be derived.
 const STATE_PATIENCE: Millis = Millis(120_000);
+/// For this long after the first download began, it gives way to a newer state that another peer offers.
+///
+/// Peers keep only the latest state for us, so one that the first peer named just before a macro block, or out of
+/// malice, may be with that peer alone. The time is fixed so that new peers cannot restart a long download for ever.
+const CHOOSING_TIME: Millis = Millis(10_000);
 /// Up to this many batches behind, ordinary sync goes on as well.
 const NEAR_BATCHES: u64 = 2;
 /// No honest peer keeps a state for this long.
@@ -76,11 +81,14 @@ struct Work {
     wants_state: bool,
     wants_anchor: bool,
     download: Option<(Joiner, StartPoint)>,
+    first_download_began: Option<Timestamp>,
     lanes: Lanes,
     /// The chain's last macro block and its target, when they were last looked at.
     finalized: Height,
     target: Option<Height>,
     progressed: Timestamp,
+    /// The start of the last stall for which resting peers were recalled.
+    noticed_stall: Option<Timestamp>,
     pruned_under: Option<Height>,
     pace: Pace,
 }
@@ -150,6 +158,7 @@ impl CatchUp {
             self.peers = Peers::default();
             work.lanes = Lanes::new(self.spec.params);
             work.progressed = now;
+            work.first_download_began = work.first_download_began.map(|began| began.min(now));
         }
         let has_imported = self.import(chain, now);
         let Some(work) = &mut self.work else { return false };
@@ -169,6 +178,11 @@ impl CatchUp {
             self.work = None;
             self.peers = Peers::default();
             return false;
+        }
+        // The pause may be our own, so only the peers' next answers can show that the state is not to be had.
+        let is_stuck = work.download.is_some() && now.since(work.progressed) > PATIENCE;
+        if is_stuck && work.noticed_stall.replace(work.progressed) != Some(work.progressed) {
+            self.peers.recall_those_that_lacked_the_state();
         }
         let gap = goal.0.saturating_sub(finalized.0);
         let params = &self.spec.params;
@@ -201,9 +215,10 @@ impl CatchUp {
         let work = self.work.as_mut().filter(|_| self.peers.is_free(peer, now))?;
         let follower = &work.macro_chain.follower;
         let followed = self.peers.get(peer).followed;
+        let may_have_newer_state = work.wants_anchor && self.peers.get(peer).lacks_state;
         let needs_anchor = work.wants_state && (work.download.is_none() || work.wants_anchor);
         let is_open = |such: &dyn Fn(&Question) -> bool, patience| !self.peers.is_asked(such, patience, now);
-        let is_due = followed.is_none_or(|followed| now.since(followed) >= FOLLOW_INTERVAL);
+        let is_due = may_have_newer_state || followed.is_none_or(|followed| now.since(followed) >= FOLLOW_INTERVAL);
         let question = match work.start {
             Some(Start::Proof { .. }) => {
                 is_open(&|_| true, ANSWER_TIME).then(|| Question::Proof { after: follower.epoch(&self.spec.params) })
@@ -274,10 +289,12 @@ impl CatchUp {
             wants_state,
             wants_anchor: false,
             download: None,
+            first_download_began: None,
             lanes: Lanes::new(self.spec.params),
             finalized,
             target: chain.target(),
             progressed: now,
+            noticed_stall: None,
             pruned_under: None,
             pace: Pace::default(),
         }

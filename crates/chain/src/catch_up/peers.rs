@@ -24,6 +24,8 @@ pub(super) struct Peer {
     asked: Option<(Question, Timestamp)>,
     rests_until: Timestamp,
     failures: u32,
+    /// It was last asked for the state and sent none. An honest peer does that once it has a newer state.
+    pub lacks_state: bool,
     took: Option<Millis>,
 }
 
@@ -53,6 +55,7 @@ impl Peers {
 
     /// Returns whether the peer was quick enough to be asked for more.
     pub fn note_answer(&mut self, peer: PeerKey, now: Timestamp) -> bool {
+        self.get(peer).lacks_state = false;
         let Some((Question::Blocks { .. } | Question::State { .. }, since)) = self.get(peer).asked.take() else {
             return true;
         };
@@ -64,6 +67,19 @@ impl Peers {
         self.get(peer).failures = 0;
     }
 
+    pub fn note_lacking_state(&mut self, peer: PeerKey) {
+        self.get(peer).lacks_state = true;
+    }
+
+    /// Ends the rest of the peers that lacked the state, since they are the ones that have a newer one.
+    pub fn recall_those_that_lacked_the_state(&mut self) {
+        for peer in self.0.values_mut().filter(|peer| peer.lacks_state) {
+            peer.lacks_state = false;
+            peer.failures = 0;
+            peer.rests_until = Timestamp::default();
+        }
+    }
+
     pub fn rest(&mut self, peer: PeerKey, now: Timestamp) {
         let peer = self.get(peer);
         peer.rests_until = now + Millis(FIRST_REST.0 << peer.failures.min(16)).min(LONGEST_REST);
@@ -72,6 +88,7 @@ impl Peers {
 
     pub fn drop_liar(&mut self, peer: PeerKey, now: Timestamp) {
         self.get(peer).failures = u32::MAX;
+        self.get(peer).lacks_state = false;
         self.rest(peer, now);
     }
 }

@@ -3,7 +3,7 @@
 use albatross_sim::{Fault, FaultKind, Scenario, run_seeds};
 
 /// Each seed that has ever failed.
-const REGRESSIONS: [u64; 8] = [41, 145, 153, 260, 362, 3307, 5042, 5773];
+const REGRESSIONS: [u64; 9] = [41, 145, 153, 260, 362, 3307, 5042, 5773, 17190];
 
 #[test]
 fn the_first_seeds_violate_nothing_and_exercise_every_fault_and_attack() {

@@ -235,6 +235,79 @@ fn download_goes_on_after_a_stop_and_moves_to_a_newer_state_when_nobody_has_the_
     }
 }
 
+/// A node that has fetched some of the state from a peer which is one batch behind `source`.
+fn partly_joined<'a>(source: &Store<'a>, earlier: &Store) -> Newcomer<'a> {
+    let mut node = Newcomer::new(source, FULL);
+    (0..4).for_each(|_| node.round(&[honest(earlier)], 0));
+    assert_eq!(node.download.as_ref().unwrap().0.tip.header.height, Height(END - 4));
+    node
+}
+
+fn fetch_slowly_for_twelve_seconds(node: &mut Newcomer, earlier: &Store) {
+    for _ in 0..2 {
+        node.store.now = node.store.now + Millis(6_000);
+        (0..2).for_each(|_| node.round(&[honest(earlier)], 0));
+    }
+}
+
+fn downloads_the_latest_state(node: &Newcomer) -> bool {
+    node.download.as_ref().unwrap().0.tip.header.height == Height(END)
+}
+
+#[test]
+fn a_state_that_only_the_first_peer_has_gives_way_to_the_one_that_the_next_peer_offers() {
+    let network = Network::default();
+    let source = chain(&network, 5);
+    let earlier = Store::with_blocks(&network, &blocks(&source, END - 4));
+    let mut node = partly_joined(&source, &earlier);
+
+    node.round(&[honest(&earlier), honest(&source)], 0);
+    assert!(downloads_the_latest_state(&node));
+}
+
+#[test]
+fn a_peer_that_comes_late_does_not_restart_a_download_that_makes_progress() {
+    let network = Network::default();
+    let source = chain(&network, 5);
+    let earlier = Store::with_blocks(&network, &blocks(&source, END - 4));
+    let mut node = partly_joined(&source, &earlier);
+    fetch_slowly_for_twelve_seconds(&mut node, &earlier);
+
+    node.round(&[honest(&earlier), honest(&source)], 0);
+    assert!(node.asked.iter().any(|(peer, _)| *peer == 1));
+    assert!(!downloads_the_latest_state(&node));
+}
+
+#[test]
+fn a_pause_of_our_own_does_not_discard_a_download_that_the_peers_still_hold() {
+    let network = Network::default();
+    let source = chain(&network, 5);
+    let earlier = Store::with_blocks(&network, &blocks(&source, END - 4));
+    let mut node = partly_joined(&source, &earlier);
+    let keeps_the_state: [Peer; 1] =
+        [Box::new(|question| honest(if is_state(question) { &earlier } else { &source })(question))];
+
+    node.store.now = node.store.now + Millis(60_000);
+    (0..3).for_each(|_| node.round(&keeps_the_state, 0));
+    assert!(!downloads_the_latest_state(&node));
+    assert_eq!(node.download.unwrap().1.len(), 5);
+}
+
+#[test]
+fn peers_that_lacked_the_state_are_asked_again_when_its_only_holder_has_gone_silent() {
+    let network = Network::default();
+    let source = chain(&network, 5);
+    let earlier = Store::with_blocks(&network, &blocks(&source, END - 4));
+    let mut node = partly_joined(&source, &earlier);
+    fetch_slowly_for_twelve_seconds(&mut node, &earlier);
+
+    // A round takes 100 ms. A download may stand still for 10 s, and a peer then rests for half a second.
+    let peers: [Peer; 2] = [Box::new(|_| None), honest(&source)];
+    (0..110).for_each(|_| node.round(&peers, 0));
+    assert!(downloads_the_latest_state(&node));
+    node.finish(&peers, 0, &source);
+}
+
 #[test]
 fn full_node_whose_next_blocks_are_pruned_fetches_the_state_and_a_history_node_says_what_it_needs() {
     let network = Network::default();
