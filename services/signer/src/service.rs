@@ -1,5 +1,6 @@
 //! The wiring: it opens the journal and the keys, starts the actor and watches the key folder.
 
+use std::pin::Pin;
 use std::time::Duration;
 
 use albatross_proto::signer::signer_service_server::{SERVICE_NAME, SignerServiceServer};
@@ -29,36 +30,38 @@ impl Service for SignerService {
     const GRPC_NAME: &'static str = SERVICE_NAME;
     type Config = SignerConfig;
 
-    async fn start(config: SignerConfig, context: Context) -> Result<Running, Fatal> {
-        forbid_memory_dumps().map_err(|error| Fatal::failed(format!("cannot switch core dumps off: {error}")))?;
-        let permissions = config
-            .permissions
-            .iter()
-            .map(Permission::normalised)
-            .collect::<Result<Vec<_>, _>>()
-            .map_err(Fatal::Usage)?;
-        let admits_nobody = permissions.is_empty() && config.grpc.transport == Transport::Tls;
-        context.health.set(
-            "permissions",
-            admits_nobody.then(|| "the config has no [[permissions]], so every client is refused".into()),
-        );
-
-        let (journal, records) = Journal::open(&config.data_dir, context.spec.id)?;
-        let mut folder = KeyFolder::new(config.keys_dir.clone(), config.password_file.clone());
-        let (scan, folder) = spawn_blocking(move || (folder.scan(), folder)).await.map_err(Fatal::failed)?;
-        if let Some(failure) = scan.failures.first() {
-            return Err(Fatal::usage(failure));
-        }
-        let actor = SignerActor::open(&config, &context, journal, &records, folder.keys())?;
-
-        let Context { health, metrics, gate, .. } = context;
-        let mailbox = Mailbox::start(actor, Thread::Own, &health);
-        tokio::spawn(audit_refusals(gate.clone(), mailbox.clone()));
-        tokio::spawn(watch_keys(folder, mailbox.clone(), health));
-        let server = SignerServiceServer::new(Endpoint::new(mailbox, permissions, &metrics))
-            .max_decoding_message_size(MAX_MESSAGE_BYTES);
-        Ok(Running { routes: Routes::new(gate.admit(&["proposer"], server)), on_stop: Box::pin(async {}) })
+    /// A future is compiled into the binary that polls it. Behind a box it is compiled once, here, for both binaries.
+    fn start(config: SignerConfig, context: Context) -> impl Future<Output = Result<Running, Fatal>> {
+        let started: Pin<Box<dyn Future<Output = _>>> = Box::pin(start(config, context));
+        started
     }
+}
+
+async fn start(config: SignerConfig, context: Context) -> Result<Running, Fatal> {
+    forbid_memory_dumps().map_err(|error| Fatal::failed(format!("cannot switch core dumps off: {error}")))?;
+    let permissions =
+        config.permissions.iter().map(Permission::normalised).collect::<Result<Vec<_>, _>>().map_err(Fatal::Usage)?;
+    let admits_nobody = permissions.is_empty() && config.grpc.transport == Transport::Tls;
+    context.health.set(
+        "permissions",
+        admits_nobody.then(|| "the config has no [[permissions]], so every client is refused".into()),
+    );
+
+    let (journal, records) = Journal::open(&config.data_dir, context.spec.id)?;
+    let mut folder = KeyFolder::new(config.keys_dir.clone(), config.password_file.clone());
+    let (scan, folder) = spawn_blocking(move || (folder.scan(), folder)).await.map_err(Fatal::failed)?;
+    if let Some(failure) = scan.failures.first() {
+        return Err(Fatal::usage(failure));
+    }
+    let actor = SignerActor::open(&config, &context, journal, &records, folder.keys())?;
+
+    let Context { health, metrics, gate, .. } = context;
+    let mailbox = Mailbox::start(actor, Thread::Own, &health);
+    tokio::spawn(audit_refusals(gate.clone(), mailbox.clone()));
+    tokio::spawn(watch_keys(folder, mailbox.clone(), health));
+    let server = SignerServiceServer::new(Endpoint::new(mailbox, permissions, &metrics))
+        .max_decoding_message_size(MAX_MESSAGE_BYTES);
+    Ok(Running { routes: Routes::new(gate.admit(&["proposer"], server)), on_stop: Box::pin(async {}) })
 }
 
 /// Decrypts off the signer's thread, so that adding a key delays no signature.

@@ -13,9 +13,10 @@ mod transactions;
 mod validators;
 
 use std::net::TcpListener;
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 use std::time::Duration;
 
+use actix_web::http::header::ContentType;
 use actix_web::http::{Method, StatusCode};
 use actix_web::middleware::from_fn;
 use actix_web::{App, FromRequest, Handler, HttpResponse, HttpServer, Resource, Responder, web};
@@ -92,6 +93,10 @@ type Answer<T> = Result<web::Json<T>, ApiError>;
 )]
 struct Document;
 
+/// It is built once, so that a request for it costs no more than any other.
+static DOCUMENT: LazyLock<String> =
+    LazyLock::new(|| Document::openapi().to_json().expect("the document has only strings as keys"));
+
 impl Api {
     pub fn new(spec: ChainSpec, sources: Sources) -> Self {
         let Sources { store, proofs, view, node, peers, health } = sources;
@@ -119,6 +124,10 @@ impl Api {
     }
 }
 
+async fn document() -> HttpResponse {
+    HttpResponse::Ok().content_type(ContentType::json()).body(DOCUMENT.as_str())
+}
+
 pub(crate) fn serve(listener: TcpListener, api: Api, limits: Limits) -> Result<(), Fatal> {
     let api = web::Data::new(api);
     let limits = web::Data::new(limits);
@@ -134,7 +143,7 @@ pub(crate) fn serve(listener: TcpListener, api: Api, limits: Limits) -> Result<(
             .app_data(
                 web::PathConfig::default().error_handler(|error, _| ApiError::bad_request("bad_path", error).into()),
             )
-            .service(get("/openapi.json", || async { HttpResponse::Ok().json(Document::openapi()) }))
+            .service(get("/openapi.json", document))
             .service(get("/v1/status", chain::status))
             .service(get("/v1/params", chain::params))
             .service(get("/v1/supply", chain::supply))
