@@ -58,7 +58,9 @@ fn main() {
 }
 
 async fn measure(rig: &SignerRig, network: &Network, replicas: u16, work: &[Vec<Aggregate>]) -> f64 {
-    let (set, port, plain) = (network.start().tip.validators, rig.ports.first, "--set grpc.transport=plaintext");
+    let set = network.start().tip.validators;
+    let port = rig.ports.first;
+    let plain = "--set grpc.transport=plaintext";
     let mut others: Vec<_> = set.members().iter().map(|member| vec![member.address]).collect();
     let gateway = Gateway { clusters: Clusters { own: others.remove(0), others }.encode(), replicas: Arc::default() };
     let server = tonic::transport::Server::builder().add_service(GatewayServiceServer::new(gateway.clone()));

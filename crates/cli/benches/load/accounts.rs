@@ -30,8 +30,8 @@ pub fn measure(table: &mut Table, peak: u64, seconds: u64) {
     let (many, devnet) = load(table, 1_000_000, seconds);
     let sixths: Vec<f64> =
         many.resident_mb.chunks(many.resident_mb.len().div_ceil(6)).map(|part| mean(part.to_vec())).collect();
-    let (minutes, growth) =
-        (many.resident_mb.len() as u64 * SAMPLE_SECONDS / 60, |a: f64, b: f64| 100.0 * (b / a - 1.0));
+    let minutes = many.resident_mb.len() as u64 * SAMPLE_SECONDS / 60;
+    let growth = |a: f64, b: f64| 100.0 * (b / a - 1.0);
     for (measure, value, target) in [
         ("rise in a transfer's cost, %", growth(few.cpu_micros(), many.cpu_micros()), Target::AtMost(30.0)),
         ("most memory of a validator, MB", many.peak_mb(), Target::Under(500.0)),

@@ -81,7 +81,8 @@ impl Namespace {
 
     fn plug(&self, switch: &Path, address: &str, delay_ms: u64, log: &Path) -> Running {
         let ip = |words: &str| Outcome::of(self.command().arg("ip").args(words.split(' ')));
-        let (ends, delay) = (format!("{}:tap://wire", switch.display()), delay_ms.to_string());
+        let ends = format!("{}:tap://wire", switch.display());
+        let delay = delay_ms.to_string();
         let wire = Running::start(self.command().args(["wirefilter", "-v", &ends, "-d", &delay]), log);
         wait_until("the wire", || ip("link set wire up").code == Some(0));
         ip(&format!("address add {address}/24 dev wire")).ok();

@@ -78,7 +78,8 @@ fn a_client_with_no_certificate_a_foreign_one_an_expired_one_or_another_role_is_
 #[test]
 fn a_client_can_sign_only_what_a_permission_names() {
     let network = Network::default();
-    let (mut rig, [own, other]) = (SignerRig::new(&network), [0, 1].map(|index| network.identities[index].address));
+    let mut rig = SignerRig::new(&network);
+    let [own, other] = [0, 1].map(|index| network.identities[index].address);
     rig.run("certificates tls --proposer east --proposer west").ok();
     let config =
         fs::read_to_string(rig.path("signer.toml")).unwrap().replace("client = \"proposer\"", "client = \"east\"");
@@ -108,10 +109,12 @@ fn a_client_can_sign_only_what_a_permission_names() {
 #[test]
 fn each_service_admits_only_the_callers_of_the_architecture() {
     let devnet = Devnet::start(&format!("--validators 1 {PATIENT}"));
-    let (runtime, tls) = (runtime(), devnet.folder().join("net/node0/tls"));
+    let runtime = runtime();
+    let tls = devnet.folder().join("net/node0/tls");
     let remote = |name| text(&devnet.service(0, name)["grpc"]).parse::<Remote>().unwrap();
     let admits = |service, role| {
-        let (dialer, remote) = (dialer(&tls, role), remote(service));
+        let dialer = dialer(&tls, role);
+        let remote = remote(service);
         let answer = runtime.block_on(async {
             match service {
                 "signer" => dialer.signer(&remote).get_status(GetStatusRequest {}).await.map(drop),
@@ -152,7 +155,9 @@ fn certificates_are_replaced_under_load_with_no_missed_block() {
     renew(&devnet, "35s");
     devnet.resume();
     devnet.final_transfer(0, 1);
-    let (from, old_expiry, manifest) = (devnet.nodes[0].finalized(), expiry(&devnet, 1, "gateway"), devnet.manifest());
+    let from = devnet.nodes[0].finalized();
+    let old_expiry = expiry(&devnet, 1, "gateway");
+    let manifest = devnet.manifest();
 
     let lost_links = || {
         let log = |(node, name)| fs::read_to_string(devnet.service(node, name)["log"].as_str().unwrap()).unwrap();
@@ -223,7 +228,8 @@ fn the_audit_log_rotates_survives_a_kill_and_shows_any_change() {
     let lines = |index: usize| {
         fs::read_to_string(&files[index]).unwrap().split_inclusive('\n').map(String::from).collect::<Vec<_>>()
     };
-    let (middle, last) = (lines(1), lines(2));
+    let middle = lines(1);
+    let last = lines(2);
     let changes = [
         (1, middle.concat().replacen("prevote", "precommit", 1), "line 1 does not match its hash"),
         (1, [&middle[..2], &middle[3..]].concat().concat(), "line 3 does not follow"),

@@ -10,9 +10,12 @@ use crate::harness::*;
 #[test]
 fn a_bad_transaction_gets_an_error_that_names_the_cause_and_changes_nothing() {
     let devnet = Devnet::start(&format!("--validators 1 {PATIENT}"));
-    let (node, alice, bob) = (&devnet.nodes[0], devnet.account(0), devnet.account(1));
+    let node = &devnet.nodes[0];
+    let alice = devnet.account(0);
+    let bob = devnet.account(1);
     devnet.final_transfer(0, 1);
-    let (funds, chain_id) = (node.balance(&alice), text(&devnet.manifest()["chain_id"]).parse::<Hash>().unwrap());
+    let funds = node.balance(&alice);
+    let chain_id = text(&devnet.manifest()["chain_id"]).parse::<Hash>().unwrap();
     let key = AccountFile::read(&devnet.folder().join("net/accounts/alice.json")).unwrap().open(None).unwrap();
     let transfer = |chain_id: &Hash, nonce, fee, amount| {
         let operation = Operation::Transfer { to: bob.parse().unwrap(), amount: Amount(amount) };
@@ -65,7 +68,8 @@ fn a_bad_transaction_gets_an_error_that_names_the_cause_and_changes_nothing() {
 #[test]
 fn a_malformed_request_gets_a_json_error() {
     let devnet = Devnet::start(&format!("--validators 1 {PATIENT}"));
-    let (zeros, alice) = ("0".repeat(64), devnet.account(0));
+    let zeros = "0".repeat(64);
+    let alice = devnet.account(0);
     let too_many = json!({ "transactions": vec![""; 4_097] }).to_string();
     let cases = [
         ("GET", "/v1/blocks/latest".to_owned(), "", 400, "bad_block"),
@@ -102,7 +106,8 @@ fn a_malformed_request_gets_a_json_error() {
 #[test]
 fn every_documented_route_answers_with_the_documented_fields() {
     let devnet = Devnet::start(&format!("--validators 1 {PATIENT}"));
-    let (node, hash) = (&devnet.nodes[0], devnet.final_transfer(0, 1));
+    let node = &devnet.nodes[0];
+    let hash = devnet.final_transfer(0, 1);
     let document = node.get("/openapi.json");
     let paths = document["paths"].as_object().unwrap();
     assert_eq!(paths.len(), 15);
@@ -120,7 +125,8 @@ fn every_documented_route_answers_with_the_documented_fields() {
             .replace("{address}", &devnet.validator(0))
             .replace("{epoch}", "1")
             .replace("{hash}", &hash);
-        let (answer, fields) = (node.get(&path), &document.pointer(&schema[1..]).unwrap()["properties"]);
+        let answer = node.get(&path);
+        let fields = &document.pointer(&schema[1..]).unwrap()["properties"];
         let [mut got, mut documented] =
             [&answer, fields].map(|object| object.as_object().unwrap().keys().collect::<Vec<_>>());
         got.sort();

@@ -31,10 +31,12 @@ fn the_network_agrees_and_keeps_every_final_transfer_through_random_faults() {
     let setting = |name: &str, default: u64| {
         std::env::var(format!("ALBATROSS_CHAOS_{name}")).map_or(default, |text| text.parse().unwrap())
     };
-    let (seed, length) = (setting("SEED", 1), Duration::from_secs(setting("SECONDS", 45)));
+    let seed = setting("SEED", 1);
+    let length = Duration::from_secs(setting("SECONDS", 45));
     let mut devnet = Devnet::start(FAST);
     let links = route_links_through_relays(&mut devnet);
-    let (devnet, is_over) = (&devnet, &AtomicBool::new(false));
+    let devnet = &devnet;
+    let is_over = &AtomicBool::new(false);
 
     let (faults, reported) = std::thread::scope(|scope| {
         let senders = [0, 1].map(|account| scope.spawn(move || send_transfers(devnet, account, is_over)));
@@ -89,9 +91,10 @@ fn a_full_disk_ends_the_signer_or_the_store_and_each_recovers_once_there_is_room
 fn route_links_through_relays(devnet: &mut Devnet) -> Vec<Relay> {
     devnet.process.stop();
     let links = (0..4).flat_map(|node| LINKS.map(|(from, to)| (node, from, to))).map(|(node, from, to)| {
-        let (config, target) = (devnet.service(node, from)["config"].take(), devnet.service(node, to)["grpc"].take());
-        let (relay, settings) =
-            (Relay::to(text(&target).parse().unwrap()), std::fs::read_to_string(text(&config)).unwrap());
+        let config = devnet.service(node, from)["config"].take();
+        let target = devnet.service(node, to)["grpc"].take();
+        let relay = Relay::to(text(&target).parse().unwrap());
+        let settings = std::fs::read_to_string(text(&config)).unwrap();
         std::fs::write(text(&config), settings.replace(text(&target), &relay.address.to_string())).unwrap();
         relay
     });
@@ -102,14 +105,13 @@ fn route_links_through_relays(devnet: &mut Devnet) -> Vec<Relay> {
 
 /// The first six are one of each kind. Returns how many there were of each.
 fn inject_faults(devnet: &Devnet, links: &[Relay], seed: u64, length: Duration) -> BTreeMap<&'static str, u32> {
-    let (started, mut counts) = (Instant::now(), BTreeMap::new());
+    let started = Instant::now();
+    let mut counts = BTreeMap::new();
     for step in (0..).take_while(|step| *step < FAULTS.len() || started.elapsed() < length) {
         let lots = Hash::untagged(&(seed, step as u64).encode()).0.map(usize::from);
-        let (fault, node, service) = (
-            FAULTS[if step < FAULTS.len() { step } else { lots[0] % FAULTS.len() }],
-            lots[1] % 4,
-            SERVICES[lots[2] % 5],
-        );
+        let fault = FAULTS[if step < FAULTS.len() { step } else { lots[0] % FAULTS.len() }];
+        let node = lots[1] % 4;
+        let service = SERVICES[lots[2] % 5];
         // One in sixteen outlasts the keepalives and the call timeouts.
         let duration = Duration::from_millis(if lots[3] < 16 { 12_000 } else { 200 + 12 * lots[4] as u64 });
         let whole = |node: usize| SERVICES.map(|service| (node % 4, service));
@@ -165,9 +167,11 @@ fn fill_disk(devnet: &Devnet, node: usize, name: &str, is_over: impl Fn() -> boo
 fn send_transfers(devnet: &Devnet, account: usize, is_over: &AtomicBool) -> Vec<Value> {
     let manifest = devnet.manifest();
     let key = AccountFile::read(text(&manifest["accounts"][account]["key_file"]).as_ref()).unwrap().open(None).unwrap();
-    let (chain_id, sender) = (text(&manifest["chain_id"]).parse().unwrap(), devnet.account(account));
+    let chain_id = text(&manifest["chain_id"]).parse().unwrap();
+    let sender = devnet.account(account);
     let operation = Operation::Transfer { to: devnet.validator(0).parse().unwrap(), amount: Amount(1) };
-    let (mut unconfirmed, mut reported) = (Vec::new(), Vec::new());
+    let mut unconfirmed = Vec::new();
+    let mut reported = Vec::new();
     for node in devnet.nodes.iter().cycle().take_while(|_| !is_over.load(Ordering::Relaxed)) {
         std::thread::sleep(Duration::from_millis(100));
         let Some(state) = node.try_get(&format!("/v1/accounts/{sender}")) else { continue };

@@ -10,8 +10,12 @@ const BOB: &str = "net/accounts/bob.json";
 #[test]
 fn a_hash_time_locked_contract_is_claimed_refunded_or_released() {
     let devnet = Devnet::start(&format!("--validators 1 {PATIENT}"));
-    let (node, alice, bob) = (&devnet.nodes[0], devnet.account(0), devnet.account(1));
-    let (funds, preimage, lock) = (node.balance(&bob), hex::encode([7; 32]), sha256(&[7; 32]));
+    let node = &devnet.nodes[0];
+    let alice = devnet.account(0);
+    let bob = devnet.account(1);
+    let funds = node.balance(&bob);
+    let preimage = hex::encode([7; 32]);
+    let lock = sha256(&[7; 32]);
     let create = |amount: u64, expires: &str| {
         text(
             &devnet.send(ALICE, &format!("htlc create --to {bob} --amount {amount} --lock {lock} --expires {expires}"))
@@ -19,7 +23,9 @@ fn a_hash_time_locked_contract_is_claimed_refunded_or_released() {
         )
         .to_owned()
     };
-    let (claimed, released, refunded) = (create(100, "1h"), create(2_000, "1h"), create(30_000, "10s"));
+    let claimed = create(100, "1h");
+    let released = create(2_000, "1h");
+    let refunded = create(30_000, "10s");
     assert_eq!(node.get(&format!("/v1/accounts/{claimed}"))["contract"]["balance"], "100");
 
     devnet.run(&format!("tx send --to {claimed} --amount 1 --key {BOB}")).fails(2, "the coins would be lost");
@@ -41,8 +47,10 @@ fn a_hash_time_locked_contract_is_claimed_refunded_or_released() {
 #[test]
 fn a_vesting_contract_gives_only_what_has_vested() {
     let devnet = Devnet::start(&format!("--validators 1 {PATIENT}"));
-    let (node, bob) = (&devnet.nodes[0], devnet.account(1));
-    let (funds, start) = (node.balance(&bob), number(&node.block(0)["timestamp_ms"]) - 2 * 86_400_000);
+    let node = &devnet.nodes[0];
+    let bob = devnet.account(1);
+    let funds = node.balance(&bob);
+    let start = number(&node.block(0)["timestamp_ms"]) - 2 * 86_400_000;
     let create = format!("vesting create --owner {bob} --amount 1000 --start {start} --step 1day");
     devnet.run(&format!("{create} --step-amount 1001 --key {ALICE}")).fails(1, "a vesting step needs");
     let contract = devnet.send(ALICE, &format!("{create} --step-amount 100"))["contract"].take();

@@ -54,7 +54,8 @@ fn eight_nodes_that_know_one_address_form_a_network_which_outlives_that_node() {
 fn a_peer_whose_name_does_not_resolve_yet_or_resolves_anew_is_found() {
     let network = albatross_testkit::Network::default();
     let [ours, theirs] = [(); 2].map(|()| SignerRig::holding(&network, 0..0, None));
-    let (names, port) = (Names::new(ours.folder.path()), theirs.ports.first + 1);
+    let names = Names::new(ours.folder.path());
+    let port = theirs.ports.first + 1;
     // It tells nobody where it is, so only the name leads back to the peer.
     let flags =
         format!("--set p2p.peers=/dns4/replicas.test/tcp/{port} --set p2p.advertise=/ip4/127.0.0.1/tcp/{}", port + 50);
@@ -99,7 +100,8 @@ fn validators_hide_behind_relays_and_lose_nothing_when_one_dies() {
         ["relay1", "relay2"].map(|name| ExtraNode::with_peers(&devnet, name, &[first.peer_address()]));
     let mut relays = [first, second, third];
     for (node, own) in [(0, &relays[..2]), (1, &relays[2..])] {
-        let (old, new) = ([devnet.peer_address(1 - node)], own.iter().map(ExtraNode::peer_address).collect::<Vec<_>>());
+        let old = [devnet.peer_address(1 - node)];
+        let new = own.iter().map(ExtraNode::peer_address).collect::<Vec<_>>();
         devnet.edit_config(node, "gateway", |config| {
             config.replace(&format!("{old:?}"), &format!("{new:?}\nprivate = true"))
         });
@@ -119,7 +121,8 @@ fn validators_hide_behind_relays_and_lose_nothing_when_one_dies() {
 fn a_validator_with_two_gateways_loses_nothing_when_either_dies() {
     let mut devnet = Devnet::start("--block-time 200ms --blocks-per-batch 8");
     devnet.process.stop();
-    let (port, own) = (devnet.ports.first + 90, text(&devnet.service(3, "gateway")["grpc"]).to_owned());
+    let port = devnet.ports.first + 90;
+    let own = text(&devnet.service(3, "gateway")["grpc"]).to_owned();
     for name in ["proposer", "aggregator"] {
         devnet.edit_config(3, name, |config| {
             config.replace(&format!("{own:?}"), &format!("[{own:?}, \"127.0.0.1:{port}\"]"))
@@ -136,7 +139,9 @@ fn a_validator_with_two_gateways_loses_nothing_when_either_dies() {
     let mut second = Running::start(&mut albatross(devnet.folder(), &command), &devnet.folder().join("second.log"));
     devnet.resume_with("--no-restart");
     wait_for_overlay(&devnet);
-    let (watcher, validator, from) = (devnet.nodes[0].clone(), devnet.validator(3), devnet.nodes[0].finalized());
+    let watcher = devnet.nodes[0].clone();
+    let validator = devnet.validator(3);
+    let from = devnet.nodes[0].finalized();
     let keeps_producing =
         || watcher.wait_for_block("a block of node3", watcher.head() + 1, |block| block["producer"] == validator);
 

@@ -21,10 +21,8 @@ fn faults(devnet: &Devnet, folder: &str) -> String {
 #[test]
 fn doctor_passes_a_sound_node_and_names_each_fault_with_its_fix() {
     let devnet = Devnet::start(&format!("--validators 1 --no-restart {PATIENT}"));
-    let (path, finds) = (
-        |name: &str| devnet.folder().join(name),
-        |fault: &str| wait_until(fault, || faults(&devnet, "net/node0").contains(fault)),
-    );
+    let path = |name: &str| devnet.folder().join(name);
+    let finds = |fault: &str| wait_until(fault, || faults(&devnet, "net/node0").contains(fault));
     wait_until("a clean report", || faults(&devnet, "net/node0").is_empty());
     let report = devnet.run("doctor net/node0").stdout;
     assert!(
@@ -72,7 +70,8 @@ fn doctor_passes_a_sound_node_and_names_each_fault_with_its_fix() {
 #[test]
 fn the_metrics_on_our_validator_match_the_chain() {
     let devnet = Devnet::start(&format!("--no-restart {FAST}"));
-    let (watcher, validator) = (&devnet.nodes[0], devnet.validator(3));
+    let watcher = &devnet.nodes[0];
+    let validator = devnet.validator(3);
     let ours =
         |name: &str, labels: &str| devnet.metric(3, "proposer", &format!("albatross_validator_{name}{{{labels}"));
     devnet.nodes[3].wait_for_finality(BATCH);

@@ -19,8 +19,10 @@ fn twin_of_node3(devnet: &Devnet) -> ExtraNode {
 
 /// Freezes node3's proposer before its first turn of a batch, and returns the head at which the chain waits for it.
 fn halt_at_first_turn_of_node3(devnet: &Devnet) -> u64 {
-    let (runtime, validator) = (runtime(), devnet.validator(3).parse().unwrap());
-    let (store, chain_id) = (text(&devnet.service(3, "store")["grpc"]).parse().unwrap(), devnet.chain_id());
+    let runtime = runtime();
+    let validator = devnet.validator(3).parse().unwrap();
+    let store = text(&devnet.service(3, "store")["grpc"]).parse().unwrap();
+    let chain_id = devnet.chain_id();
     let view = || {
         runtime.block_on(async {
             let store = dialer(&devnet.folder().join("net/node3/tls"), "proposer").store(&store);
@@ -63,7 +65,8 @@ fn a_second_cluster_with_a_new_journal_hears_the_first_and_never_signs() {
 #[test]
 fn a_validator_whose_keys_run_twice_is_jailed_and_the_chain_goes_on() {
     let devnet = Devnet::start("--block-time 200ms --skip-timeout 30s --blocks-per-batch 24 --batches-per-epoch 4");
-    let (watcher, offender) = (&devnet.nodes[0], devnet.validator(3));
+    let watcher = &devnet.nodes[0];
+    let offender = devnet.validator(3);
 
     let mut twin = twin_of_node3(&devnet);
     twin.start(&devnet, &["store", "gateway", "aggregator"]);
@@ -92,7 +95,8 @@ fn a_validator_whose_keys_run_twice_is_jailed_and_the_chain_goes_on() {
 
     let jailing =
         watcher.wait_for_block("the proof to be final", 0, |block| block["evidence"][0]["validator"] == offender);
-    let (height, event) = (number(&jailing["height"]), &jailing["events"][0]);
+    let height = number(&jailing["height"]);
+    let event = &jailing["events"][0];
     assert_eq!((text(&event["offence"]), number(&event["offence_height"])), ("fork", head + 1));
     assert_eq!((text(&event["type"]), number(&event["until"])), ("jail", height + 8 * 96));
     let entry = watcher.validator(&offender);

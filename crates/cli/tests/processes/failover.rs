@@ -37,7 +37,9 @@ fn twenty_kills_and_twenty_freezes_of_active_proposers_cost_no_block_and_break_n
     let from = watcher.finalized();
 
     for turn in 0..40 {
-        let (node, kills, inside_a_round) = (turn / 2 % 4, turn % 2 == 0, turn % 5 == 0);
+        let node = turn / 2 % 4;
+        let kills = turn % 2 == 0;
+        let inside_a_round = turn % 5 == 0;
         let holds = |name| devnet.metric(node, name, "albatross_proposer_holds_lease") == 1.0;
         wait_until("one active proposer", || holds("proposer") != holds("standby"));
         let [active, other] = if holds("proposer") { ["proposer", "standby"] } else { ["standby", "proposer"] };
@@ -54,7 +56,8 @@ fn twenty_kills_and_twenty_freezes_of_active_proposers_cost_no_block_and_break_n
             wait_until("the prevotes", || (node..node + 3).all(|at| has_voted(at, false)));
             others("signer", Signal::STOP);
             others("aggregator", Signal::CONT);
-            let (started, finalized) = (Instant::now(), watcher.finalized());
+            let started = Instant::now();
+            let finalized = watcher.finalized();
             // A freeze can catch a signer between its audit line and its answer, and that vote then stays in.
             wait_until("the lock", || {
                 has_voted(node, true) || watcher.finalized() > finalized || started.elapsed().as_secs() > 0
@@ -78,7 +81,8 @@ fn twenty_kills_and_twenty_freezes_of_active_proposers_cost_no_block_and_break_n
             .iter()
             .all(|block| block["kind"] != "skip" && block["evidence"] == serde_json::json!([]))
     );
-    let (all, mut locks_handed_over) = ([0, 1, 2, 3].map(|node| votes(&devnet, node)), 0);
+    let all = [0, 1, 2, 3].map(|node| votes(&devnet, node));
+    let mut locks_handed_over = 0;
     for (node, own) in all.iter().enumerate() {
         let mut locks = BTreeMap::<u64, &Vote>::new();
         for vote in own {
@@ -119,7 +123,8 @@ fn one_cluster_serves_a_thousand_validators() {
         ..Params::default()
     };
     let rig = SignerRig::new(&Network::new(1_000, Params { tendermint_timeout: Millis(30_000), ..params }));
-    let (_running, node) = (rig.spawn_all(), rig.node());
+    let _running = rig.spawn_all();
+    let node = rig.node();
 
     node.wait_for_finality(8);
     assert!(rig.admin("/metrics").1.contains("albatross_signer_keys 1000\n"));

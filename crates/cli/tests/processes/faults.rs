@@ -7,7 +7,8 @@ use crate::harness::*;
 #[test]
 fn a_killed_validator_is_skipped_and_produces_again_after_its_restart() {
     let mut devnet = Devnet::start(&format!("--no-restart {FAST}"));
-    let (watcher, victim) = (devnet.nodes[0].clone(), devnet.validator(3));
+    let watcher = devnet.nodes[0].clone();
+    let victim = devnet.validator(3);
     SERVICES.iter().for_each(|name| devnet.signal(3, name, Signal::KILL));
 
     let skip = watcher.wait_for_block("a final skip block", watcher.head(), |block| {
@@ -93,8 +94,8 @@ fn a_store_that_is_killed_again_and_again_keeps_every_block_that_it_reported() {
 #[test]
 fn a_standby_takes_over_and_the_proposer_that_wakes_is_fenced() {
     let devnet = Devnet::start(&format!("--validators 1 --standby --no-restart {FAST}"));
-    let (node, holds_lease) =
-        (&devnet.nodes[0], |name| devnet.metric(0, name, "albatross_proposer_holds_lease") == 1.0);
+    let node = &devnet.nodes[0];
+    let holds_lease = |name| devnet.metric(0, name, "albatross_proposer_holds_lease") == 1.0;
     node.wait_for_finality(BATCH);
     let [first, second] = if holds_lease("proposer") { ["proposer", "standby"] } else { ["standby", "proposer"] };
 
@@ -109,8 +110,8 @@ fn a_standby_takes_over_and_the_proposer_that_wakes_is_fenced() {
 #[test]
 fn connections_that_go_silent_without_closing_are_noticed_and_redialled() {
     let mut devnet = Devnet::start(&format!("--validators 1 {PATIENT}"));
-    let (store, peer) =
-        (text(&devnet.service(0, "store")["grpc"]).to_owned(), format!("127.0.0.1:{}", devnet.ports.first + 1));
+    let store = text(&devnet.service(0, "store")["grpc"]).to_owned();
+    let peer = format!("127.0.0.1:{}", devnet.ports.first + 1);
     let [grpc, p2p] = [&store, &peer].map(|target| Relay::to(target.parse().unwrap()));
     devnet.process.stop();
     devnet.edit_config(0, "proposer", |config| config.replace(&store, &grpc.address.to_string()));

@@ -9,7 +9,8 @@ use crate::harness::*;
 const ACCEPTED: &str = r#"albatross_gateway_gossip_total{verdict="accepted"}"#;
 
 fn transfers(network: &Network, count: u64) -> Vec<Transaction> {
-    let (key, operation) = (key("account", 0), Operation::Transfer { to: account(1), amount: Amount(1) });
+    let key = key("account", 0);
+    let operation = Operation::Transfer { to: account(1), amount: Amount(1) };
     (0..count).map(|nonce| network.sign(&key, nonce, 1, operation.clone())).collect()
 }
 
@@ -26,7 +27,8 @@ fn field(number: u8, bytes: &[u8]) -> Vec<u8> {
 }
 
 fn with_length(bytes: &[u8]) -> Vec<u8> {
-    let (mut framed, mut length) = (Vec::new(), bytes.len());
+    let mut framed = Vec::new();
+    let mut length = bytes.len();
     while length >= 0x80 {
         framed.push(length as u8 | 0x80);
         length >>= 7;

@@ -19,10 +19,8 @@ fn request(finalized: u64, tip: Option<Hash>) -> Vec<u8> {
 fn every_odd_request_gets_an_answer_or_an_error() {
     let devnet = Devnet::start(&format!("--validators 1 {PATIENT}"));
     devnet.nodes[0].wait_for_finality(BATCH);
-    let (peer, micro) = (
-        TestPeer::joined(devnet.chain_id(), &devnet.peer_address(0)),
-        text(&devnet.nodes[0].block(3)["hash"]).parse().ok(),
-    );
+    let peer = TestPeer::joined(devnet.chain_id(), &devnet.peer_address(0));
+    let micro = text(&devnet.nodes[0].block(3)["hash"]).parse().ok();
     let ask = |finalized, tip| SyncAnswer::decode(&peer.ask(request(finalized, tip)).unwrap()).unwrap();
 
     assert_eq!(ask(0, None).blocks[0].header.height, Height(1));
@@ -47,7 +45,8 @@ fn an_invalid_block_is_not_forwarded_and_its_sender_is_scored_down_and_then_bann
     let network = Network::default();
     let (rig, _running) = follower(&network, "--set p2p.ban_seconds=5");
     let [sender, observer] = [(); 2].map(|()| TestPeer::joined(network.spec.id, &rig.peer_address()));
-    let (start, sound) = (network.start(), network.grow(&network.start(), 2).0);
+    let start = network.start();
+    let sound = network.grow(&network.start(), 2).0;
     let has_seen = |block: &Block| observer.seen().gossip.contains(&(Topic::Blocks, block.encode()));
     sender.publish(Topic::Blocks, &sound[0].encode());
     wait_until("a valid block to be forwarded", || has_seen(&sound[0]));
@@ -70,11 +69,13 @@ fn an_invalid_block_is_not_forwarded_and_its_sender_is_scored_down_and_then_bann
 #[test]
 fn lag_and_a_clock_that_is_a_little_off_are_never_punished() {
     let network = Network::default();
-    let ((rig, _running), (blocks, fourth)) = (follower(&network, ""), network.grow(&network.start(), 4));
-    let (peer, genesis) = (TestPeer::joined(network.spec.id, &rig.peer_address()), network.start().tip);
+    let (rig, _running) = follower(&network, "");
+    let (blocks, fourth) = network.grow(&network.start(), 4);
+    let peer = TestPeer::joined(network.spec.id, &rig.peer_address());
+    let genesis = network.start().tip;
     let lead = albatross_runtime::now().since(fourth.tip.header.timestamp).0 + 4_000;
-    let (early, stale) =
-        (network.micro_with(&fourth, lead, &[], &[]), network.micro_with(&network.start(), 1, &[], &[]));
+    let early = network.micro_with(&fourth, lead, &[], &[]);
+    let stale = network.micro_with(&network.start(), 1, &[], &[]);
     let orphan = network.grow(&fourth, 7).0.remove(2);
 
     blocks
@@ -90,9 +91,11 @@ fn lag_and_a_clock_that_is_a_little_off_are_never_punished() {
 #[test]
 fn malformed_bytes_are_refused_before_anything_is_allocated_for_them() {
     let network = Network::default();
-    let ((rig, running), genesis) = (follower(&network, ""), network.start().tip);
+    let (rig, running) = follower(&network, "");
+    let genesis = network.start().tip;
     let vote = network.votes(&genesis.validators, genesis.skip_ballot(), [0]).encode();
-    let (no_point, gigabytes) = ([&vote[..vote.len() - 96], &[0xff; 96]].concat(), u32::MAX.to_le_bytes());
+    let no_point = [&vote[..vote.len() - 96], &[0xff; 96]].concat();
+    let gigabytes = u32::MAX.to_le_bytes();
     let reserved_mb = || running.iter().map(|process| peak_reserved_mb(process.0.id().into())).sum::<f64>();
     let reserved_before = reserved_mb();
     let messages = [
@@ -136,18 +139,20 @@ fn forged_aggregates_and_claims_of_a_far_round_stop_nothing() {
     let network = Network::new(5, params);
     let first = SignerRig::holding(&network, 0..2, None);
     let second = SignerRig::holding(&network, 2..4, Some(&first));
-    let (_running, node, genesis) = ([first.spawn_all(), second.spawn_all()], first.node(), network.start().tip);
+    let _running = [first.spawn_all(), second.spawn_all()];
+    let node = first.node();
+    let genesis = network.start().tip;
     let position = |identity: usize| genesis.validators.find(&network.identities[identity].address).unwrap().0;
-    let (from, to) = (position(4), position(0).min(position(1)));
+    let from = position(4);
+    let to = position(0).min(position(1));
     node.wait_for_finality(4);
 
-    let (forger, stranger) = (
-        TestPeer::joined(network.spec.id, &first.peer_address()),
-        TestPeer::joined(network.spec.id, &first.peer_address()),
-    );
+    let forger = TestPeer::joined(network.spec.id, &first.peer_address());
+    let stranger = TestPeer::joined(network.spec.id, &first.peer_address());
     let reach = Reach { gateways: vec![Contact { peer: forger.key, addresses: Vec::new() }], ..Reach::default() };
     let forgery = |round| {
-        let (height, step) = (params.next_macro(Height(node.finalized())), Step::Precommit);
+        let height = params.next_macro(Height(node.finalized()));
+        let step = Step::Precommit;
         let mut votes = network.votes(
             &genesis.validators,
             Ballot::Tendermint { height, round: Round(round), step, value: None },
@@ -156,7 +161,8 @@ fn forged_aggregates_and_claims_of_a_far_round_stop_nothing() {
         votes.certificate.signers = BitSet::of(5, 0..5);
         votes
     };
-    let (start, forgers) = (node.finalized(), || first.metric("aggregator", "albatross_aggregator_forgers_total"));
+    let start = node.finalized();
+    let forgers = || first.metric("aggregator", "albatross_aggregator_forgers_total");
     wait_until("several batches under attack", || {
         forger.publish(
             Topic::Records,
@@ -184,7 +190,9 @@ fn floods_of_every_kind_cost_no_block_and_little_memory_and_crowd_out_no_payment
     devnet.nodes[0].wait_for_finality(BATCH);
     let memory =
         || ["gateway", "store"].map(|name| resident_mb(number(&devnet.service(0, name)["pid"]))).iter().sum::<f64>();
-    let (from, calm, flood) = (devnet.nodes[0].finalized(), memory(), Flood::start(&devnet));
+    let from = devnet.nodes[0].finalized();
+    let calm = memory();
+    let flood = Flood::start(&devnet);
 
     wait_until("far more than the bound on memory to be sent", || {
         devnet.final_transfer(0, 1);
@@ -202,7 +210,8 @@ fn floods_of_every_kind_cost_no_block_and_little_memory_and_crowd_out_no_payment
 #[test]
 fn a_node_that_is_full_still_tells_a_newcomer_of_other_peers() {
     let devnet = Devnet::start(&format!("--validators 2 {PATIENT}"));
-    let (chain_id, address) = (devnet.chain_id(), devnet.peer_address(0));
+    let chain_id = devnet.chain_id();
+    let address = devnet.peer_address(0);
     let crowd: Vec<_> = (0..130).map(|_| TestPeer::new(chain_id, Manner::Quiet)).collect();
     std::thread::scope(|scope| {
         for peers in crowd.chunks(5) {
@@ -283,7 +292,8 @@ fn a_sync_finishes_from_the_good_peer_among_a_silent_one_and_liars() {
 #[test]
 fn a_transaction_that_goes_stale_before_the_next_block_is_left_out_and_the_rest_included() {
     let devnet = Devnet::start(&format!("--validators 1 {PATIENT}"));
-    let (node, chain_id) = (&devnet.nodes[0], devnet.chain_id());
+    let node = &devnet.nodes[0];
+    let chain_id = devnet.chain_id();
     let peer = TestPeer::joined(chain_id, &devnet.peer_address(0));
     let transfer = |name: &str, nonce, amount, expiry: Option<u64>| {
         let key =

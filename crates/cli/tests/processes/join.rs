@@ -27,7 +27,8 @@ fn a_refused_join_names_the_cause_and_leaves_nothing_behind() {
         paths.filter(is_steady).collect::<std::collections::BTreeSet<_>>()
     };
     let before = listing();
-    let (long, taken) = (format!("--name {}", "n".repeat(64)), format!("--name a --api-port {}", devnet.ports.first));
+    let long = format!("--name {}", "n".repeat(64));
+    let taken = format!("--name a --api-port {}", devnet.ports.first);
     for (flags, cause) in [
         ("--name ../outside", "letters, digits"),
         ("--name genesis.toml", "letters, digits"),

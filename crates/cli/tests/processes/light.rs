@@ -21,7 +21,8 @@ struct Liar {
 
 impl Liar {
     fn before(api: &str) -> Self {
-        let (listener, url) = (TcpListener::bind("127.0.0.1:0").unwrap(), format!("{api}/v1/fetch"));
+        let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+        let url = format!("{api}/v1/fetch");
         let liar = Self { address: listener.local_addr().unwrap().to_string(), is_stopped: Arc::default() };
         let is_stopped = liar.is_stopped.clone();
         std::thread::spawn(move || {
@@ -81,7 +82,8 @@ fn a_light_node_proves_its_answers_keeps_its_progress_and_catches_a_lying_gatewa
 }
 
 fn proves_what_the_gateway_says(devnet: &Devnet, hash: &str) {
-    let (node, validator) = (&devnet.nodes[0], devnet.validator(0));
+    let node = &devnet.nodes[0];
+    let validator = devnet.validator(0);
     let ask = |arguments: &str| light(devnet, &format!("--data-dir kept {arguments} --json")).json();
     for (address, nonce) in [(devnet.account(0), 1), (devnet.account(1), 0)] {
         for flag in ["", "--head"] {
@@ -96,7 +98,8 @@ fn proves_what_the_gateway_says(devnet: &Devnet, hash: &str) {
     let nobody = ask(&format!("account {}", albatross_testkit::account(0)));
     assert!(nobody["exists"] == false && nobody["balance"] == "0", "{nobody}");
 
-    let (proved, told) = (ask(&format!("validator {validator}")), node.validator(&validator));
+    let proved = ask(&format!("validator {validator}"));
+    let told = node.validator(&validator);
     ["status", "stake", "slots"].iter().for_each(|field| assert_eq!(proved[field], told[field]));
     assert_eq!(ask("validators")["validators"][0]["slots"], told["slots"]);
     assert!(light(devnet, "--data-dir kept validators").ok().contains(&validator));
@@ -112,7 +115,8 @@ fn proves_what_the_gateway_says(devnet: &Devnet, hash: &str) {
 fn keeps_its_progress(devnet: &Devnet) {
     let status = |folder: &str| light(devnet, &format!("--data-dir {folder} status --json"));
     let epochs = |status: &Value| number(&status["height"]) / EPOCH;
-    let (first, second) = (status("fresh").json(), status("fresh").json());
+    let first = status("fresh").json();
+    let second = status("fresh").json();
     assert_eq!(first["elections_downloaded"], epochs(&first));
     assert_eq!(second["elections_downloaded"], epochs(&second) - epochs(&first));
 
@@ -135,7 +139,8 @@ fn starts_past_genesis(devnet: &Devnet) {
     assert!(unproved.stderr.contains("without a proof"), "{unproved:?}");
     assert_eq!(unproved.json().get("proved_epoch"), Some(&Value::Null));
 
-    let (height, hash) = (2 * EPOCH, devnet.nodes[0].block(2 * EPOCH)["hash"].take());
+    let height = 2 * EPOCH;
+    let hash = devnet.nodes[0].block(2 * EPOCH)["hash"].take();
     let trusting =
         |hash: &str| light(devnet, &format!("--data-dir kept --trusted-election {height}:{hash} status --json"));
     let status = trusting(text(&hash)).json();
@@ -159,7 +164,8 @@ fn follows(devnet: &Devnet) {
 }
 
 fn catches_a_liar(devnet: &Devnet) {
-    let (node, bob) = (&devnet.nodes[0], devnet.account(1));
+    let node = &devnet.nodes[0];
+    let bob = devnet.account(1);
     let liar = Liar::before(&node.api);
     let url = format!("http://{}", liar.address);
     let lie = format!("{url} lied: its proof of account {bob} does not lead to the state root");

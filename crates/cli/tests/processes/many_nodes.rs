@@ -67,7 +67,8 @@ fn every_accepted_transfer_becomes_final_no_running_validator_is_skipped_and_eve
     let wallets = Wallets::funded(&fleet, count / SENDERS);
     let first_height = fleet.nodes[0].head();
 
-    let (started, next) = (Instant::now(), AtomicU64::new(0));
+    let started = Instant::now();
+    let next = AtomicU64::new(0);
     let sleep_until =
         |seconds: f64| std::thread::sleep(Duration::from_secs_f64(seconds).saturating_sub(started.elapsed()));
     let outages: Vec<Outage> = std::thread::scope(|scope| {

@@ -7,7 +7,8 @@ use crate::harness::*;
 #[test]
 fn four_validators_pass_three_elections_and_agree_on_every_final_block() {
     let devnet = Devnet::start(PATIENT);
-    let (alice, bob) = (devnet.account(0), devnet.account(1));
+    let alice = devnet.account(0);
+    let bob = devnet.account(1);
     let funds = devnet.nodes[0].balance(&bob);
     let hash = devnet.final_transfer(1, 1_234);
 
@@ -43,7 +44,8 @@ fn a_network_of_one_passes_three_elections_and_a_late_node_agrees_with_it() {
     assert_eq!(chain[1..].iter().filter(|block| block["kind"] == "election").count(), 3);
 
     // The follower produces nothing, so this is final only if gossip carries it.
-    let (api, bob) = (&follower.node.api, devnet.account(1));
+    let api = &follower.node.api;
+    let bob = devnet.account(1);
     let sent = devnet
         .run(&format!("tx send --api {api} --key net/accounts/alice.json --to {bob} --amount 1 --wait final --json"));
     assert_eq!(sent.json()["status"], "final");

@@ -189,10 +189,9 @@ fn a_node_of_another_chain_is_no_peer() {
     let ports = Ports::take();
     let stranger = chain_of_one(&ports);
     let peer = devnet.manifest()["nodes"][0]["peer"].take();
-    let (mut command, log) = (
-        albatross(stranger.path(), &format!("gateway --config node/gateway.toml --set p2p.peers={}", text(&peer))),
-        stranger.path().join("log"),
-    );
+    let mut command =
+        albatross(stranger.path(), &format!("gateway --config node/gateway.toml --set p2p.peers={}", text(&peer)));
+    let log = stranger.path().join("log");
     let _gateway = Running::start(&mut command, &log);
 
     wait_until("a warning", || fs::read_to_string(&log).unwrap().contains("cannot connect to a peer"));

@@ -43,7 +43,8 @@ fn nodes_start_from_one_proof_of_elections_that_change_the_validators() {
     let since_proof = number(&account["epoch"]) - proved;
     assert!((2..=since_proof + 1).contains(&number(&account["elections_downloaded"])), "{account}");
 
-    let (joined, height) = (Joined::start(&devnet, "late", "--mode full --proof"), node.finalized());
+    let joined = Joined::start(&devnet, "late", "--mode full --proof");
+    let height = node.finalized();
     joined.node.wait_for_finality(height);
     joined.node.wait_until_synced();
     assert_eq!(number(&joined.node.get("/v1/status")["proved_epoch"]), proved);
@@ -65,8 +66,10 @@ fn kill(devnet: &Devnet, node: usize, name: &str) {
 
 /// Returns an epoch by whose end it has lost its slots.
 fn remove_last_validator(devnet: &Devnet) -> u64 {
-    let (last, node) = (VALIDATORS - 1, &devnet.nodes[0]);
-    let (validator, proposer) = (devnet.validator(last), devnet.service(last, "proposer")["grpc"].take());
+    let last = VALIDATORS - 1;
+    let node = &devnet.nodes[0];
+    let validator = devnet.validator(last);
+    let proposer = devnet.service(last, "proposer")["grpc"].take();
     assert_ne!(node.validator(&validator)["slots"], 0);
     wait_until("its proposer to be on duty", || devnet.admin(last, "proposer", "/readyz").0 == 200);
     node.wait_for_finality(BATCH);

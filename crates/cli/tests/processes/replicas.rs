@@ -25,7 +25,8 @@ fn patient(validators: usize) -> Network {
 #[test]
 fn killing_the_replica_that_holds_a_round_costs_at_most_that_round() {
     let devnet = Devnet::start(&format!("--validators 2 --aggregators 3 {PATIENT}"));
-    let (node, mut killed) = (&devnet.nodes[0], BTreeSet::new());
+    let node = &devnet.nodes[0];
+    let mut killed = BTreeSet::new();
     let others = |signal| REPLICAS.iter().for_each(|name| devnet.signal(1, name, signal));
     wait_for_overlay(&devnet);
     wait_until("each replica to have been killed in a round", || {
@@ -53,7 +54,9 @@ fn killing_the_replica_that_holds_a_round_costs_at_most_that_round() {
 #[cfg(target_os = "linux")]
 fn replicas_behind_a_name_are_added_and_removed_while_running() {
     let rig = SignerRig::new(&patient(1));
-    let (names, node, port) = (Names::new(rig.folder.path()), rig.node(), rig.ports.first + 50);
+    let names = Names::new(rig.folder.path());
+    let node = rig.node();
+    let port = rig.ports.first + 50;
     let _running = ["signer", "store", "gateway"].map(|service| rig.spawn(service, "", &[]));
     let _replicas = [2, 3].map(|host| {
         rig.spawn(
@@ -83,7 +86,8 @@ fn replicas_behind_a_name_are_added_and_removed_while_running() {
 #[cfg(target_os = "linux")]
 fn a_store_whose_name_does_not_resolve_yet_or_resolves_anew_is_found() {
     let rig = SignerRig::new(&patient(1));
-    let (names, port) = (Names::new(rig.folder.path()), rig.ports.first + 50);
+    let names = Names::new(rig.folder.path());
+    let port = rig.ports.first + 50;
     let _gateway = rig.spawn("gateway", &format!("--set store=replicas.test:{port}"), &names.variables());
     let status = || http("GET", &format!("{}/v1/supply", rig.node().api), b"").map(|(status, _)| status);
     for host in ["127.0.0.2", "127.0.0.3"] {
@@ -100,16 +104,19 @@ fn five_hundred_and_twelve_validators_on_four_clusters_finalise_each_batch_as_fo
     let first = SignerRig::holding(&network, 0..128, None);
     let rest = [1, 2, 3].map(|cluster| SignerRig::holding(&network, 128 * cluster..128 * (cluster + 1), Some(&first)));
     let clusters: Vec<_> = rest.iter().chain([&first]).collect();
-    let (_running, node) = (clusters.iter().map(|cluster| cluster.spawn_all()).collect::<Vec<_>>(), first.node());
+    let _running = clusters.iter().map(|cluster| cluster.spawn_all()).collect::<Vec<_>>();
+    let node = first.node();
     let sums = || {
         [CHECKS, SENT, "albatross_aggregator_votes_total"]
             .map(|metric| clusters.iter().map(|cluster| cluster.metric("aggregator", metric)).sum::<f64>())
     };
     node.wait_for_finality(12);
 
-    let (from, before) = (node.finalized(), sums());
+    let from = node.finalized();
+    let before = sums();
     node.wait_for_finality(from + 24);
-    let (after, to) = (sums(), node.finalized());
+    let after = sums();
+    let to = node.finalized();
     let per_step = [0, 1, 2].map(|at| (after[at] - before[at]) / 4.0 / ((to - from) / 2) as f64);
     assert!(
         per_step[0] < 8.0 && per_step[1] < 24.0 && per_step[2] < 2.0,

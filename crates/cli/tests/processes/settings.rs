@@ -79,7 +79,8 @@ fn files_give_the_same_result_however_they_were_saved() {
         ("keys/0.json", "key show keys/0.json --json"),
     ];
     for (file, command) in commands {
-        let (clean, expected) = (fs::read_to_string(rig.path(file)).unwrap(), rig.run(command).json());
+        let clean = fs::read_to_string(rig.path(file)).unwrap();
+        let expected = rig.run(command).json();
         let spaced = clean.lines().map(|line| format!("  {line} \t\n")).collect::<String>();
         let texts = [
             format!("\u{feff}{clean}\n\n"),

@@ -37,7 +37,9 @@ fn seen_prevote(network: &Network, height: u64, round: u32, value: u8) -> Sighti
 
 /// A block of round 0 without the first validator's precommit, which its journal would lack.
 fn without_first(network: &Network, block: &Block) -> Block {
-    let (validators, round, step) = (network.start().tip.validators, Round(0), Step::Precommit);
+    let validators = network.start().tip.validators;
+    let round = Round(0);
+    let step = Step::Precommit;
     let ballot = Ballot::Tendermint { height: block.header.height, round, step, value: Some(block.header.hash()) };
     let others = (0..4).filter(|at| *at != validators.find(&network.identities[0].address).unwrap().0);
     let certificate = network.votes(&validators, ballot, others).certificate;
@@ -98,7 +100,8 @@ fn without_a_sound_journal_the_signer_does_not_start_and_says_how_to_recover() {
 #[test]
 fn a_request_outside_the_open_batch_moves_nothing_and_the_next_is_served() {
     let network = Network::default();
-    let (mut rig, (blocks, _)) = (SignerRig::started(&network), network.grow(&network.start(), 8));
+    let mut rig = SignerRig::started(&network);
+    let (blocks, _) = network.grow(&network.start(), 8);
     assert_eq!(rig.show(&without_first(&network, &blocks[3])).unwrap().finalized, Height(4));
     for height in [0, 4, 12, u64::MAX - 3] {
         assert_eq!(rig.sign(&prevote(height, 0, 1)), Err(OutsideBatch));
@@ -114,7 +117,8 @@ fn a_request_outside_the_open_batch_moves_nothing_and_the_next_is_served() {
 fn an_answer_survives_the_loss_of_all_unsynced_writes() {
     let mut rig = SignerRig::new(&Network::default());
     let library = compile(rig.folder.path(), include_str!("note_syncs.c"));
-    let (journal, sizes) = (rig.path("signer/journal"), rig.path("sizes"));
+    let journal = rig.path("signer/journal");
+    let sizes = rig.path("sizes");
     rig.start(&[("LD_PRELOAD", &library), ("WATCHED_FILE", &journal), ("SYNCED_SIZES", &sizes)]);
     let answer = rig.sign(&prevote(4, 0, 1));
     let synced = fs::read_to_string(&sizes).unwrap().lines().last().unwrap().parse().unwrap();
@@ -143,7 +147,8 @@ fn a_proposer_that_wakes_after_failover_is_fenced_also_after_a_restart() {
 fn a_restored_backup_is_noticed_and_stops_that_validator_until_the_operator_resumes() {
     let network = Network::default();
     let mut rig = SignerRig::started(&network);
-    let (journal, seen) = (rig.path("signer/journal"), seen_prevote(&network, 4, 0, 1));
+    let journal = rig.path("signer/journal");
+    let seen = seen_prevote(&network, 4, 0, 1);
     let backup = fs::read(&journal).unwrap();
     rig.sign(&prevote(4, 0, 1)).unwrap();
     assert_eq!(rig.witness(std::slice::from_ref(&seen)).paused, []);
@@ -176,12 +181,13 @@ fn a_restored_backup_is_noticed_and_stops_that_validator_until_the_operator_resu
 #[test]
 fn a_header_or_proposal_from_elsewhere_halts_but_a_replayed_or_forged_one_does_not() {
     let network = Network::default();
-    let (mut rig, (blocks, third)) = (SignerRig::started(&network), network.grow(&network.start(), 3));
+    let mut rig = SignerRig::started(&network);
+    let (blocks, third) = network.grow(&network.start(), 3);
     let validator = network.start().tip.producer_of(&blocks[0].header).address;
     let header = |signed| Sighting::Header { validator, signed: Box::new(signed) };
     let signed = blocks[0].signed_header().unwrap();
-    let (proposal, proposer) =
-        (network.sign_proposal(&third.tip, network.proposal(&third, 0, 0)), third.tip.proposer(Round(0)).address);
+    let proposal = network.sign_proposal(&third.tip, network.proposal(&third, 0, 0));
+    let proposer = third.tip.proposer(Round(0)).address;
     let proposal = Sighting::Proposal {
         validator: proposer,
         height: Height(4),
@@ -209,8 +215,10 @@ fn a_header_or_proposal_from_elsewhere_halts_but_a_replayed_or_forged_one_does_n
 #[test]
 fn an_export_retires_the_key_and_carries_its_votes_and_lock_or_fails_loudly() {
     let network = Network::default();
-    let (mut old, mut new) = (SignerRig::started(&network), SignerRig::new(&network));
-    let ((blocks, parent), validator) = (network.grow(&network.start(), 7), network.identities[0].address);
+    let mut old = SignerRig::started(&network);
+    let mut new = SignerRig::new(&network);
+    let (blocks, parent) = network.grow(&network.start(), 7);
+    let validator = network.identities[0].address;
     old.show(&without_first(&network, &blocks[3])).unwrap();
     let Proposal { header, body, round, .. } = network.proposal(&parent, 0, 0);
     let for_block = |step| Ballot::Tendermint { height: header.height, round, step, value: Some(header.hash()) };
@@ -309,9 +317,11 @@ fn encrypted_keys_open_with_a_password_from_a_file_or_the_environment() {
 #[test]
 fn a_backup_that_is_restored_under_a_running_proposer_is_noticed() {
     let mut devnet = Devnet::start("--validators 1 --no-restart --block-time 200ms --blocks-per-batch 1000");
-    let (node, journal) = (devnet.nodes[0].clone(), devnet.folder().join("net/node0/signer/journal"));
+    let node = devnet.nodes[0].clone();
+    let journal = devnet.folder().join("net/node0/signer/journal");
     wait_until("a first block", || node.head() > 0);
-    let (backup, head) = (fs::read(&journal).unwrap(), node.head());
+    let backup = fs::read(&journal).unwrap();
+    let head = node.head();
     wait_until("blocks that the backup lacks", || node.head() > head + 2);
     devnet.signal(0, "signer", rustix::process::Signal::KILL);
     wait_until("the signer to end", || devnet.service(0, "signer")["running"] == false);
@@ -324,7 +334,8 @@ fn a_backup_that_is_restored_under_a_running_proposer_is_noticed() {
 #[test]
 fn a_key_file_that_comes_before_its_password_is_reported_and_then_loaded() {
     let mut rig = SignerRig::new(&Network::default());
-    let (password, owner) = (rig.path("password"), Identity::new(9).address);
+    let password = rig.path("password");
+    let owner = Identity::new(9).address;
     fs::write(&password, "old").unwrap();
     fs::write(rig.path("next"), "new").unwrap();
     rig.start(&[("ALBATROSS__PASSWORD_FILE", &password)]);

@@ -11,10 +11,12 @@ const BOB: &str = "net/accounts/bob.json";
 #[test]
 fn a_fifth_validator_joins_is_paid_changes_keys_retires_and_withdraws() {
     let devnet = Devnet::start(PATIENT);
-    let (node, bob) = (&devnet.nodes[0], devnet.account(1));
+    let node = &devnet.nodes[0];
+    let bob = devnet.account(1);
     let mut fifth = ExtraNode::configure(&devnet, "fifth", 1);
     let owner_key = devnet.run("key new owner.json --json").json();
-    let (owner, public_key) = (text(&owner_key["address"]), text(&owner_key["public_key"]));
+    let owner = text(&owner_key["address"]);
+    let public_key = text(&owner_key["public_key"]);
     let rewards = text(&devnet.run("key new rewards.json --json").json()["address"]).to_owned();
     devnet.run(&format!("key new-validator fifth/keys/first.json --owner {owner}")).ok();
     fifth.create_journal(&devnet, "");
@@ -76,7 +78,8 @@ fn a_fifth_validator_joins_is_paid_changes_keys_retires_and_withdraws() {
     (0..4).for_each(|index| devnet.signal(index, "aggregator", Signal::CONT));
 
     node.wait_for_finality(release - 1);
-    let (owner_funds, bob_funds) = (node.balance(owner), node.balance(&bob));
+    let owner_funds = node.balance(owner);
+    let bob_funds = node.balance(&bob);
     devnet.send("owner.json", "validator delete");
     devnet.send(BOB, "stake withdraw --amount 200000");
     devnet.send(BOB, &format!("stake move --validator {}", devnet.validator(0)));
@@ -111,7 +114,8 @@ fn change_keys(devnet: &Devnet, fifth: &ExtraNode, owner: &str, epoch: u64) -> u
 #[test]
 fn an_operator_deactivates_and_reactivates_through_the_proposer() {
     let devnet = Devnet::start(&format!("--validators 2 {PATIENT}"));
-    let (node, validator) = (&devnet.nodes[0], devnet.validator(1));
+    let node = &devnet.nodes[0];
+    let validator = devnet.validator(1);
     let proposer = devnet.service(1, "proposer")["grpc"].take();
     let signal = |name: &str| {
         devnet.run(&format!(

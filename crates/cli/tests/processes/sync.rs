@@ -39,7 +39,9 @@ impl Drop for SetOnDrop<'_> {
 #[test]
 fn nodes_of_both_kinds_join_under_load_and_the_full_one_serves_a_third() {
     let devnet = Devnet::start(&format!("--validators 3 {PATIENT}"));
-    let (reference, bob, leaver) = (&devnet.nodes[0], devnet.account(1), devnet.validator(2));
+    let reference = &devnet.nodes[0];
+    let bob = devnet.account(1);
+    let leaver = devnet.validator(2);
     let first = devnet.final_transfer(0, 7);
     devnet.send("net/accounts/alice.json", &format!("tx send --to {leaver} --amount 10"));
     devnet.send("net/node2/owner.json", "validator retire");
@@ -55,8 +57,8 @@ fn nodes_of_both_kinds_join_under_load_and_the_full_one_serves_a_third() {
             }
         });
         reference.wait_for_block("the load", 3 * EPOCH, |block| block["transactions"][0].is_string());
-        let (history, full) =
-            (Joined::start(&devnet, "h", "--mode history"), Joined::start(&devnet, "f", "--mode full"));
+        let history = Joined::start(&devnet, "h", "--mode history");
+        let full = Joined::start(&devnet, "f", "--mode full");
         [&history, &full].iter().for_each(|joined| assert_caught_up(&joined.node, reference));
         let third = Joined::start(&devnet, "third", "--mode full --peer f");
         assert_caught_up(&third.node, reference);
@@ -73,7 +75,8 @@ fn nodes_of_both_kinds_join_under_load_and_the_full_one_serves_a_third() {
     assert_eq!(number(&page["transactions"][1]["nonce"]), number(&next["transactions"][0]["nonce"]) + 1);
 
     let oldest = |joined: &Joined| number(&joined.node.get("/v1/status")["oldest_height"]);
-    let (start, segments) = (oldest(&full), || fs::read_dir(full.folder.join("store/blocks")).unwrap().count());
+    let start = oldest(&full);
+    let segments = || fs::read_dir(full.folder.join("store/blocks")).unwrap().count();
     wait_until("pruning", || oldest(&full) > start + EPOCH && segments() <= 4);
     assert_eq!((oldest(&history), text(&full.node.get("/v1/status")["mode"])), (0, "full"));
     let (status, error) = error_of(&full.node, "/v1/blocks/1");
@@ -98,7 +101,8 @@ fn nodes_of_both_kinds_join_under_load_and_the_full_one_serves_a_third() {
 #[test]
 fn a_validator_whose_store_is_lost_comes_back_as_a_full_node_and_produces_again() {
     let mut devnet = Devnet::start(&format!("--no-restart {FAST}"));
-    let (reference, validator) = (devnet.nodes[0].clone(), devnet.validator(3));
+    let reference = devnet.nodes[0].clone();
+    let validator = devnet.validator(3);
     reference.wait_for_finality(EPOCH);
     devnet.signal(3, "store", Signal::KILL);
     wait_until("the store to end", || devnet.service(3, "store")["running"] == false);
@@ -175,8 +179,10 @@ fn a_download_shows_its_progress_and_resumes_after_a_kill() {
     let devnet = Devnet::start(&format!("--validators 1 {PATIENT}"));
     let reference = &devnet.nodes[0];
     reference.wait_for_finality(EPOCH);
-    let (chunks, is_open) = (Arc::new(AtomicUsize::new(0)), Arc::new(AtomicBool::new(false)));
-    let (served, open) = (chunks.clone(), is_open.clone());
+    let chunks = Arc::new(AtomicUsize::new(0));
+    let is_open = Arc::new(AtomicBool::new(false));
+    let served = chunks.clone();
+    let open = is_open.clone();
     // It gives four chunks, and then no answer that could move the download on or elsewhere.
     let tamper = move |_: &Question, answer| match open.load(Ordering::SeqCst) || served.load(Ordering::SeqCst) < 4 {
         true => Some(answer)
@@ -194,7 +200,8 @@ fn a_download_shows_its_progress_and_resumes_after_a_kill() {
     assert!(progress["seconds_left"].is_u64(), "{progress}");
     assert_eq!(joined.metric("store", "albatross_sync_done") as u64, number(&progress["done"]));
     for kind in ["store", "gateway"] {
-        let (live, (ready, why)) = (joined.admin(kind, "/livez").0, joined.admin(kind, "/readyz"));
+        let live = joined.admin(kind, "/livez").0;
+        let (ready, why) = joined.admin(kind, "/readyz");
         assert!((live, ready) == (200, 503) && why.contains("catching up"), "{kind}: {live}, {ready}, {why}");
     }
 

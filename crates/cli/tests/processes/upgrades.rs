@@ -9,7 +9,8 @@ fn an_upgrade_needs_support_falls_back_when_refused_and_then_changes_the_fee_rul
     let devnet = Devnet::start("--block-time 200ms --skip-timeout 8s --blocks-per-batch 4 --batches-per-epoch 2");
     let node = &devnet.nodes[0];
     let signal = |index: usize| {
-        let (validator, proposer) = (devnet.validator(index), devnet.service(index, "proposer")["grpc"].take());
+        let validator = devnet.validator(index);
+        let proposer = devnet.service(index, "proposer")["grpc"].take();
         devnet
             .run(&format!(
                 "validator signal {validator} --protocol-version 2 --proposer {} --certificates net/node{index}/tls --wait included",

@@ -65,7 +65,8 @@ fn header_must_follow_its_parent() {
 
 #[test]
 fn kind_must_suit_the_height() {
-    let (micro, checkpoint) = (NET.next(&at(0)).header.kind, NET.next(&at(3)).header.kind);
+    let micro = NET.next(&at(0)).header.kind;
+    let checkpoint = NET.next(&at(3)).header.kind;
     assert_eq!(header_verdict(0, |header| header.kind = checkpoint), Err(BlockError::Kind(Height(1))));
     assert_eq!(header_verdict(3, |header| header.kind = micro), Err(BlockError::Kind(Height(4))));
     let tip = at(3).tip;
@@ -91,7 +92,8 @@ fn version_rises_by_one_and_at_election_blocks_only() {
 
 #[test]
 fn seed_and_signature_must_be_the_slot_owners() {
-    let (tip, block) = (at(0).tip, NET.next(&at(0)));
+    let tip = at(0).tip;
+    let block = NET.next(&at(0));
     let owner = tip.producer_of(&block.header);
     for other in tip.validators.members().iter().filter(|member| *member != owner) {
         let (seed, seed_proof) = NET.seed(&tip, other);
@@ -136,7 +138,8 @@ fn body_holds_only_what_its_kind_allows() {
     let with_evidence = |count| Body { evidence: vec![fork(&at(0)); count], ..Body::default() };
     let with_validators = |slots| Body { validators: Some(weighted([slots; 4])), ..Body::default() };
     let [micro, checkpoint, election] = [0, 3, 11].map(|height| NET.next(&at(height)).header);
-    let (skip, params) = (NET.skip(&at(0)).header, &NET.spec.params);
+    let skip = NET.skip(&at(0)).header;
+    let params = &NET.spec.params;
 
     assert_eq!(body_verdict(params, &micro, with_evidence(8)), Ok(()));
     assert_eq!(body_verdict(params, &election, with_validators(128)), Ok(()));
@@ -158,7 +161,8 @@ fn body_holds_only_what_its_kind_allows() {
 #[test]
 fn body_may_reach_the_size_limit_but_not_pass_it() {
     let Block { header, body, .. } = NET.micro(&at(0), &[NET.transfer(0, 1, 5, 0, 1)]);
-    let (got, limited) = (body.encoded_len(), |max_body_bytes| Params { max_body_bytes, ..NET.spec.params });
+    let got = body.encoded_len();
+    let limited = |max_body_bytes| Params { max_body_bytes, ..NET.spec.params };
     let limit = got as u32 - 1;
     assert_eq!(check_body(&limited(limit + 1), &header, &body), Ok(vec![body.transactions[0].hash()]));
     assert_eq!(check_body(&limited(limit), &header, &body), Err(BlockError::BodySize { got, limit }));
@@ -167,7 +171,8 @@ fn body_may_reach_the_size_limit_but_not_pass_it() {
 #[test]
 fn skip_block_keeps_the_seed_and_state_and_punishes_one_slot() {
     let parent = at(1);
-    let (tip, slot) = (after(&parent, &NET.skip(&parent)).tip, parent.tip.micro_owner());
+    let tip = after(&parent, &NET.skip(&parent)).tip;
+    let slot = parent.tip.micro_owner();
     assert_eq!((tip.header.seed, tip.header.state_root), (parent.tip.header.seed, parent.tip.header.state_root));
     assert_eq!(tip.header.timestamp, parent.tip.header.timestamp + Millis(4_000));
     assert_eq!((tip.punished, tip.pending_skips), (BitSet::of(512, [slot.0]), vec![slot]));
@@ -182,7 +187,8 @@ fn regular_block_clears_the_pending_skips_but_not_the_punishment() {
 
 #[test]
 fn proof_punishes_all_slots_of_the_accused_from_the_next_block_on() {
-    let (parent, proof) = (at(1), fork(&at(0)));
+    let parent = at(1);
+    let proof = fork(&at(0));
     let slots = parent.tip.validators.slots_of(&proof.accused());
     let tip = after(&parent, &NET.micro_with(&parent, 0, &[proof], &[])).tip;
     assert_eq!(tip.punished, BitSet::of(512, slots));
@@ -190,7 +196,8 @@ fn proof_punishes_all_slots_of_the_accused_from_the_next_block_on() {
 
 #[test]
 fn election_block_installs_its_validators_and_keeps_the_outgoing_ones() {
-    let (parent, block) = (at(11), NET.next(&at(11)));
+    let parent = at(11);
+    let block = NET.next(&at(11));
     let tip = after(&parent, &block).tip;
     assert_ne!(tip.validators, parent.tip.validators);
     assert_eq!((parent.tip.election_hash, tip.election_hash), (NET.spec.id, block.header.hash()));

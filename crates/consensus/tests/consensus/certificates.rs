@@ -38,7 +38,8 @@ fn bitset_that_is_too_long_or_too_short_is_rejected() {
 
 #[test]
 fn empty_bitset_is_rejected_even_when_no_slots_are_asked_for() {
-    let (tip, mut identity) = (tip(), BlsSignature::ZERO);
+    let tip = tip();
+    let mut identity = BlsSignature::ZERO;
     identity.0[0] = 0xc0;
     let empty = Certificate { signers: BitSet::new(4), signature: identity };
     let verdict = tip.validators.verify(&NET.spec.id, &tip.skip_ballot(), &empty, 0);
@@ -82,7 +83,8 @@ fn one_skip_certificate_serves_siblings_but_never_punishes_another_slot() {
 #[test]
 fn commit_needs_a_quorum_of_precommits_for_this_block_in_the_round_it_names() {
     let rig = Rig::idle();
-    let (block, other) = (rig.fresh(1, 0), rig.fresh(1, 1));
+    let block = rig.fresh(1, 0);
+    let other = rig.fresh(1, 1);
     let check = |round, ballot, signers| {
         let commit = Justification::Commit { round: Round(round), certificate: rig.votes(ballot, signers).certificate };
         rig.parent.tip.check_justification(&NET.spec, &block.header, &commit)

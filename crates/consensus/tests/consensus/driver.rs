@@ -234,7 +234,8 @@ fn opening_is_the_precommits_that_ended_the_round_before_and_goes_with_each_vote
 
 #[test]
 fn opening_of_a_round_skip_has_no_needless_votes_and_takes_another_validator_along() {
-    let (mut rig, mut follower) = (Rig::started(), Rig::started());
+    let mut rig = Rig::started();
+    let mut follower = Rig::started();
     rig.hear(prevote(5, Some(&rig.fresh(5, 0))), &[3]);
     rig.hear(precommit(5, None), &[3]);
     rig.hear(prevote(5, None), FAULTY);

@@ -37,7 +37,8 @@ fn slots_are_won_in_proportion_to_stake() {
         for candidate in &candidates {
             let won: usize = elections.iter().map(|elected| elected.slots_of(&candidate.address).len()).sum();
             let share = candidate.stake.0 as f64 / stakes.iter().sum::<u64>() as f64;
-            let (mean, deviation) = (51_200.0 * share, (51_200.0 * share * (1.0 - share)).sqrt());
+            let mean = 51_200.0 * share;
+            let deviation = (51_200.0 * share * (1.0 - share)).sqrt();
             assert!((won as f64 - mean).abs() < 4.0 * deviation, "{won} slots where about {mean} are due");
         }
     }

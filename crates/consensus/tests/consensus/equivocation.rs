@@ -25,7 +25,8 @@ pub fn fork(parent: &Position) -> Evidence {
 }
 
 fn double_proposal(parent: &Tip, proposals: [Proposal; 2]) -> Evidence {
-    let (height, round) = (parent.next_height(), proposals[0].round);
+    let height = parent.next_height();
+    let round = proposals[0].round;
     let claims = Box::new(proposals.map(|proposal| ProposalClaim::of(&NET.sign_proposal(parent, proposal))));
     Evidence::DoubleProposal { accused: parent.proposer(round).address, height, round, claims }
 }
@@ -66,7 +67,8 @@ fn each_offence_can_be_reported_until_the_end_of_the_next_epoch() {
 
 #[test]
 fn election_block_belongs_to_the_epoch_that_it_ends() {
-    let (last_of_first, first_of_second) = (double_vote_at(&at(11).tip, 12), fork(&at(12)));
+    let last_of_first = double_vote_at(&at(11).tip, 12);
+    let first_of_second = fork(&at(12));
     assert_eq!((check(&at(23).tip, &last_of_first), check(&at(24).tip, &last_of_first)), (Ok(()), outside(1, 3)));
     assert_eq!((check(&at(11).tip, &first_of_second), check(&at(24).tip, &first_of_second)), (outside(2, 1), Ok(())));
 }
@@ -80,7 +82,8 @@ fn offence_at_genesis_or_the_largest_height_is_outside_the_window() {
 
 #[test]
 fn proof_is_checked_under_the_keys_of_the_offences_epoch() {
-    let (mut tip, of_this_epoch) = (at(12).tip, fork(&at(12)));
+    let mut tip = at(12).tip;
+    let of_this_epoch = fork(&at(12));
     let keys = Identity::new(9).proven_keys().keys();
     let rekeyed = tip.validators.members().iter().map(|member| Member { keys, ..member.clone() });
     tip.validators = Arc::new(ValidatorSet::new(rekeyed.collect()).unwrap());
@@ -90,7 +93,8 @@ fn proof_is_checked_under_the_keys_of_the_offences_epoch() {
 
 #[test]
 fn proofs_from_another_chain_are_rejected() {
-    let (tip, other_chain) = (at(4).tip, ChainSpec { id: Hash::ZERO, ..NET.spec });
+    let tip = at(4).tip;
+    let other_chain = ChainSpec { id: Hash::ZERO, ..NET.spec };
     for proof in offences() {
         assert_eq!(tip.check_evidence(&other_chain, &proof), Err(EvidenceError::NotSigned));
     }
@@ -98,7 +102,8 @@ fn proofs_from_another_chain_are_rejected() {
 
 #[test]
 fn proof_convicts_nobody_but_its_signer() {
-    let (tip, stranger) = (at(4).tip, Identity::new(9).address);
+    let tip = at(4).tip;
+    let stranger = Identity::new(9).address;
     for proof in offences() {
         let against = |address| {
             let mut proof = proof.clone();
@@ -127,7 +132,8 @@ fn no_field_of_a_proof_can_change() {
 
 #[test]
 fn one_header_signed_twice_is_no_fork() {
-    let (tip, first) = (at(0).tip, signed(&NET.next(&at(0))));
+    let tip = at(0).tip;
+    let first = signed(&NET.next(&at(0)));
     let key = SigningKey::from_secret(NET.keys_of(tip.producer_of(&first.header)).signing.expose_secret());
     let second = SignedHeader { signature: key.sign(&first.header.signed_message(&NET.spec.id)), ..first.clone() };
     assert_ne!(first, second);
@@ -136,7 +142,8 @@ fn one_header_signed_twice_is_no_fork() {
 
 #[test]
 fn skip_header_never_counts_towards_a_fork() {
-    let (tip, micro) = (at(0).tip, signed(&NET.next(&at(0))));
+    let tip = at(0).tip;
+    let micro = signed(&NET.next(&at(0)));
     let header = Header { kind: HeaderKind::Skip, ..micro.header.clone() };
     let signature = NET.keys_of(tip.producer_of(&header)).signing.sign(&header.signed_message(&NET.spec.id));
     assert_eq!(check(&tip, &fork_of(&tip, [micro, SignedHeader { header, signature }])), Err(EvidenceError::NotSigned));
@@ -159,7 +166,8 @@ fn producer_that_a_skip_block_brings_back_to_a_height_commits_no_offence() {
 #[test]
 fn proposals_conflict_by_header_or_valid_round_within_one_round() {
     let rig = Rig::idle();
-    let (tip, block) = (&rig.parent.tip, rig.fresh(0, 0));
+    let tip = &rig.parent.tip;
+    let block = rig.fresh(0, 0);
     let verdict = |proposals| check(tip, &double_proposal(tip, proposals));
     assert_eq!(verdict([rig.again(&block, 2, 0), rig.again(&block, 2, 1)]), Ok(()));
     assert_eq!(verdict([block.clone(), block.clone()]), Err(EvidenceError::NoConflict));

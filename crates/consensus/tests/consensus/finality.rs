@@ -36,7 +36,8 @@ fn finality_never_repeats_goes_back_takes_a_micro_block_or_jumps_an_election() {
 
 #[test]
 fn micro_header_or_owners_signature_at_a_macro_height_is_refused() {
-    let (start, micro) = (follow(&[]).unwrap(), block(3));
+    let start = follow(&[]).unwrap();
+    let micro = block(3);
     let moved = Block { header: Header { height: Height(4), ..micro.header }, ..block(4) };
     assert_eq!(start.advanced(&NET.spec, &moved), Err(BlockError::Kind(Height(4))));
     let signed = Block { justification: micro.justification, ..block(4) };

@@ -39,7 +39,8 @@ fn election_follows_its_definition() {
     // The second total is just over 2^63, so that about half of all words are dropped.
     for stakes in [[10, 50, 15], [1 << 62, 1 << 62, 1 << 40], [1, 1, 2]] {
         for seed in (0..4).map(seed) {
-            let (mut draw, mut expected) = (prf("albatross/v1/election", seed), [0; 3]);
+            let mut draw = prf("albatross/v1/election", seed);
+            let mut expected = [0; 3];
             for _ in 0..512 {
                 let point = draw(stakes.iter().sum());
                 expected[(0..3).find(|last| point < stakes[..=*last].iter().sum()).unwrap()] += 1;
@@ -52,7 +53,8 @@ fn election_follows_its_definition() {
 #[test]
 fn shuffle_is_fisher_yates_from_the_last_position_down() {
     for slots in [1, 2, 7, 512] {
-        let (mut draw, mut expected) = (prf("albatross/v1/shuffle", seed(1)), Vec::from_iter(0..slots));
+        let mut draw = prf("albatross/v1/shuffle", seed(1));
+        let mut expected = Vec::from_iter(0..slots);
         for count in (2..=slots).rev() {
             expected.swap(usize::from(count) - 1, draw(count.into()) as usize);
         }

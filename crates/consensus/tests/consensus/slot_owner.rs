@@ -58,14 +58,16 @@ fn no_slot_is_passed_over_when_all_are_punished() {
 
 #[test]
 fn largest_height_and_round_have_an_owner() {
-    let (punished, last) = (BitSet::new(SLOTS), draw(0, &[]).0[15]);
+    let punished = BitSet::new(SLOTS);
+    let last = draw(0, &[]).0[15];
     let order = SlotOrder::new(seed(0), &punished);
     assert_eq!((order.micro_owner(Height(u64::MAX)).0, order.proposer(Round(u32::MAX)).0), (last, last));
 }
 
 #[test]
 fn each_slot_owns_a_height_about_equally_often() {
-    let (punished, mut counts) = (BitSet::new(SLOTS), [0; SLOTS as usize]);
+    let punished = BitSet::new(SLOTS);
+    let mut counts = [0; SLOTS as usize];
     for number in 0..3_200 {
         counts[usize::from(SlotOrder::new(seed(number), &punished).micro_owner(Height(5)).0)] += 1;
     }

@@ -71,7 +71,8 @@ fn aggregate_without_signers_is_not_kept() {
 
 #[test]
 fn step_holds_nil_and_every_value_and_counts_a_double_voter_once() {
-    let (mut tally, nil) = (tally(), ballot(1, Step::Prevote, None));
+    let mut tally = tally();
+    let nil = ballot(1, Step::Prevote, None);
     add(&mut tally, nil, &[1, 3]);
     add(&mut tally, prevote(1), &[1, 2]);
     for elsewhere in [prevote(0), ballot(1, Step::Precommit, None), prevote(2), at(0).tip.skip_ballot()] {
@@ -100,7 +101,8 @@ fn flood_of_ballots_costs_its_signer_the_oldest_and_nobody_else_anything() {
 
 #[test]
 fn double_votes_give_a_valid_proof_against_each_signer_of_both() {
-    let (mut tally, mut tip) = (tally(), at(3).tip);
+    let mut tally = tally();
+    let mut tip = at(3).tip;
     tip.validators = tally.validators().clone();
     add(&mut tally, prevote(0), &[0, 1, 2]);
     let proofs = tally.double_votes(&votes(&tally, ballot(0, Step::Prevote, None), &[1, 2, 3]));

@@ -74,7 +74,8 @@ fn identity_signature_is_the_sum_of_keys_that_cancel_and_of_nothing_else() {
 }
 
 fn bytes_that_are_no_point_neither_verify_nor_add() {
-    let (good, bad) = (key(1).sign(b"vote"), BlsSignature([0xff; 96]));
+    let good = key(1).sign(b"vote");
+    let bad = BlsSignature([0xff; 96]);
     assert!(!key(1).public().verify(b"vote", &bad));
     assert!(!BlsPublicKey([0xff; 48]).verify(b"vote", &good));
     assert_eq!((good.plus(&bad), bad.plus(&good)), (None, None));

@@ -42,7 +42,8 @@ fn key_and_signature_are_pinned() {
 }
 
 fn signature_holds_for_one_key_one_message_and_no_changed_byte() {
-    let (key, signature) = (voting(1).proof_key().public(), voting(1).proof_key().sign(MESSAGE));
+    let key = voting(1).proof_key().public();
+    let signature = voting(1).proof_key().sign(MESSAGE);
     assert!(key.verify(MESSAGE, &signature));
     assert!(!key.verify(b"another", &signature));
     assert!(!voting(2).proof_key().public().verify(MESSAGE, &signature));
@@ -63,7 +64,8 @@ fn key_is_a_point_other_than_the_identity_in_its_one_encoding() {
     let with_x = |x: u8| ProofPublicKey(Fp::from(u64::from(x)).to_repr().into());
     // `x^3 + 5` is a square for 1, and not for 2.
     assert!(with_x(1).point().is_some());
-    let (mut not_reduced, mut signed_identity) = (with_x(1), ProofPublicKey::ZERO);
+    let mut not_reduced = with_x(1);
+    let mut signed_identity = ProofPublicKey::ZERO;
     add_order::<Fp>(&mut not_reduced.0);
     signed_identity.0[31] = 0x80;
     for key in [with_x(2), not_reduced, ProofPublicKey::ZERO, signed_identity] {

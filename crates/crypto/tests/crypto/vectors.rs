@@ -43,7 +43,8 @@ fn bls_signatures_match_the_noble_curves_vectors() {
 fn bls_points_decode_as_in_the_ethereum_vectors_except_the_identity_key() {
     let mut identity_keys = 0;
     for case in cases("bls-point-decoding.json") {
-        let (bytes, decodes) = (case["bytes"].as_str().unwrap(), case["decodes"].as_bool().unwrap());
+        let bytes = case["bytes"].as_str().unwrap();
+        let decodes = case["decodes"].as_bool().unwrap();
         if case["kind"] == "pubkey" {
             let is_identity = case["case"] == "deserialization_succeeds_infinity_with_true_b_flag";
             identity_keys += usize::from(is_identity);
@@ -59,7 +60,8 @@ fn bls_points_decode_as_in_the_ethereum_vectors_except_the_identity_key() {
 fn sr25519_signatures_of_other_libraries_verify_in_their_context_only() {
     for case in cases("sr25519-verify.json") {
         let text = |field: &str| case[field].as_str().unwrap();
-        let (context, message) = (text("context").as_bytes(), text("message").as_bytes());
+        let context = text("context").as_bytes();
+        let message = text("message").as_bytes();
         let key: PublicKey = text("public_key").parse().unwrap();
         let signature: Signature = text("signature").parse().unwrap();
         assert!(key.verify_in_context(context, message, &signature), "{case}");

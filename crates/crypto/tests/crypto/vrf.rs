@@ -14,7 +14,8 @@ fn key(number: u8) -> SigningKey {
 }
 
 fn output_is_unique_while_proofs_differ() {
-    let ((seed, proof), (again, other_proof)) = (key(1).prove(b"input"), key(1).prove(b"input"));
+    let (seed, proof) = key(1).prove(b"input");
+    let (again, other_proof) = key(1).prove(b"input");
     assert_eq!(seed, again);
     assert_ne!(proof, other_proof);
     assert_eq!(key(1).public().proven_seed(b"input", &proof), Some(seed));
@@ -33,7 +34,8 @@ fn proof_holds_for_its_key_and_input_only() {
 }
 
 fn proof_with_any_byte_changed_proves_nothing() {
-    let (public, (_, proof)) = (key(1).public(), key(1).reproducible().prove(b"input"));
+    let public = key(1).public();
+    let (_, proof) = key(1).reproducible().prove(b"input");
     for index in 0..proof.0.len() {
         for bit in [0x01, 0x80] {
             let mut changed = proof;

@@ -15,7 +15,8 @@ fn create(path: &Path) -> RecordFile {
 }
 
 fn recover(path: &Path, from: usize, tolerated: Tail) -> Result<(RecordFile, Vec<String>, Tail), DiskError> {
-    let (mut file, mut records) = (RecordFile::open(path, &LABEL)?, Vec::new());
+    let mut file = RecordFile::open(path, &LABEL)?;
+    let mut records = Vec::new();
     let tail = file.recover(from as u64, tolerated, |offset, record| {
         records.push(format!("{offset} {}", str::from_utf8(record).unwrap()));
         Ok::<_, DiskError>(())

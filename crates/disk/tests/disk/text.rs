@@ -35,8 +35,10 @@ fn every_line_end_becomes_a_newline() {
 #[test]
 fn other_encodings_are_refused_and_never_guessed() {
     let unmarked_utf16 = utf16("key", u16::to_le_bytes);
-    let (latin1, odd_length, lone_surrogate, utf32) =
-        (b"cl\xe9", b"\xff\xfea\0b", b"\xff\xfe\x3d\xd8", b"\xff\xfe\0\0a\0\0\0");
+    let latin1 = b"cl\xe9";
+    let odd_length = b"\xff\xfea\0b";
+    let lone_surrogate = b"\xff\xfe\x3d\xd8";
+    let utf32 = b"\xff\xfe\0\0a\0\0\0";
     for bytes in [&unmarked_utf16[..], latin1, odd_length, lone_surrogate, utf32] {
         assert_eq!(read(bytes, 100), Err("its encoding is not recognised; save it as UTF-8".into()), "{bytes:x?}");
     }

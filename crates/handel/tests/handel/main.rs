@@ -26,7 +26,8 @@ impl Bench {
     /// Validator `n` is in cluster `n % clusters`.
     fn new(validators: usize, clusters: usize) -> Self {
         let network = Network::new(validators, short_params());
-        let (set, mut handel) = (network.start().tip.validators, Handel::new(network.spec));
+        let set = network.start().tip.validators;
+        let mut handel = Handel::new(network.spec);
         let cluster = |first| set.members().iter().skip(first).step_by(clusters).map(|member| member.address).collect();
         let all: Vec<Vec<Address>> = (0..clusters).map(cluster).collect();
         handel.set_overlay(Overlay::new(set.clone(), &all[0], &all[1..]));
@@ -148,7 +149,8 @@ fn a_cluster_of_many_validators_is_one_node() {
 #[test]
 fn a_vote_is_sent_again_for_as_long_as_the_proposer_repeats_it() {
     let mut bench = Bench::new(2, 2);
-    let (mut now, mut times) = (Some(NOW), Vec::new());
+    let mut now = Some(NOW);
+    let mut times = Vec::new();
     bench.vote([0], NOW);
     bench.vote([0], NOW + Millis(1_000));
     while let Some(time) = now {
@@ -162,7 +164,8 @@ fn a_vote_is_sent_again_for_as_long_as_the_proposer_repeats_it() {
 #[test]
 fn with_a_certificate_it_only_answers_those_who_lack_one() {
     let mut bench = Bench::new(4, 4);
-    let (certificate, later) = (bench.votes(prevote(0, 1), 0..4), NOW + Millis(1_000));
+    let certificate = bench.votes(prevote(0, 1), 0..4);
+    let later = NOW + Millis(1_000);
     bench.vote([0], NOW);
     bench.handel.handle_certificate(&certificate, NOW);
     assert_eq!(bench.handel.poll(NOW).1, None);

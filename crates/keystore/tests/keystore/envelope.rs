@@ -17,7 +17,10 @@ const SECRET: [u8; 32] = [7; 32];
 
 /// An envelope as the standard describes it, at a cost that takes no time.
 pub fn cheap(secret: &[u8; 32], password: &str) -> Value {
-    let (salt, iv, mut key, mut encrypted) = ([1; 32], [2; 16], [0; 32], *secret);
+    let salt = [1; 32];
+    let iv = [2; 16];
+    let mut key = [0; 32];
+    let mut encrypted = *secret;
     scrypt::scrypt(password.as_bytes(), &salt, &scrypt::Params::new(4, 8, 1, 32).unwrap(), &mut key).unwrap();
     ctr::Ctr128BE::<aes::Aes128>::new(key[..16].into(), &iv.into()).apply_keystream(&mut encrypted);
     let params = json!({ "dklen": 32, "n": 16, "r": 8, "p": 1, "salt": hex::encode(salt) });

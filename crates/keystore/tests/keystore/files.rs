@@ -66,7 +66,8 @@ fn complaint<T>(result: Result<T, DiskError>) -> String {
 }
 
 fn plain_files_have_the_pinned_fields() {
-    let (public_key, plain) = (signing().public(), json!({ "plain": "ab".repeat(32) }));
+    let public_key = signing().public();
+    let plain = json!({ "plain": "ab".repeat(32) });
     let address = Address::of_key(&public_key);
     assert_eq!(
         account_json(),
@@ -95,14 +96,16 @@ fn plain_keys_come_back_from_their_files() {
     KeyFile::account(&signing(), None).create(&path).unwrap();
     assert_eq!(AccountFile::read(&path).unwrap().open(None).unwrap().expose_secret(), &SECRET);
 
-    let ((_folder, path), made) = (place(), ValidatorSecrets::generate(Address([1; 20])));
+    let (_folder, path) = place();
+    let made = ValidatorSecrets::generate(Address([1; 20]));
     KeyFile::validator(&made, None).create(&path).unwrap();
     let opened = ValidatorFile::read(&path).unwrap().open(None).unwrap();
     assert_eq!((opened.address, opened.public()), (made.address, made.public()));
 }
 
 fn sealed_key_has_the_standard_cost_and_comes_back_with_its_password() {
-    let ((_folder, path), password) = (place(), Password::new("right"));
+    let (_folder, path) = place();
+    let password = Password::new("right");
     KeyFile::account(&signing(), Some(&password)).create(&path).unwrap();
     let text = fs::read_to_string(&path).unwrap();
     assert!(!text.contains(&hex::encode(SECRET)));
@@ -138,7 +141,8 @@ fn key_file_is_never_overwritten() {
 }
 
 fn file_of_the_other_kind_or_a_later_format_is_refused() {
-    let ((_a, account), (_b, validator)) = (saved(account_json()), saved(validator_json()));
+    let (_a, account) = saved(account_json());
+    let (_b, validator) = saved(validator_json());
     assert_eq!(complaint(ValidatorFile::read(&account)), "it holds an account key, but validator keys are needed");
     assert_eq!(complaint(AccountFile::read(&validator)), "it holds validator keys, but an account key is needed");
     let (_folder, later) = saved(with(account_json(), "format", json!(2)));
@@ -147,7 +151,8 @@ fn file_of_the_other_kind_or_a_later_format_is_refused() {
 
 fn secrets_that_do_not_match_the_public_parts_are_refused() {
     const MISMATCH: &str = "its secrets do not match its address and public keys";
-    let (address, secret) = (json!(Address([9; 20])), json!({ "plain": "09".repeat(32) }));
+    let address = json!(Address([9; 20]));
+    let secret = json!({ "plain": "09".repeat(32) });
     for (field, value) in [("address", &address), ("secret", &secret)] {
         let (_folder, path) = saved(with(account_json(), field, value.clone()));
         assert_eq!(complaint(AccountFile::read(&path).unwrap().open(None)), MISMATCH, "{field}");

@@ -232,7 +232,8 @@ impl Chain {
         assert!(timestamp >= self.due());
         let delay = timestamp.since(self.due()).0;
         let block = |operation| self.network.micro_with(&self.head, delay, &[], &[self.sign(key, operation)]);
-        let (block, idle) = (block(operation), block(Operation::Transfer { to: account(0), amount: Amount::ZERO }));
+        let idle = block(Operation::Transfer { to: account(0), amount: Amount::ZERO });
+        let block = block(operation);
         let Some(failure) = self.push(&block).failure(0).cloned() else { return Ok(()) };
         assert_eq!(block.header.state_root, idle.header.state_root, "{failure:?} left a trace");
         Err(failure)

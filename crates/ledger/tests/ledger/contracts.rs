@@ -20,7 +20,8 @@ fn contract() -> Address {
 }
 
 fn htlc(amount: u64, algorithm: HashAlgorithm, lock: &str, timeout_ms: Timestamp) -> Operation {
-    let (amount, lock) = (Amount(amount), lock.parse().unwrap());
+    let amount = Amount(amount);
+    let lock = lock.parse().unwrap();
     Operation::CreateHtlc { recipient: account(1), amount, algorithm, lock, timeout_ms }
 }
 
@@ -81,7 +82,8 @@ fn preimage_under_the_other_algorithm_is_wrong() {
 
 #[test]
 fn claims_end_and_refunds_start_at_the_timeout() {
-    let (chain, timeout) = (funded_htlc(), time(60_000));
+    let chain = funded_htlc();
+    let timeout = time(60_000);
     let at = |millis, operation| chain.clone().run_at(time(millis), &user(2), operation);
     assert_eq!(at(59_999, claim(PREIMAGE)), Ok(()));
     assert_eq!(at(59_999, refund()), Err(Failure::NotTimedOut(timeout)));

@@ -97,7 +97,8 @@ fn proof_holds_until_the_end_of_the_next_epoch_under_the_old_keys() {
 
 #[test]
 fn proof_without_a_conflict_or_from_another_chain_is_invalid() {
-    let (chain, other) = (Chain::new(), Chain::with(Params { jail_epochs: 9, ..short_params() }));
+    let chain = Chain::new();
+    let other = Chain::with(Params { jail_epochs: 9, ..short_params() });
     for offence in OFFENCES {
         assert_eq!(rejection(&chain, chain.proof(offence, 0, 4, [1, 1])), EvidenceError::NoConflict.into());
         assert_eq!(rejection(&chain, other.proof(offence, 0, 4, [1, 2])), EvidenceError::NotSigned.into());

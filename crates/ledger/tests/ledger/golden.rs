@@ -25,8 +25,10 @@ fn genesis_state_does_not_depend_on_the_order_of_the_file() {
 #[test]
 fn state_root_with_every_table_in_use_is_pinned() {
     let mut chain = Chain::new();
-    let (amount, time) = (Amount(700), Timestamp(1_800_000_000_000));
-    let (algorithm, lock) = (HashAlgorithm::Blake3, Hash([7; 32]));
+    let amount = Amount(700);
+    let time = Timestamp(1_800_000_000_000);
+    let algorithm = HashAlgorithm::Blake3;
+    let lock = Hash([7; 32]);
     let schedule = Schedule { start_ms: time, step_ms: 10, step_amount: Amount(70) };
     for (key, operation) in [
         (owner(4), create_validator(4)),

@@ -10,8 +10,12 @@ pub const OFFENCES: [Offence; 3] = [Offence::Fork, Offence::DoubleProposal, Offe
 impl Chain {
     /// A proof against validator `number`. A double vote names the signers as this epoch numbers them.
     pub fn proof(&self, offence: Offence, number: usize, height: u64, versions: [u8; 2]) -> Evidence {
-        let (id, accused, height, round) = (&self.spec().id, address(number), Height(height), Round(0));
-        let (key, values) = (key("signing", number), versions.map(|version| Hash([version; 32])));
+        let id = &self.spec().id;
+        let accused = address(number);
+        let height = Height(height);
+        let round = Round(0);
+        let key = key("signing", number);
+        let values = versions.map(|version| Hash([version; 32]));
         match offence {
             Offence::Fork => {
                 let parent_seed = self.network.genesis.seed;

@@ -49,11 +49,13 @@ struct Dice(u64);
 
 impl Run {
     fn step(&mut self) {
-        let (parent, before) = (self.chain.head.clone(), entries(self.chain.state()));
+        let parent = self.chain.head.clone();
+        let before = entries(self.chain.state());
         let block = match self.dice.below(20) {
             0 if !self.past.is_empty() => return self.revert(),
             _ if self.chain.macro_is_next() => {
-                let (round, delay) = (self.dice.below(5) as u32, self.dice.below(3_000));
+                let round = self.dice.below(5) as u32;
+                let delay = self.dice.below(3_000);
                 let Proposal { header, body, .. } = self.chain.network.proposal(&parent, round, delay);
                 self.chain.network.seal(&parent.tip, header, body)
             }
@@ -93,9 +95,11 @@ impl Run {
 
     fn micro_block(&mut self) -> Block {
         let chain = self.chain.clone();
-        let (tip, mut builder) = (&chain.head.tip, chain.builder());
+        let tip = &chain.head.tip;
+        let mut builder = chain.builder();
         if self.dice.below(8) == 0 {
-            let (accused, offence) = (self.dice.pick(&chain.elected()), self.dice.pick(&OFFENCES));
+            let accused = self.dice.pick(&chain.elected());
+            let offence = self.dice.pick(&OFFENCES);
             let height = tip.next_height().0.saturating_sub(self.dice.below(3));
             builder.add_evidence(&chain.proof(offence, accused, height, [1, 2]));
         }
@@ -131,7 +135,8 @@ impl Run {
 
     fn signal(&mut self, number: usize) -> Transaction {
         let choices = [Signal::Deactivate, Signal::Reactivate, Signal::Reactivate, Signal::Version(Version(2))];
-        let (validator, signal) = (address(number), self.dice.pick(&choices));
+        let validator = address(number);
+        let signal = self.dice.pick(&choices);
         let nonce = self.chain.state().validator(&validator).map_or(0, |validator| validator.signal_nonce);
         self.chain.network.sign(&key("signing", number), nonce, 0, Operation::Signal { validator, signal })
     }
@@ -148,7 +153,8 @@ impl Run {
 
     fn staker_operation(&mut self, sender: Address) -> Operation {
         let staker = self.chain.state().staker(&sender);
-        let (validator, amount) = (address(self.dice.index(IDENTITIES)), self.dice.amount());
+        let validator = address(self.dice.index(IDENTITIES));
+        let amount = self.dice.amount();
         match self.dice.below(8) {
             0 => Operation::CreateStaker { validator, amount },
             1 => Operation::AddStake { amount },
@@ -161,7 +167,8 @@ impl Run {
     }
 
     fn payment(&mut self, sender: Address) -> Operation {
-        let (other, amount) = (account(self.dice.index(4)), self.dice.amount());
+        let other = account(self.dice.index(4));
+        let amount = self.dice.amount();
         let time = self.chain.due() + Millis(self.dice.below(20_000));
         let fresh = Address::of_contract(&sender, self.chain.state().account(&sender).nonce);
         self.contracts.retain(|contract| self.chain.state().contract(contract).is_some());

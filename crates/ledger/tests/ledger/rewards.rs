@@ -109,7 +109,8 @@ fn skipped_slot_loses_its_share_of_each_batch_in_which_it_is_marked() {
     chain.skip();
     chain.grow(4);
     chain.signal(&[number], Signal::Reactivate);
-    let (events, share) = (chain.grow(16), at_rate(1_000)[number]);
+    let events = chain.grow(16);
+    let share = at_rate(1_000)[number];
     for (batch, burned) in [(1, 1_000), (2, 1_000), (3, 0)] {
         assert!(events.contains(&reward(number, batch, share - burned, burned)), "batch {batch}: {events:?}");
     }

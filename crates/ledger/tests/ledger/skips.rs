@@ -9,7 +9,9 @@ const SKIPPED: ValidatorStatus = ValidatorStatus::Inactive(Inactivity::Skipped(E
 #[test]
 fn skip_block_punishes_one_slot_and_keeps_the_state_root() {
     let mut chain = Chain::new();
-    let (root, number, slot) = (chain.state().root(), chain.next_producer(), chain.head.tip.micro_owner());
+    let root = chain.state().root();
+    let number = chain.next_producer();
+    let slot = chain.head.tip.micro_owner();
     let outcome = chain.skip();
     assert_eq!(outcome.events, [Event::Penalty { validator: address(number), slot }]);
     assert_eq!(outcome.producer, Some(address(number)));

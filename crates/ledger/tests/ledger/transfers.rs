@@ -93,7 +93,8 @@ fn transaction_is_valid_through_its_expiry_and_no_later() {
 
 #[test]
 fn transaction_of_another_chain_is_refused() {
-    let (ours, theirs) = (Chain::new(), Chain::with(Params { jail_epochs: 9, ..short_params() }));
+    let ours = Chain::new();
+    let theirs = Chain::with(Params { jail_epochs: 9, ..short_params() });
     let mut foreign = theirs.network.transfer(0, 1, 5, 0, 1);
     assert_eq!(ours.refuse(&foreign), TransactionError::WrongChain);
 

@@ -139,7 +139,8 @@ fn wrong_transaction_and_wrong_block_are_caught() {
 
 #[test]
 fn transaction_in_a_stale_fork_is_not_reported_once_the_chain_has_left_it() {
-    let (fork, live) = (chain().paying(5, 0), chain().to(60));
+    let fork = chain().paying(5, 0);
+    let live = chain().to(60);
     let report = Bench::new(2).run(&[honest(&fork), honest(&live)], payment(5, 0, true), live.time()).unwrap();
     assert!(matches!(report.finding, Finding::UnknownTransaction(_)));
 }

@@ -28,7 +28,8 @@ fn seen(bench: &Bench) -> Vec<(u64, Standing)> {
 #[test]
 fn forged_election_block_is_refused() {
     let server = chain().to(16);
-    let (true_block, validators) = (server.block(12), &server.at(11).tip.validators);
+    let true_block = server.block(12);
+    let validators = &server.at(11).tip.validators;
     let usurper = Member { slots: short_params().slots, ..validators.members()[0].clone() };
     let body = Body { validators: ValidatorSet::new(vec![usurper]).map(Arc::new), ..Body::default() };
     let header = Header { body_hash: body.hash(), ..true_block.header.clone() };
@@ -64,7 +65,8 @@ fn election_block_cannot_be_left_out() {
 #[test]
 fn header_of_another_validator_than_the_slot_owner_is_refused() {
     let server = chain().to(5);
-    let (parent, true_block) = (&server.at(4).tip, server.block(5));
+    let parent = &server.at(4).tip;
+    let true_block = server.block(5);
     let owner = parent.producer_of(&true_block.header);
     let other = parent.validators.members().iter().find(|member| *member != owner).unwrap();
     let (seed, seed_proof) = NETWORK.seed(parent, other);
@@ -158,7 +160,8 @@ fn evidence_from_before_the_start_halts_the_headers_until_the_next_macro_block()
 #[test]
 fn skip_block_reverts_a_longer_branch_and_is_not_reverted_by_it() {
     let trunk = chain().to(4);
-    let (paid, skipped) = (trunk.clone().paying(5, 0).to(7), trunk.with(Network::skip));
+    let paid = trunk.clone().paying(5, 0).to(7);
+    let skipped = trunk.with(Network::skip);
     let mut bench = Bench::new(1);
     assert_eq!(balance(&bench.ask(&paid, payee(true))).0, BALANCE.0 + 5);
     let report = bench.ask(&skipped, payee(true));
@@ -174,7 +177,8 @@ fn skip_block_reverts_a_longer_branch_and_is_not_reverted_by_it() {
 #[test]
 fn macro_block_on_another_branch_reverts_the_open_headers() {
     let trunk = chain().to(9);
-    let (lost, won) = (trunk.clone().with(Network::skip).paying(5, 0), trunk.to(14));
+    let lost = trunk.clone().with(Network::skip).paying(5, 0);
+    let won = trunk.to(14);
     let mut bench = Bench::new(1);
     assert_eq!(balance(&bench.ask(&lost, payee(true))).0, BALANCE.0 + 5);
     let report = bench.ask(&won, payee(true));
@@ -187,7 +191,8 @@ fn macro_block_on_another_branch_reverts_the_open_headers() {
 
 #[test]
 fn following_block_by_block_makes_headers_final_and_keeps_a_bounded_list() {
-    let (mut server, mut bench) = (chain(), Bench::new(1));
+    let mut server = chain();
+    let mut bench = Bench::new(1);
     for height in 1..=SeenBlock::KEPT as u64 + 4 {
         server = server.to(height);
         assert_eq!(bench.ask(&server, HEAD).block, server.head().tip.id());
@@ -199,7 +204,8 @@ fn following_block_by_block_makes_headers_final_and_keeps_a_bounded_list() {
 #[test]
 fn header_beyond_the_clock_drift_waits_for_its_time() {
     let server = chain().to(5).with(|network, parent| network.micro_with(parent, 10_000, &[], &[]));
-    let (mut bench, due) = (Bench::new(1), server.time().minus(short_params().clock_drift));
+    let mut bench = Bench::new(1);
+    let due = server.time().minus(short_params().clock_drift);
     assert_eq!(bench.run(&[honest(&server)], HEAD, due.previous()).unwrap().block.height, Height(5));
     assert_says(bench.notices(), "block 6 is dated ahead of this clock");
     assert_eq!(bench.run(&[honest(&server)], payee(true), due.previous()).unwrap().block.height, Height(4));

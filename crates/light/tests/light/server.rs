@@ -82,7 +82,8 @@ impl<'a> Server<'a> {
     }
 
     fn update(&self, after: u64, head: Option<Hash>, query: Option<&Query>) -> Update {
-        let (params, finalized) = (&self.network.spec.params, self.finalized());
+        let params = &self.network.spec.params;
+        let finalized = self.finalized();
         let heights =
             (after + 1..=finalized).filter(|height| params.is_election(Height(*height)) || *height == finalized);
         let mut macro_blocks: Vec<Block> = heights.map(|height| self.block(height).clone()).collect();

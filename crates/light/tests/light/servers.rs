@@ -47,7 +47,8 @@ fn silent_lacking_and_pruned_servers_are_changed_and_the_good_one_is_kept() {
 
 #[test]
 fn server_that_failed_is_tried_again_when_polling_goes_on() {
-    let (server, mut bench) = (chain().to(4), Bench::new(1));
+    let server = chain().to(4);
+    let mut bench = Bench::new(1);
     bench.run(&[silent()], payee(false), server.time()).unwrap_err();
     assert!(matches!(bench.client.poll(server.time()), Step::Wait(_)));
     assert_eq!(balance(&bench.go_on(&[honest(&server)], server.time()).unwrap()), BALANCE);
@@ -68,7 +69,8 @@ fn stale_server_is_changed() {
 
 #[test]
 fn newest_answer_is_flagged_if_all_servers_are_stale() {
-    let (older, old) = (chain().to(4), chain().to(8));
+    let older = chain().to(4);
+    let old = chain().to(8);
     let servers = [honest(&older), honest(&old), honest(&older), silent()];
     let report = Bench::new(4).run(&servers, payee(false), old.time() + HOUR).unwrap();
     assert_eq!((report.block.height, report.is_stale), (Height(8), true));
@@ -76,8 +78,10 @@ fn newest_answer_is_flagged_if_all_servers_are_stale() {
 
 #[test]
 fn server_without_progress_is_changed_even_by_a_slow_clock() {
-    let (stuck, moving) = (chain().to(4), chain().to(8));
-    let (servers, mut bench) = ([honest(&stuck), honest(&moving)], Bench::new(2));
+    let stuck = chain().to(4);
+    let moving = chain().to(8);
+    let servers = [honest(&stuck), honest(&moving)];
+    let mut bench = Bench::new(2);
     let slow = stuck.time().minus(HOUR);
     for (now, height) in [(slow, 4), (slow + Millis(1_000), 4), (slow + Millis(60_000), 8)] {
         assert_eq!(bench.go_on(&servers, now).unwrap().block.height, Height(height));
@@ -118,7 +122,8 @@ fn server_that_hands_out_elections_one_by_one_is_left() {
 fn long_chain_comes_in_several_answers_with_an_estimate_between_them() {
     let network = Network::new(1, Params { slots: 1, blocks_per_batch: 2, batches_per_epoch: 1, ..short_params() });
     let server = Server::new(&network).to(2 * 160);
-    let (mut bench, now) = (Bench::starting(&network, Start::Genesis, 2), server.time());
+    let mut bench = Bench::starting(&network, Start::Genesis, 2);
+    let now = server.time();
     let Step::Ask(ask) = bench.client.poll(now.minus(Millis(4_000))) else { panic!("it must ask") };
     bench.client.handle_answer(&ask, Ok((server.answer(&ask.question), 0)), now);
     let progress = bench.client.progress(now).unwrap();
@@ -129,7 +134,8 @@ fn long_chain_comes_in_several_answers_with_an_estimate_between_them() {
 
 #[test]
 fn late_answer_to_an_abandoned_request_is_ignored() {
-    let (server, mut bench) = (chain().to(4), Bench::new(1));
+    let server = chain().to(4);
+    let mut bench = Bench::new(1);
     bench.client.request(payee(false));
     let Step::Ask(old) = bench.client.poll(server.time()) else { panic!("it must ask") };
     let validator = albatross_light::client::Subject::Validator(NETWORK.identities[0].address);

@@ -19,7 +19,8 @@ fn with_proof<'a>(server: &'a Server, proof: &'a ChainProof) -> Behaviour<'a> {
 fn prove(server: &Server, epochs: u64) -> ChainProof {
     let mut prover = Prover::new(origin(&NETWORK.genesis));
     for epoch in 1..=epochs {
-        let (before, after) = (&server.at(12 * epoch - 1).tip, &server.at(12 * epoch).tip);
+        let before = &server.at(12 * epoch - 1).tip;
+        let after = &server.at(12 * epoch).tip;
         let elected = after.validators.seats();
         let statement = Statement::new(NETWORK.spec.id, epoch, before.election_hash, after.hash, &elected).unwrap();
         let keys = before.validators.members().iter().map(|member| NETWORK.keys_of(member).voting.proof_key());
@@ -67,7 +68,8 @@ fn damaged_progress_is_dropped_with_a_notice() {
 fn progress_is_bound_to_its_format_its_chain_and_its_trusted_block() {
     let server = chain().to(28);
     let [first, second] = [12, 24].map(|height| Start::Trusted(server.at(height).tip.id()));
-    let (plain, trusting) = (saved_at(&server, Start::Genesis), saved_at(&server, first));
+    let plain = saved_at(&server, Start::Genesis);
+    let trusting = saved_at(&server, first);
     let mut newer = [&[2], &plain[1..plain.len() - 32]].concat();
     newer.extend(Hash::untagged(&newer).0);
     let other = Network::new(3, short_params());
@@ -91,7 +93,8 @@ fn progress_is_bound_to_its_format_its_chain_and_its_trusted_block() {
 
 #[test]
 fn trusted_block_defeats_a_long_range_fork() {
-    let (real, fork) = (chain().to(40), chain().paying(5, 0).to(40));
+    let real = chain().to(40);
+    let fork = chain().paying(5, 0).to(40);
     let servers = [honest(&fork), honest(&real)];
     // Old keys sign as well as they ever did.
     assert_eq!(balance(&Bench::new(2).run(&servers, payee(false), real.time()).unwrap()).0, BALANCE.0 + 5);
@@ -123,7 +126,8 @@ fn trusted_block_must_be_an_election_block_with_its_own_validators() {
 
 #[test]
 fn without_a_proof_the_client_goes_by_election_blocks_and_says_so() {
-    let (server, mut bench) = (chain().to(28), Bench::starting(&NETWORK, Start::Proof, 1));
+    let server = chain().to(28);
+    let mut bench = Bench::starting(&NETWORK, Start::Proof, 1);
     let totals = bench.ask(&server, payee(false)).totals;
     assert_eq!((totals.proved_epoch, totals.elections), (None, 2));
     assert_eq!(bench.notices(), "syncing by election blocks, without a proof: server0 has no recursive proof\n");
@@ -133,7 +137,8 @@ fn without_a_proof_the_client_goes_by_election_blocks_and_says_so() {
 #[test]
 fn real_proof_replaces_the_election_blocks_before_it_and_a_bad_one_does_not() {
     let server = chain().paying(5, 0).to(40);
-    let (proof, now) = (prove(&server, 2), server.time());
+    let proof = prove(&server, 2);
+    let now = server.time();
     let start = |servers| Bench::starting(&NETWORK, Start::Proof, servers);
 
     let report = start(2).run(&[honest(&server), with_proof(&server, &proof)], payee(false), now).unwrap();
@@ -154,7 +159,8 @@ fn real_proof_replaces_the_election_blocks_before_it_and_a_bad_one_does_not() {
     bench.client.restore(&saved_at(&chain().to(12), Start::Genesis));
     assert_says(bench.lie_of(with_proof(&server, &proof), HEAD, now), "macro block 24 is invalid");
 
-    let (mut for_the_fork, mut encoded) = (proof.clone(), proof.encode());
+    let mut for_the_fork = proof.clone();
+    let mut encoded = proof.encode();
     for_the_fork.election = fork.at(24).tip.hash;
     // The count of steps follows the format, the epoch and the hash.
     encoded[41..49].fill(0);

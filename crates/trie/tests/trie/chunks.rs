@@ -17,7 +17,9 @@ fn bulky(entries: u32) -> Trie {
 #[test]
 fn chunks_of_any_split_of_the_keys_add_up_to_the_trie() {
     for entries in [0, 1, 2, 450] {
-        let (trie, mut copy, mut chunks) = (bulky(entries), Trie::default(), 0);
+        let trie = bulky(entries);
+        let mut copy = Trie::default();
+        let mut chunks = 0;
         let mut bounds = [Span::ALL.first, key(0), key(9_999), Span::ALL.last];
         bounds.sort();
         let mut spans: Vec<_> = bounds.windows(2).map(|pair| Span { first: pair[0], last: pair[1] }).collect();
@@ -37,7 +39,8 @@ fn a_changed_missing_or_extra_part_is_rejected() {
     let Chunk(parts) = trie.chunk(&Span::ALL);
     let mut changes = vec![Vec::new(), [parts.clone(), parts.clone()].concat()];
     for at in 0..parts.len() {
-        let (before, after) = (&parts[..at], &parts[at + 1..]);
+        let before = &parts[..at];
+        let after = &parts[at + 1..];
         let other = match &parts[at] {
             Part::Leaf(key, _) => Part::Leaf(*key, Vec::new()),
             _ => Part::Branch(255),
@@ -60,7 +63,8 @@ fn an_entry_that_is_hidden_behind_its_true_hash_is_missed() {
     let Chunk(parts) = trie.chunk(&Span::ALL);
     for (at, part) in parts.iter().enumerate() {
         let Part::Leaf(key, value) = part else { continue };
-        let (mut alone, mut parts) = (Trie::default(), parts.clone());
+        let mut alone = Trie::default();
+        let mut parts = parts.clone();
         alone.insert(*key, value.clone());
         parts[at] = Part::Hidden(alone.root());
         let expected = if trie.entries().last().unwrap().0 == key { ChunkError::Short } else { ChunkError::Hole };

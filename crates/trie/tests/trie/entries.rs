@@ -47,7 +47,8 @@ proptest! {
 
     #[test]
     fn trie_reads_like_a_sorted_map_and_hashes_as_defined(changes in changes(), probe in close_key()) {
-        let (mut trie, mut model) = (Trie::default(), Model::new());
+        let mut trie = Trie::default();
+        let mut model = Model::new();
         for (key, value) in changes {
             apply(&mut trie, &mut model, key, value);
             trie.prefetch(&[key, probe]);
@@ -72,7 +73,9 @@ proptest! {
 
     #[test]
     fn clone_never_sees_later_changes(changes in changes()) {
-        let (mut trie, mut model, mut snapshots) = (Trie::default(), Model::new(), Vec::new());
+        let mut trie = Trie::default();
+        let mut model = Model::new();
+        let mut snapshots = Vec::new();
         for (key, value) in changes {
             snapshots.push((trie.clone(), model.clone()));
             apply(&mut trie, &mut model, key, value);

@@ -16,7 +16,8 @@ fn leaf(key: u8, value: &[u8]) -> Hash {
 
 #[test]
 fn branch_hashes_the_first_differing_bit_and_both_children() {
-    let (left, right) = (leaf(0x11, &[0xaa]), leaf(0x22, &[0xbb, 0xcc]));
+    let left = leaf(0x11, &[0xaa]);
+    let right = leaf(0x22, &[0xbb, 0xcc]);
     assert_eq!(trie_of([([0x11; 32], vec![0xaa])]).root(), left);
     assert_eq!(pair().root(), Hash::untagged(&[&b"albatross/v1/trie-branch\0\x02"[..], &left.0, &right.0].concat()));
 }
@@ -34,7 +35,8 @@ fn roots_are_pinned() {
 
 #[test]
 fn proof_bytes_are_pinned() {
-    let (sibling, key) = (leaf(0x22, &[0xbb, 0xcc]), "11".repeat(32));
+    let sibling = leaf(0x22, &[0xbb, 0xcc]);
+    let key = "11".repeat(32);
     let bytes = borsh::to_vec(&pair().prove(&[0x11; 32])).unwrap();
     assert_eq!(hex::encode(bytes), format!("01000000 02 {sibling} 01 {key} 01000000 aa").replace(' ', ""));
 }

@@ -133,7 +133,8 @@ fn validator_list_must_be_ordered_and_hold_slots_that_fit() {
 #[test]
 fn a_map_or_a_set_that_is_out_of_order_or_repeats_a_key_is_refused() {
     for (keys, is_canonical) in [([1u8, 2], true), ([2, 1], false), ([1, 1], false)] {
-        let (set, map) = (keys.to_vec().encode(), keys.map(|key| (key, 7u8)).to_vec().encode());
+        let set = keys.to_vec().encode();
+        let map = keys.map(|key| (key, 7u8)).to_vec().encode();
         assert_eq!(std::collections::BTreeSet::<u8>::decode(&set).is_ok(), is_canonical, "{keys:?}");
         assert_eq!(std::collections::BTreeMap::<u8, u8>::decode(&map).is_ok(), is_canonical, "{keys:?}");
     }

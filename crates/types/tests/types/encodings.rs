@@ -90,7 +90,8 @@ fn proposals_are_pinned() {
 
 #[test]
 fn sync_messages_are_pinned() {
-    let ([status, fetch], [empty, full]) = (sync_requests(), sync_answers());
+    let [status, fetch] = sync_requests();
+    let [empty, full] = sync_answers();
     assert_pinned(&status, "01 0400000000000000 00");
     assert_pinned(&fetch, "01 0400000000000000 01 01 77*32 01000000 78*32");
     assert_pinned(&empty, "01 0400000000000000 77*32 00000000 00");

@@ -37,14 +37,16 @@ fn another_format_bad_parameters_or_no_validator_are_refused() {
 
 #[test]
 fn validator_or_account_listed_twice_is_refused() {
-    let (validator, account) = (genesis().validators.remove(1), genesis().accounts.remove(1));
+    let validator = genesis().validators.remove(1);
+    let account = genesis().accounts.remove(1);
     let expected = [validator.address, account.address].map(|address| Err(GenesisError::Repeated(address)));
     assert_eq!([verdict(|g| g.validators.push(validator)), verdict(|g| g.accounts.push(account))], expected);
 }
 
 #[test]
 fn validators_cannot_share_a_signing_or_voting_key() {
-    let (first, second) = (Identity::new(0), Identity::new(1));
+    let first = Identity::new(0);
+    let second = Identity::new(1);
     for (signing, voting) in [(&first.signing, &second.voting), (&second.signing, &first.voting)] {
         let keys = ProvenKeys::new(&second.address, signing.public(), voting);
         assert_eq!(verdict(|genesis| genesis.validators[1].keys = keys), Err(GenesisError::SharedKey(second.address)));
@@ -69,7 +71,8 @@ fn keys_proved_for_another_address_are_refused() {
 
 #[test]
 fn stake_one_under_the_deposit_is_refused() {
-    let (address, deposit) = (Identity::new(2).address, genesis().params.validator_deposit);
+    let address = Identity::new(2).address;
+    let deposit = genesis().params.validator_deposit;
     let stake = Amount(deposit.0 - 1);
     let expected = GenesisError::UnderDeposit { address, stake, deposit };
     assert_eq!(verdict(|genesis| genesis.validators[2].stake = stake), Err(expected));

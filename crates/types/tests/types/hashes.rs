@@ -42,11 +42,13 @@ fn body_hash_commits_separately_to_transactions_evidence_and_validators() {
     assert_eq!(transfer().hash(), id);
 
     let transactions = hash("merkle-root", &format!("0100000000000000 01000000 {id}"));
-    let (evidence, validators) = (hash("evidence", &format!("01000000 {DOUBLE_PROPOSAL}")), hash("validators", "00"));
+    let evidence = hash("evidence", &format!("01000000 {DOUBLE_PROPOSAL}"));
+    let validators = hash("validators", "00");
     assert_eq!(micro, hash("body", &format!("{transactions} {evidence} {validators}")));
 
     let transactions = hash("merkle-root", "0000000000000000 00000000");
-    let (evidence, validators) = (hash("evidence", "00000000"), hash("validators", &format!("01 {VALIDATORS}")));
+    let evidence = hash("evidence", "00000000");
+    let validators = hash("validators", &format!("01 {VALIDATORS}"));
     assert_eq!(election, hash("body", &format!("{transactions} {evidence} {validators}")));
 }
 
@@ -95,7 +97,8 @@ fn mountain_range_merges_equal_peaks_and_covers_its_count() {
 
 #[test]
 fn addresses_are_the_first_twenty_bytes_of_a_tagged_hash() {
-    let (of_key, of_contract) = (Address::of_key(&KEYS.signing_key), Address::of_contract(&A, 4));
+    let of_key = Address::of_key(&KEYS.signing_key);
+    let of_contract = Address::of_contract(&A, 4);
     assert_eq!(of_key.0, hash("address", "61*32").0[..20]);
     assert_eq!(of_contract.0, hash("contract", "a1*20 0400000000000000").0[..20]);
     assert_eq!(

@@ -15,7 +15,8 @@ fn proof(leaves: u64, index: u64) -> MerkleProof {
 
 #[test]
 fn every_leaf_of_every_small_range_is_proved_from_the_noted_subtrees() {
-    let (mut range, mut noted) = (MountainRange::default(), HashMap::new());
+    let mut range = MountainRange::default();
+    let mut noted = HashMap::new();
     for leaves in 1..40 {
         range.push_noting(leaf(leaves - 1).unwrap(), |it, hash| {
             assert_eq!(noted.insert((it.level, it.index), hash), None)
@@ -31,7 +32,8 @@ fn every_leaf_of_every_small_range_is_proved_from_the_noted_subtrees() {
 
 #[test]
 fn a_proof_with_no_steps_another_place_or_an_inner_node_for_its_leaf_fails() {
-    let (sound, hash) = (proof(11, 2), leaf(2).unwrap());
+    let sound = proof(11, 2);
+    let hash = leaf(2).unwrap();
     for index in [3, 8, 10, 11, u64::MAX] {
         assert_eq!(MerkleProof { index, ..sound.clone() }.root_for(hash), None);
     }
@@ -42,7 +44,8 @@ fn a_proof_with_no_steps_another_place_or_an_inner_node_for_its_leaf_fails() {
 
 #[test]
 fn a_proof_with_any_byte_changed_or_a_peak_too_few_or_too_many_leads_to_no_true_root() {
-    let (sound, hash) = (proof(11, 2), leaf(2).unwrap());
+    let sound = proof(11, 2);
+    let hash = leaf(2).unwrap();
     let peaks: Vec<_> = sound.range.peaks().map(|(_, peak)| peak).collect();
     let with_peaks = |peaks: &[Hash]| (11u64, peaks.to_vec(), sound.index, sound.siblings.clone()).encode();
     assert_eq!(with_peaks(&peaks), sound.encode());

@@ -11,7 +11,8 @@ fn quorum_of_512_slots_is_342_and_171_is_more_than_faulty() {
 fn quorum_is_the_least_above_two_thirds_for_any_number_of_slots() {
     for slots in 1..=4_096 {
         let params = Params { slots, ..Params::default() };
-        let (quorum, faulty) = (params.quorum(), params.more_than_faulty() - 1);
+        let quorum = params.quorum();
+        let faulty = params.more_than_faulty() - 1;
         assert!(3 * quorum > 2 * slots && 3 * (quorum - 1) <= 2 * slots, "{slots}");
         assert_eq!(slots - faulty, quorum, "the honest slots alone are a quorum");
         assert!(2 * quorum - slots > faulty, "two quorums of {slots} share an honest slot");

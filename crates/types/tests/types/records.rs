@@ -69,7 +69,8 @@ fn contracts_are_pinned() {
 #[test]
 fn every_failure_and_its_code_are_pinned() {
     use Failure::*;
-    let (one, two) = (Amount(1), Amount(2));
+    let one = Amount(1);
+    let two = Amount(2);
     let failures = [
         (InsufficientFunds { needed: two, available: one }, "insufficient_funds", "00 02 00*7 01 00*7"),
         (ZeroAmount, "zero_amount", "01"),
@@ -119,7 +120,8 @@ fn outcome_and_block_summary_are_pinned() {
     assert_eq!((outcome.failure(5), outcome.failure(0)), (Some(&Failure::ZeroAmount), None));
 
     let [Block { header, body, .. }, ..] = blocks();
-    let (hash, transactions) = (Hash([0x77; 32]), vec![Hash([0x78; 32])]);
+    let hash = Hash([0x77; 32]);
+    let transactions = vec![Hash([0x78; 32])];
     assert_pinned(
         &BlockSummary { hash, header, transactions, evidence: body.evidence, outcome },
         &format!("77*32 {HEADER} {MICRO} 01000000 78*32 01000000 {DOUBLE_PROPOSAL} {layout}"),

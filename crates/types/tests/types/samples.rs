@@ -71,7 +71,9 @@ pub fn transfer() -> Transaction {
 /// Each with its encoding.
 pub fn operations() -> Vec<(Operation, &'static str)> {
     use Operation::*;
-    let (amount, hash, keys) = (Amount(9), Hash([0x77; 32]), || Box::new(KEYS));
+    let amount = Amount(9);
+    let hash = Hash([0x77; 32]);
+    let keys = || Box::new(KEYS);
     let signal = |signal| Signal { validator: A, signal };
     let htlc = |algorithm| CreateHtlc { recipient: A, amount, algorithm, lock: hash, timeout_ms: Timestamp(8) };
     vec![

@@ -29,7 +29,8 @@ fn address_is_read_in_either_case_with_space_around_it() {
 fn address_with_any_character_changed_dropped_or_added_is_refused() {
     let text = A.to_string();
     for at in 0..text.len() {
-        let (before, after) = (&text[..at], &text[at + 1..]);
+        let before = &text[..at];
+        let after = &text[at + 1..];
         let other = if &text[at..=at] == "q" { "p" } else { "q" };
         assert_refused(&format!("{before}{other}{after}"), MISSPELLED);
         assert_refused(&format!("{before}{after}"), MISSPELLED);

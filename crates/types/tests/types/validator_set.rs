@@ -28,7 +28,8 @@ fn bitsets_compare_across_bytes() {
 
 #[test]
 fn proof_of_possession_holds_for_its_address_and_key_only() {
-    let (identity, other) = (Identity::new(0), Identity::new(1));
+    let identity = Identity::new(0);
+    let other = Identity::new(1);
     let keys = identity.proven_keys();
     assert_eq!(keys.verify(&identity.address), Some(keys.keys()));
     assert_eq!(keys.verify(&other.address), None);
@@ -38,8 +39,10 @@ fn proof_of_possession_holds_for_its_address_and_key_only() {
 
 #[test]
 fn proof_key_needs_its_own_proof_of_possession() {
-    let (identity, other) = (Identity::new(0), Identity::new(1));
-    let (keys, others) = (identity.proven_keys(), other.proven_keys());
+    let identity = Identity::new(0);
+    let other = Identity::new(1);
+    let keys = identity.proven_keys();
+    let others = other.proven_keys();
     let for_another_address = ProvenKeys::new(&other.address, keys.signing_key, &identity.voting);
     for (proof_key, proof_key_possession) in [
         (others.proof_key, others.proof_key_possession),
@@ -57,7 +60,8 @@ fn identity_keys_cannot_be_registered() {
     let identity = Identity::new(0);
     let keys = identity.proven_keys();
     assert_eq!(ProvenKeys { signing_key: PublicKey::ZERO, ..keys }.verify(&identity.address), None);
-    let (mut voting_key, mut proof_of_possession) = (BlsPublicKey::ZERO, BlsSignature::ZERO);
+    let mut voting_key = BlsPublicKey::ZERO;
+    let mut proof_of_possession = BlsSignature::ZERO;
     (voting_key.0[0], proof_of_possession.0[0]) = (0xc0, 0xc0);
     assert_eq!(ProvenKeys { voting_key, proof_of_possession, ..keys }.verify(&identity.address), None);
 }
@@ -65,7 +69,8 @@ fn identity_keys_cannot_be_registered() {
 #[test]
 fn rogue_key_would_forge_an_aggregate_but_has_no_proof_of_possession() {
     let key = |byte| VotingKey::from_secret(&[byte; 32]).unwrap();
-    let (victim, secret) = (key(5), key(9));
+    let victim = key(5);
+    let secret = key(9);
     let honest = ProvenKeys::new(&A, Identity::new(0).signing.public(), &victim);
     // The attacker gets this point by subtracting the victim's from its own, and so never has its secret.
     let voting_key = key(9 - 5).public();

@@ -34,7 +34,9 @@ impl Validators {
 
     /// Attested by all of them.
     pub fn elect(&self, next: &Self) -> Link {
-        let (previous, election, elected) = (election(self.epoch - 1), election(self.epoch), next.seats());
+        let previous = election(self.epoch - 1);
+        let election = election(self.epoch);
+        let elected = next.seats();
         let statement = Statement::new(CHAIN_ID, self.epoch, previous, election, &elected).unwrap();
         let signatures = (0..).zip(&self.keys).map(|(position, key)| (position, statement.sign(key.proof_key())));
         Link { election, elected, signatures: signatures.collect() }

@@ -140,7 +140,8 @@ fn other_lengths_are_malformed(verifier: &Verifier, origin: &Origin, bytes: &[u8
     let lists = length_prefixes(bytes);
     assert_eq!(lists.len(), 5 + (3 * 15 + 7) + (3 * 14 + 7) + 1);
     for &at in &lists[1..] {
-        let (mut moved, count) = (bytes.to_vec(), bytes[at]);
+        let mut moved = bytes.to_vec();
+        let count = bytes[at];
         let words: Vec<u8> = moved.drain(at + 8..at + 8 + usize::from(count) * WORD).collect();
         moved[at] = 0;
         assert_malformed(&moved[SNARK_AT..]);
@@ -152,7 +153,8 @@ fn other_lengths_are_malformed(verifier: &Verifier, origin: &Origin, bytes: &[u8
 
 /// Where each list starts. All words before the outputs look random, so a small number among them is a length.
 fn length_prefixes(bytes: &[u8]) -> Vec<usize> {
-    let (mut found, mut at) = (Vec::new(), SNARK_AT);
+    let mut found = Vec::new();
+    let mut at = SNARK_AT;
     while at < bytes.len() - OUTPUTS * WORD {
         let is_length = bytes[at] != 0 && bytes[at + 1..at + 8] == [0; 7];
         found.extend(is_length.then_some(at));

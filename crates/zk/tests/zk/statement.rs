@@ -6,7 +6,8 @@ use crate::chain::{CHAIN_ID, Validators, election};
 #[test]
 fn attestation_holds_for_one_key_and_one_statement() {
     let validators = Validators::new(1, 2, 4);
-    let (seats, other) = (validators.seats(), Hash([7; 32]));
+    let seats = validators.seats();
+    let other = Hash([7; 32]);
     let statement = Statement::new(CHAIN_ID, 2, election(1), election(2), &seats).unwrap();
     let signature = statement.sign(validators.keys[0].proof_key());
     assert!(statement.verify(&seats[0].0, &signature));

@@ -16,7 +16,8 @@ pub struct Bench {
 
 impl Bench {
     pub fn new(network: Network) -> Self {
-        let (genesis, mut aggregation) = (network.start().tip, Aggregation::new(network.spec));
+        let genesis = network.start().tip;
+        let mut aggregation = Aggregation::new(network.spec);
         aggregation.handle_view(&view(&genesis, &genesis));
         Self { network, genesis, aggregation }
     }

@@ -17,7 +17,8 @@ fn skip_certificate_comes_with_the_quorum_and_justifies_the_skip_block() {
 
     bench.receive(skip, [2]);
     let [Output::SkipCertificate(votes)] = &bench.outputs()[..] else { panic!("no certificate") };
-    let (spec, justification) = (&bench.network.spec, Justification::Skip(votes.certificate.clone()));
+    let spec = &bench.network.spec;
+    let justification = Justification::Skip(votes.certificate.clone());
     let header = bench.genesis.skip_header(&spec.params);
     assert_eq!(bench.genesis.check_justification(spec, &header, &justification), Ok(()));
     assert_eq!(bench.aggregation.tallies(), [], "skip votes are not for the proposer");
@@ -26,7 +27,8 @@ fn skip_certificate_comes_with_the_quorum_and_justifies_the_skip_block() {
 #[test]
 fn skip_votes_count_after_a_late_block_until_the_batch_is_final() {
     let mut bench = Bench::new(Network::default());
-    let (skip, (_, late)) = (bench.genesis.skip_ballot(), bench.network.grow(&bench.network.start(), 3));
+    let skip = bench.genesis.skip_ballot();
+    let (_, late) = bench.network.grow(&bench.network.start(), 3);
     bench.receive(skip, [0, 1]);
 
     bench.aggregation.handle_view(&view(&bench.genesis, &late.tip));
@@ -114,7 +116,8 @@ fn without_records_our_vote_is_published_each_time_and_repeats_a_certificate_tha
 fn one_validators_flood_of_ballots_is_bounded_and_spares_the_others_votes() {
     let mut bench = Bench::new(Network::default());
     let limit = bench.network.spec.params.blocks_per_batch as usize + Tally::SPARE_BALLOTS;
-    let (honest, joined) = (ballot(0, Prevote, None), ballot(0, Prevote, BLOCK));
+    let honest = ballot(0, Prevote, None);
+    let joined = ballot(0, Prevote, BLOCK);
     bench.receive(honest, [1]);
     bench.receive(joined, [0]);
     bench.receive(joined, [2, 3]);

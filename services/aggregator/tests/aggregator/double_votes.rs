@@ -21,7 +21,8 @@ fn double_vote_inside_aggregates_jails_exactly_those_in_both() {
         let mut bench = Bench::new(Network::default());
         bench.receive(ballot(0, step, BLOCK), [0, 1, 2]);
         bench.receive(ballot(0, step, other_value), [1, 2, 3]);
-        let (proofs, network) = (proofs(&mut bench), &bench.network);
+        let proofs = proofs(&mut bench);
+        let network = &bench.network;
 
         let (_, parent) = network.grow(&network.start(), 4);
         let state = network.execute(&parent, &network.micro_with(&parent, 0, &proofs, &[])).position.state;

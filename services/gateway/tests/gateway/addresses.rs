@@ -57,7 +57,8 @@ fn peers_cannot_aim_us_at_our_own_network() {
 #[test]
 fn a_peer_that_we_met_is_dialled_for_ever_and_hearsay_three_times() {
     for (standing, tries) in [(Standing::Met, 100), (Standing::Hearsay, 3)] {
-        let (mut book, start) = (AddressBook::new(Hash::ZERO), Instant::now());
+        let mut book = AddressBook::new(Hash::ZERO);
+        let start = Instant::now();
         book.learn(peer(1), at(1), standing, start);
         let dials = (0..100).map(|turn| start + Duration::from_secs(30 * turn)).filter(|now| {
             let next = book.next_to_dial(|_| true, *now).inspect(|peer| book.handle_failure(peer, *now));
@@ -69,7 +70,8 @@ fn a_peer_that_we_met_is_dialled_for_ever_and_hearsay_three_times() {
 
 #[test]
 fn no_flood_of_names_pushes_out_or_redirects_a_peer_that_we_reached() {
-    let (mut book, now) = (AddressBook::new(Hash::ZERO), Instant::now());
+    let mut book = AddressBook::new(Hash::ZERO);
+    let now = Instant::now();
     book.learn(peer(0), at(1), Standing::Met, now);
     book.handle_reached(&peer(0));
     book.handle_failure(&peer(0), now);
@@ -84,7 +86,9 @@ fn no_flood_of_names_pushes_out_or_redirects_a_peer_that_we_reached() {
 
 #[test]
 fn the_book_is_stored_without_its_hearsay() {
-    let (mut book, mut again, now) = (AddressBook::new(Hash::ZERO), AddressBook::new(Hash::ZERO), Instant::now());
+    let mut book = AddressBook::new(Hash::ZERO);
+    let mut again = AddressBook::new(Hash::ZERO);
+    let now = Instant::now();
     book.learn(PeerKey([0xab; 32]), at(1), Standing::Met, now);
     book.learn(peer(2), at(2), Standing::Hearsay, now);
     let stored = format!("{{\"format\":1,\"peers\":[[\"{}\",\"met\",[\"/ip4/127.0.0.1/tcp/1\"]]]}}\n", "ab".repeat(32));

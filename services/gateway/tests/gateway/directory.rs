@@ -20,7 +20,8 @@ fn private(gateway: u8, relay: u8) -> Reach {
 }
 
 fn start(network: &Network) -> Directory {
-    let (mut directory, genesis) = (Directory::new(network.spec), network.start().tip);
+    let mut directory = Directory::new(network.spec);
+    let genesis = network.start().tip;
     directory.handle_view(&view(&genesis, &genesis));
     directory
 }
@@ -35,7 +36,9 @@ fn file(directory: &mut Directory, record: ClusterRecord, now: Timestamp) -> Ver
 #[test]
 fn the_newest_record_of_each_validator_counts_and_they_come_no_faster_than_the_limit() {
     let network = Network::default();
-    let (mut directory, genesis, later) = (start(&network), network.start().tip, NOW + Millis(250));
+    let mut directory = start(&network);
+    let genesis = network.start().tip;
+    let later = NOW + Millis(250);
     let record = |members: &[u16], issued| network.record(&genesis, members.iter().copied(), public(&[1]), issued);
     let address = |at: usize| genesis.validators.members()[at].address;
 
@@ -75,7 +78,8 @@ fn a_record_with_any_part_changed_is_invalid() {
 #[test]
 fn a_record_of_another_epoch_is_used_as_far_as_it_holds_but_neither_blamed_nor_passed_on() {
     let network = Network::default();
-    let (mut directory, (_, next)) = (start(&network), network.grow(&network.start(), 12));
+    let mut directory = start(&network);
+    let (_, next) = network.grow(&network.start(), 12);
     let mut record = network.record(&next.tip, [0, 1], public(&[1]), NOW);
     record.signatures[1] = Signature::ZERO;
 
@@ -87,10 +91,11 @@ fn a_record_of_another_epoch_is_used_as_far_as_it_holds_but_neither_blamed_nor_p
 #[test]
 fn a_parcel_travels_only_between_the_peers_that_the_records_name() {
     let network = Network::default();
-    let (genesis, reaches) =
-        (network.start().tip, [public(&[10, 11]), private(20, 21), private(30, 31), public(&[10, 40])]);
+    let genesis = network.start().tip;
+    let reaches = [public(&[10, 11]), private(20, 21), private(30, 31), public(&[10, 40])];
     let route = |at: u8, came_from: Option<u8>, (from, to)| {
-        let (mut directory, own) = (start(&network), [10, 20, 30].iter().position(|gateway| *gateway == at));
+        let mut directory = start(&network);
+        let own = [10, 20, 30].iter().position(|gateway| *gateway == at);
         (0..).zip(&reaches).for_each(|(member, reach)| {
             _ = file(&mut directory, network.record(&genesis, [member], reach.clone(), NOW), NOW)
         });

@@ -17,14 +17,16 @@ fn burst(budgets: &mut Budgets<u32>, kind: Kind, are_news: bool, now: Instant) -
 
 #[test]
 fn useless_messages_run_a_budget_down_and_new_valid_ones_do_not() {
-    let (mut budgets, now) = (Budgets::default(), Instant::now());
+    let mut budgets = Budgets::default();
+    let now = Instant::now();
     assert_eq!(burst(&mut budgets, Kind::Chain, true, now), 5_000);
     assert_eq!([now, now, now + SECOND].map(|time| burst(&mut budgets, Kind::Chain, false, time)), [512, 0, 200]);
 }
 
 #[test]
 fn a_flood_takes_nothing_from_another_kind_or_another_peer_and_outlasts_a_reconnect() {
-    let (mut budgets, now) = (Budgets::default(), Instant::now());
+    let mut budgets = Budgets::default();
+    let now = Instant::now();
     burst(&mut budgets, Kind::Transactions, false, now);
     budgets.tidy(|_| false, now);
     let admits = [(0, Kind::Transactions), (0, Kind::Chain), (1, Kind::Transactions)]
@@ -34,7 +36,8 @@ fn a_flood_takes_nothing_from_another_kind_or_another_peer_and_outlasts_a_reconn
 
 #[test]
 fn waiting_messages_are_bounded_for_each_peer_and_in_all_with_room_left_for_known_peers() {
-    let (mut budgets, now) = (Budgets::default(), Instant::now());
+    let mut budgets = Budgets::default();
+    let now = Instant::now();
     let mut fill = |peer, is_known, bytes| {
         (0..).take_while(|_| budgets.admit(peer, is_known, Kind::Chain, bytes, now).is_ok()).count()
     };
@@ -44,14 +47,16 @@ fn waiting_messages_are_bounded_for_each_peer_and_in_all_with_room_left_for_know
 
 #[test]
 fn a_peer_that_keeps_sending_far_past_its_budget_is_a_flood() {
-    let (mut budgets, now) = (Budgets::default(), Instant::now());
+    let mut budgets = Budgets::default();
+    let now = Instant::now();
     let results: Vec<_> = (0..200).map(|_| budgets.admit(0, false, Kind::Transactions, 1 << 20, now).err()).collect();
     assert_eq!([results[0], results[10], results[199]], [None, Some(Excess::OverBudget), Some(Excess::Flood)]);
 }
 
 #[test]
 fn the_third_fault_is_a_ban_which_ends() {
-    let (mut conduct, now) = (Conduct::new(600 * SECOND), Instant::now());
+    let mut conduct = Conduct::new(600 * SECOND);
+    let now = Instant::now();
     assert_eq!([(); 3].map(|()| conduct.note_fault(1, now)), [false, false, true]);
     assert!(conduct.is_barred(&1, now + 599 * SECOND) && !conduct.is_barred(&2, now));
     assert_eq!([599, 600].map(|seconds| conduct.tidy(now + seconds * SECOND)), [1, 0]);
@@ -60,6 +65,7 @@ fn the_third_fault_is_a_ban_which_ends() {
 
 #[test]
 fn rare_faults_wear_off() {
-    let (mut conduct, now) = (Conduct::new(600 * SECOND), Instant::now());
+    let mut conduct = Conduct::new(600 * SECOND);
+    let now = Instant::now();
     assert!((0..20).all(|turn| !conduct.note_fault(1, now + turn * 300 * SECOND)));
 }

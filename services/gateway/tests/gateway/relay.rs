@@ -9,7 +9,8 @@ const NOW: Timestamp = Timestamp(1_700_000_000_000);
 
 /// A relay in the first batch, and a vote to skip that batch's first block.
 fn start(network: &Network) -> (Relay, Aggregate) {
-    let (mut relay, genesis) = (Relay::new(network.spec), network.start().tip);
+    let mut relay = Relay::new(network.spec);
+    let genesis = network.start().tip;
     relay.handle_view(&view(&genesis, &genesis));
     (relay, network.votes(&genesis.validators, genesis.skip_ballot(), [0]))
 }
@@ -21,7 +22,8 @@ fn judge(relay: &Relay, votes: &Aggregate, now: Timestamp) -> Option<Verdict> {
 #[test]
 fn repeated_vote_travels_at_most_twice_in_a_resend_interval() {
     let network = Network::default();
-    let ((mut relay, vote), interval) = (start(&network), network.spec.params.resend_interval().0);
+    let (mut relay, vote) = start(&network);
+    let interval = network.spec.params.resend_interval().0;
 
     let mut travelled = Vec::new();
     for elapsed in (0..=interval).step_by(10) {
@@ -65,7 +67,8 @@ fn votes_outside_the_open_batch_are_dropped_without_blame() {
 #[test]
 fn proposal_is_remembered_until_the_batch_is_final() {
     let network = Network::default();
-    let ((mut relay, _), (_, parent)) = (start(&network), network.grow(&network.start(), 3));
+    let (mut relay, _) = start(&network);
+    let (_, parent) = network.grow(&network.start(), 3);
     let [first, rival] = [0, 1].map(|delay| network.sign_proposal(&parent.tip, network.proposal(&parent, 0, delay)));
     relay.note_relayed(&first, NOW);
 
@@ -95,7 +98,8 @@ fn memory_of_messages_is_bounded() {
 #[test]
 fn one_validators_flood_of_ballots_is_cut_short_and_spares_the_others() {
     let network = Network::default();
-    let ((mut relay, _), set) = (start(&network), network.start().tip.validators);
+    let (mut relay, _) = start(&network);
+    let set = network.start().tip.validators;
     let vote = |round, signer| {
         network.votes(
             &set,

@@ -6,7 +6,8 @@ use albatross_types::{Millis, Params, Timestamp};
 
 #[test]
 fn peer_that_drips_one_block_a_second_does_not_starve_the_others() {
-    let (mut plan, mut now) = (SyncPlan::new(Params::default()), Timestamp(1_700_000_000_000));
+    let mut plan = SyncPlan::new(Params::default());
+    let mut now = Timestamp(1_700_000_000_000);
     let ahead = |imported| SyncProgress { imported, peer_has_more: true, fault: None };
     (0..2u8).for_each(|peer| plan.handle_connected(peer));
     for (peer, _) in [(); 2].map(|()| plan.poll_request(now).unwrap()) {
@@ -24,7 +25,8 @@ fn peer_that_drips_one_block_a_second_does_not_starve_the_others() {
 
 #[test]
 fn peers_are_asked_again_at_once_when_a_fast_clock_is_corrected() {
-    let (mut plan, now) = (SyncPlan::new(Params::default()), Timestamp(1_700_000_000_000));
+    let mut plan = SyncPlan::new(Params::default());
+    let now = Timestamp(1_700_000_000_000);
     let fast = now + Millis(3_600_000);
     plan.handle_connected(0);
     assert_eq!(plan.poll_request(fast), Some((0, Ask::Status)));

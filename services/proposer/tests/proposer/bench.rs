@@ -24,7 +24,8 @@ impl<'a> Bench<'a> {
     }
 
     pub fn with_policy(network: &'a Network, head: &Tip, ours: impl IntoIterator<Item = u16>, policy: Policy) -> Self {
-        let (view, mut duties) = (view(network, head), Duties::new(network.spec, policy));
+        let view = view(network, head);
+        let mut duties = Duties::new(network.spec, policy);
         let members = ours.into_iter().map(|at| &head.validators.members()[usize::from(at)]);
         let keys = members.map(|member| (member.address, member.keys)).collect();
         let status =

@@ -46,7 +46,8 @@ fn next_turn(bench: &mut Bench) -> Proposing {
 fn round_runs_from_proposal_to_a_block_that_is_offered_until_the_store_has_it() {
     let network = Network::default();
     let (_, parent) = network.grow(&network.start(), 3);
-    let (mut bench, proposal) = (Bench::new(&network, &parent.tip, [0]), network.proposal(&parent, 0, 0));
+    let mut bench = Bench::new(&network, &parent.tip, [0]);
+    let proposal = network.proposal(&parent, 0, 0);
     let value = Some(proposal.header.hash());
     next_turn(&mut bench);
     assert!(bench.now < proposal.header.timestamp, "a macro block is proposed ahead of its due time");
@@ -68,8 +69,10 @@ fn round_runs_from_proposal_to_a_block_that_is_offered_until_the_store_has_it() 
 
 #[test]
 fn flawed_proposal_gets_a_nil_prevote_at_once_and_a_missing_one_after_the_timeout() {
-    let (network, nil) = (Network::default(), ballot(0, Prevote, None));
-    let (params, (_, parent)) = (network.spec.params, network.grow(&network.start(), 3));
+    let network = Network::default();
+    let nil = ballot(0, Prevote, None);
+    let params = network.spec.params;
+    let (_, parent) = network.grow(&network.start(), 3);
 
     let mut bench = Bench::new(&network, &parent.tip, [0]);
     bench.poll();
@@ -117,7 +120,8 @@ fn votes_and_the_aggregate_that_opened_the_round_are_resent_until_the_batch_is_f
     let mut bench = Bench::new(&network, &parent.tip, [0]);
     let (_, first) = bench.sign_next_vote();
     tally(&mut bench, ballot(2, Prevote, None), [1, 2]);
-    let ((request, second), opening) = (bench.sign_next_vote(), vec![bench.votes(ballot(2, Prevote, None), [1, 2])]);
+    let (request, second) = bench.sign_next_vote();
+    let opening = vec![bench.votes(ballot(2, Prevote, None), [1, 2])];
     assert_eq!((request.ballot, &request.opening), (ballot(2, Prevote, None), &opening));
 
     assert_eq!(bench.next_sent_votes(), second);
@@ -140,9 +144,10 @@ fn votes_and_the_aggregate_that_opened_the_round_are_resent_until_the_batch_is_f
 fn standby_takes_over_the_votes_and_the_lock() {
     let network = Network::default();
     let (_, parent) = network.grow(&network.start(), 3);
-    let (mut bench, locked) = (Bench::new(&network, &parent.tip, [0]), network.proposal(&parent, 1, 0));
-    let (lock, votes) =
-        (lock_on(&bench, &locked), vec![bench.votes(ballot(1, Precommit, Some(locked.header.hash())), [0])]);
+    let mut bench = Bench::new(&network, &parent.tip, [0]);
+    let locked = network.proposal(&parent, 1, 0);
+    let lock = lock_on(&bench, &locked);
+    let votes = vec![bench.votes(ballot(1, Precommit, Some(locked.header.hash())), [0])];
     let opening = vec![bench.votes(ballot(0, Precommit, None), 0..4)];
     bench.granted().memory =
         Memory { votes: votes.clone(), proposal: None, lock: Some(lock.clone()), opening: opening.clone() };
@@ -163,7 +168,8 @@ fn standby_takes_over_the_votes_and_the_lock() {
 fn lock_outlasts_a_store_that_was_wiped() {
     let network = Network::default();
     let (_, parent) = network.grow(&network.start(), 7);
-    let (mut bench, locked) = (Bench::new(&network, &parent.tip, [0]), network.proposal(&parent, 0, 0));
+    let mut bench = Bench::new(&network, &parent.tip, [0]);
+    let locked = network.proposal(&parent, 0, 0);
     let prevote = |round, value| Ballot::Tendermint { height: Height(8), round: Round(round), step: Prevote, value };
     bench.poll();
     offer(&mut bench, &parent.tip, &locked, None);

@@ -12,7 +12,8 @@ use crate::bench::{Bench, lost, owner, produces, view};
 fn owner_waits_for_the_due_time_and_produces_once() {
     let network = Network::default();
     let genesis = network.start().tip;
-    let (mut bench, due) = (Bench::new(&network, &genesis, [owner(&genesis)]), genesis.next_due(&network.spec.params));
+    let mut bench = Bench::new(&network, &genesis, [owner(&genesis)]);
+    let due = genesis.next_due(&network.spec.params);
 
     let expected = Task::ProduceMicro {
         lease: 1,
@@ -125,7 +126,8 @@ fn lead_follows_the_building_alone() {
 #[test]
 fn skip_vote_for_each_tied_head_allows_for_a_timestamp_that_is_ahead() {
     let network = Network::default();
-    let (genesis, params) = (network.start().tip, network.spec.params);
+    let genesis = network.start().tip;
+    let params = network.spec.params;
     let mut bench = Bench::new(&network, &genesis, [(owner(&genesis) + 1) % 4]);
     bench.view.skip_ballots.push(Ballot::Skip { height: Height(1), parent_seed: Seed::ZERO, slot: Slot(0) });
 

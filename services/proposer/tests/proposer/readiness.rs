@@ -119,7 +119,8 @@ fn nothing_is_done_on_a_store_that_is_behind_the_signer() {
 fn a_clock_that_is_hours_fast_is_named_but_catching_up_is_not() {
     let network = Network::new(4, Params::default());
     for (pace, lag, is_named) in [(1_000, 3_600_000, true), (1_000, 300, false), (10, 3_600_000, false)] {
-        let (mut position, mut bench) = (network.start(), Bench::new(&network, &network.start().tip, []));
+        let mut position = network.start();
+        let mut bench = Bench::new(&network, &network.start().tip, []);
         bench.now = bench.now + Millis(lag);
         for height in 1..=5 {
             position = network.grow(&position, height).1;

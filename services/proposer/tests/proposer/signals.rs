@@ -78,7 +78,9 @@ fn reactivation_can_be_switched_off_and_left_to_the_operator() {
     let mut bench = start(&network, Policy { auto_reactivate: false, ..Policy::default() });
     let validator = &mut bench.view.registered[0];
     (validator.status, validator.signal_nonce) = (SKIPPED, 7);
-    let (validator, signing_key, signal) = (validator.address, validator.keys.signing, Signal::Reactivate);
+    let signing_key = validator.keys.signing;
+    let validator = validator.address;
+    let signal = Signal::Reactivate;
 
     assert_eq!(bench.wait(60_000), []);
     let order = SignalOrder { lease: 1, validator, signing_key, nonce: 7, signal };
@@ -125,8 +127,9 @@ fn version_is_signalled_again_and_again_until_the_registry_shows_it() {
 fn version_is_not_signalled_unasked_by_a_retired_validator_or_once_the_chain_is_past_it() {
     let network = network();
     let policy = Policy { signal_version: Some(Version(2)), ..Policy::default() };
-    let (unasked, mut retired, mut past) =
-        (start(&network, Policy::default()), start(&network, policy), start(&network, policy));
+    let unasked = start(&network, Policy::default());
+    let mut retired = start(&network, policy);
+    let mut past = start(&network, policy);
     retired.view.registered[0].status = ValidatorStatus::Retired;
     past.view.head.version = Version(3);
 

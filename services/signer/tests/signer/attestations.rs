@@ -28,8 +28,11 @@ fn attester(number: usize) -> (Address, ProofPublicKey) {
 fn attest(bench: &Bench, block: &Block, attesters: &[(Address, ProofPublicKey)]) -> Result<Vec<Address>, RefusalKind> {
     let request = AttestRequest { block: block.clone(), attesters: attesters.into() };
     let signatures = bench.signer.attest(request).map_err(|refusal| refusal.kind)?.0;
-    let (spec, header, elected) = (bench.network.spec, &block.header, block.body.validators.as_ref().unwrap());
-    let (epoch, previous) = (header.height.0 / 12, header.macro_fields().unwrap().parent_election_hash);
+    let spec = bench.network.spec;
+    let header = &block.header;
+    let elected = block.body.validators.as_ref().unwrap();
+    let epoch = header.height.0 / 12;
+    let previous = header.macro_fields().unwrap().parent_election_hash;
     let statement = Statement::new(spec.id, epoch, previous, header.hash(), &elected.seats()).unwrap();
     for (validator, signature) in &signatures {
         let (_, key) = attesters.iter().find(|(address, _)| address == validator).unwrap();
@@ -46,7 +49,8 @@ fn assert_attests(bench: &Bench, blocks: &[Block]) {
 #[test]
 fn past_elections_are_attested_with_no_lease_and_after_a_restart() {
     let network = Network::default();
-    let (mut bench, blocks) = (Bench::new(&network), elections(&network));
+    let mut bench = Bench::new(&network);
+    let blocks = elections(&network);
     blocks.iter().for_each(|block| bench.show(block).unwrap());
     bench.signer.release_lease(bench.lease);
 
@@ -57,7 +61,8 @@ fn past_elections_are_attested_with_no_lease_and_after_a_restart() {
 #[test]
 fn past_elections_are_attested_after_the_journal_is_pruned() {
     let network = Network::default();
-    let (mut bench, blocks) = (Bench::new(&network), elections(&network));
+    let mut bench = Bench::new(&network);
+    let blocks = elections(&network);
     blocks[..2].iter().for_each(|block| bench.show(block).unwrap());
     let mut bytes = bench.journal_bytes();
     (0..40_000).for_each(|_| albatross_disk::frame(&Record::Lease(bench.lease).encode(), &mut bytes));
@@ -72,7 +77,9 @@ fn past_elections_are_attested_after_the_journal_is_pruned() {
 #[test]
 fn an_import_brings_the_elections_that_it_jumps_over() {
     let network = Network::default();
-    let (mut from, to, blocks) = (Bench::new(&network), Bench::new(&network), elections(&network));
+    let mut from = Bench::new(&network);
+    let to = Bench::new(&network);
+    let blocks = elections(&network);
     blocks.iter().for_each(|block| from.show(block).unwrap());
     drop((from.journal, to.journal));
     let file = from.folder.path().join("export");
@@ -86,8 +93,11 @@ fn an_import_brings_the_elections_that_it_jumps_over() {
 #[test]
 fn a_block_that_is_unverified_or_tampered_with_is_refused() {
     let network = Network::default();
-    let (mut bench, (blocks, _)) = (Bench::new(&network), network.grow(&network.start(), 24));
-    let (election, checkpoint, unseen) = (&blocks[11], &blocks[15], &blocks[23]);
+    let mut bench = Bench::new(&network);
+    let (blocks, _) = network.grow(&network.start(), 24);
+    let election = &blocks[11];
+    let checkpoint = &blocks[15];
+    let unseen = &blocks[23];
     [election, checkpoint].iter().for_each(|block| bench.show(block).unwrap());
     let body =
         Body { validators: Some(Network::new(1, network.spec.params).start().tip.validators), ..Body::default() };
@@ -106,7 +116,8 @@ fn a_block_that_is_unverified_or_tampered_with_is_refused() {
 #[test]
 fn an_old_key_attests_for_as_long_as_it_is_loaded() {
     let network = Network::default();
-    let (mut bench, [block, ..]) = (Bench::new(&network), elections(&network));
+    let mut bench = Bench::new(&network);
+    let [block, ..] = elections(&network);
     bench.show(&block).unwrap();
     let Identity { signing, voting, .. } = Identity::new(9);
     let new = Arc::new(ValidatorSecrets { address: attester(0).0, signing, voting });
@@ -120,10 +131,12 @@ fn an_old_key_attests_for_as_long_as_it_is_loaded() {
 
 #[test]
 fn a_paused_validator_is_left_out() {
-    let (network, folder) = (Network::default(), TempDir::new().unwrap());
+    let network = Network::default();
+    let folder = TempDir::new().unwrap();
     let custody = Custody { halted: [(attester(0).0, "vote".into())].into(), ..Custody::default() };
     Journal::create_with(folder.path(), network.spec.id, custody).unwrap();
-    let (mut bench, [block, ..]) = (Bench::open(&network, folder, 0, START), elections(&network));
+    let mut bench = Bench::open(&network, folder, 0, START);
+    let [block, ..] = elections(&network);
     bench.show(&block).unwrap();
 
     assert_eq!(attest(&bench, &block, &[attester(0)]), Err(Paused));

@@ -89,7 +89,8 @@ fn a_precommit_in_a_final_block_that_the_journal_lacks_halts_its_validator() {
 #[test]
 fn a_twins_record_halts_and_our_own_does_not() {
     let network = Network::default();
-    let (mut bench, genesis) = (Bench::new(&network), network.start().tip);
+    let mut bench = Bench::new(&network);
+    let genesis = network.start().tip;
     let [ours, theirs] = [0, 1].map(|issued| network.record(&genesis, 0..4, Reach::default(), Timestamp(issued)));
     assert_eq!(bench.sign(SignRequest::Cluster(ours.cluster.clone())), Ok(Signed::Cluster(Box::new(ours.clone()))));
     assert_eq!(
@@ -97,8 +98,8 @@ fn a_twins_record_halts_and_our_own_does_not() {
         OutsideBatch
     );
 
-    let (mut bench, forged) =
-        (bench.restart(), ClusterRecord { signatures: ours.signatures.clone(), ..theirs.clone() });
+    let mut bench = bench.restart();
+    let forged = ClusterRecord { signatures: ours.signatures.clone(), ..theirs.clone() };
     assert_eq!(report(&mut bench, &[ours, forged].map(Box::new).map(Sighting::Cluster)), None);
     assert!(report(&mut bench, &[Sighting::Cluster(Box::new(theirs))]).unwrap().contains("cluster record"));
 }
@@ -125,7 +126,8 @@ fn what_was_signed_before_a_journal_was_lost_halts_nothing() {
 
 /// Moves the first identity, and starts the signer that took it.
 pub fn moved<'a>(from: Bench<'a>, to: Bench<'a>) -> Bench<'a> {
-    let (network, file) = (from.network, from.folder.path().join("export"));
+    let network = from.network;
+    let file = from.folder.path().join("export");
     drop((from.journal, to.journal));
     let open = |folder: &TempDir| OfflineJournal::open(folder.path(), &network.genesis).unwrap();
     open(&from.folder).export(&[network.identities[0].address].into(), &file).unwrap();
@@ -138,7 +140,8 @@ pub fn moved<'a>(from: Bench<'a>, to: Bench<'a>) -> Bench<'a> {
 #[test]
 fn an_import_keeps_the_votes_halts_and_floors_of_both_sides() {
     let network = Network::default();
-    let (mut from, mut to) = (Bench::new(&network), Bench::new(&network));
+    let mut from = Bench::new(&network);
+    let mut to = Bench::new(&network);
     from.sign(vote(&network, ballot(0, Step::Prevote, None))).unwrap();
     to.sign(vote(&network, ballot(1, Step::Prevote, None))).unwrap();
     let mut both = moved(from, to).stalled_at_genesis();

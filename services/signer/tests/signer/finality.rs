@@ -11,9 +11,11 @@ use crate::bench::{Bench, ballot, micro, vote};
 #[test]
 fn heights_outside_the_open_batch_are_refused_and_move_nothing() {
     let network = Network::default();
-    let (mut bench, (blocks, root)) = (Bench::new(&network), network.grow(&network.start(), 4));
+    let mut bench = Bench::new(&network);
+    let (blocks, root) = network.grow(&network.start(), 4);
     bench.show(&blocks[3]).unwrap();
-    let (validator, parent_seed) = (network.identities[0].address, Seed::ZERO);
+    let validator = network.identities[0].address;
+    let parent_seed = Seed::ZERO;
 
     for height in [0, 1, 4, 9, 12, u64::MAX - 3, u64::MAX].map(Height) {
         let last_step = Ballot::Tendermint { height, round: Round(u32::MAX), step: Step::Precommit, value: None };
@@ -37,7 +39,8 @@ fn heights_outside_the_open_batch_are_refused_and_move_nothing() {
 #[test]
 fn vote_in_a_far_round_does_not_lock_it_out_of_the_next_batch() {
     let network = Network::default();
-    let (mut bench, (blocks, _)) = (Bench::new(&network), network.grow(&network.start(), 4));
+    let mut bench = Bench::new(&network);
+    let (blocks, _) = network.grow(&network.start(), 4);
     bench.now = bench.now + Millis(1 << 40);
     bench.sign(vote(&network, ballot(40_000, Step::Precommit, None))).unwrap();
     bench.show(&blocks[3]).unwrap();
@@ -50,7 +53,8 @@ fn vote_in_a_far_round_does_not_lock_it_out_of_the_next_batch() {
 #[test]
 fn forged_finality_moves_nothing() {
     let network = Network::default();
-    let (mut bench, (blocks, end)) = (Bench::new(&network), network.grow(&network.start(), 4));
+    let mut bench = Bench::new(&network);
+    let (blocks, end) = network.grow(&network.start(), 4);
     let real = &blocks[3];
     let certified_by = |step, signers| {
         let votes = network.votes(&end.tip.validators, ballot(0, step, Some(real.header.hash())), 0..signers);
@@ -75,7 +79,8 @@ fn forged_finality_moves_nothing() {
 #[test]
 fn finality_follows_the_chain_of_elections_and_never_goes_back() {
     let network = Network::default();
-    let (mut bench, (blocks, end)) = (Bench::new(&network), network.grow(&network.start(), 16));
+    let mut bench = Bench::new(&network);
+    let (blocks, end) = network.grow(&network.start(), 16);
     let mut usurped = blocks[11].clone();
     usurped.body.validators = Some(Network::new(1, network.spec.params).start().tip.validators);
 

@@ -54,7 +54,9 @@ fn certificate() -> Certificate {
 
 #[test]
 fn finalized_record_keeps_its_bytes() {
-    let (signing, voting, proof) = (PublicKey([0xa4; 32]), BlsPublicKey([0xa5; 48]), ProofPublicKey([0xa6; 32]));
+    let signing = PublicKey([0xa4; 32]);
+    let voting = BlsPublicKey([0xa5; 48]);
+    let proof = ProofPublicKey([0xa6; 32]);
     let keys = ValidatorKeys { format: Format, signing, voting, proof };
     let validators = ValidatorSet::new(vec![Member { address: Address([0xa3; 20]), keys, slots: 512 }]).unwrap();
     let finality = Finality {
@@ -123,7 +125,8 @@ fn vote_records_keep_their_bytes() {
 
 #[test]
 fn custody_records_keep_their_bytes() {
-    let (validators, validator) = (vec![Address([0xa1; 20])], Address([0xa1; 20]));
+    let validators = vec![Address([0xa1; 20])];
+    let validator = Address([0xa1; 20]);
     let custody = Custody {
         moves: [(validator, (2, true))].into(),
         halted: [(validator, "x".into())].into(),

@@ -55,7 +55,8 @@ fn journal_with_any_byte_changed_is_refused_with_advice_and_left_alone() {
 
 #[test]
 fn journal_of_another_chain_is_refused_with_advice() {
-    let (ours, theirs) = (Network::default(), Network::new(1, Params::default()));
+    let ours = Network::default();
+    let theirs = Network::new(1, Params::default());
 
     let message = open_with(&ours, &Bench::new(&theirs).journal_bytes()).1.unwrap_err().to_string();
     for part in [ours.spec.id.to_string(), theirs.spec.id.to_string(), "use another folder".into()] {
@@ -70,7 +71,8 @@ fn last_record_torn_at_any_byte_is_dropped_and_the_rest_kept() {
     bench.sign(vote(&network, ballot(0, Step::Prevote, None))).unwrap();
     let before = bench.journal_bytes();
     bench.sign(vote(&network, ballot(0, Step::Precommit, None))).unwrap();
-    let (whole, kept) = (bench.journal_bytes(), open_with(&network, &before).1.unwrap());
+    let whole = bench.journal_bytes();
+    let kept = open_with(&network, &before).1.unwrap();
     assert_eq!((kept.len(), open_with(&network, &whole).1.unwrap().len()), (3, 4));
 
     for length in before.len()..whole.len() {
@@ -87,8 +89,10 @@ fn last_record_torn_at_any_byte_is_dropped_and_the_rest_kept() {
 #[test]
 fn pruning_shrinks_the_journal_and_keeps_every_protection() {
     let network = Network::default();
-    let (mut bench, start) = (Bench::new(&network), network.start());
-    let ((blocks, root), old_lease) = (network.grow(&start, 4), bench.lease);
+    let mut bench = Bench::new(&network);
+    let start = network.start();
+    let (blocks, root) = network.grow(&start, 4);
+    let old_lease = bench.lease;
     bench.take_over();
     bench.sign(micro(&start.tip, &blocks[0])).unwrap();
     let valid = Some(Polka {

@@ -11,7 +11,8 @@ use crate::bench::{Bench, START, ballot, vote};
 #[test]
 fn lease_can_be_taken_only_a_whole_term_after_its_last_renewal() {
     let network = Network::default();
-    let (mut bench, term) = (Bench::new(&network), network.spec.params.lease_term());
+    let mut bench = Bench::new(&network);
+    let term = network.spec.params.lease_term();
     let renewed = bench.now + Millis(term.0 - 1);
     bench.signer.renew_lease(bench.lease, renewed).unwrap();
 
@@ -23,7 +24,8 @@ fn lease_can_be_taken_only_a_whole_term_after_its_last_renewal() {
 fn old_proposer_that_wakes_after_failover_is_fenced_also_after_a_restart() {
     let network = Network::default();
     let mut bench = Bench::new(&network);
-    let (old, request) = (bench.lease, vote(&network, ballot(0, Step::Prevote, None)));
+    let old = bench.lease;
+    let request = vote(&network, ballot(0, Step::Prevote, None));
     bench.take_over();
 
     for _ in 0..2 {

@@ -10,7 +10,8 @@ use crate::bench::{Bench, micro, secrets};
 #[test]
 fn seed_and_signature_make_a_valid_block() {
     let network = Network::default();
-    let (mut bench, start) = (Bench::new(&network), network.start());
+    let mut bench = Bench::new(&network);
+    let start = network.start();
     let block = network.micro(&start, &[]);
     let validator = start.tip.producer_of(&block.header).address;
 
@@ -23,7 +24,8 @@ fn seed_and_signature_make_a_valid_block() {
 #[test]
 fn second_header_on_one_parent_seed_is_refused_also_after_a_restart() {
     let network = Network::default();
-    let (mut bench, start) = (Bench::new(&network), network.start());
+    let mut bench = Bench::new(&network);
+    let start = network.start();
     let [first, second] = [0, 1].map(|delay| micro(&start.tip, &network.micro_with(&start, delay, &[], &[])));
     bench.sign(first).unwrap();
 
@@ -34,9 +36,11 @@ fn second_header_on_one_parent_seed_is_refused_also_after_a_restart() {
 #[test]
 fn repeated_request_gets_the_same_signature_also_after_a_restart() {
     let network = Network::default();
-    let (mut bench, start) = (Bench::new(&network), network.start());
+    let mut bench = Bench::new(&network);
+    let start = network.start();
     let request = micro(&start.tip, &network.micro(&start, &[]));
-    let (answer, journal) = (bench.sign(request.clone()).unwrap(), bench.journal_bytes());
+    let answer = bench.sign(request.clone()).unwrap();
+    let journal = bench.journal_bytes();
 
     assert_eq!(bench.sign(request.clone()), Ok(answer.clone()));
     assert_eq!(bench.journal_bytes(), journal, "a replay records nothing");
@@ -49,7 +53,8 @@ fn repeated_request_gets_the_same_signature_also_after_a_restart() {
 #[test]
 fn height_that_a_skip_block_brings_back_is_signed_again() {
     let network = Network::new(1, short_params());
-    let (mut bench, start) = (Bench::new(&network), network.start());
+    let mut bench = Bench::new(&network);
+    let start = network.start();
     let [late, skipped] =
         [network.micro(&start, &[]), network.skip(&start)].map(|block| network.execute(&start, &block).position);
 
@@ -63,7 +68,8 @@ fn height_that_a_skip_block_brings_back_is_signed_again() {
 #[test]
 fn header_on_a_sibling_of_the_parent_is_refused() {
     let network = Network::default();
-    let (mut bench, start) = (Bench::new(&network), network.start());
+    let mut bench = Bench::new(&network);
+    let start = network.start();
     let [left, right] =
         [0, 1].map(|delay| network.execute(&start, &network.micro_with(&start, delay, &[], &[])).position);
 
@@ -74,11 +80,13 @@ fn header_on_a_sibling_of_the_parent_is_refused() {
 #[test]
 fn made_up_seed_earns_no_second_signature() {
     let network = Network::default();
-    let (mut bench, start) = (Bench::new(&network), network.start());
+    let mut bench = Bench::new(&network);
+    let start = network.start();
     bench.sign(micro(&start.tip, &network.micro(&start, &[]))).unwrap();
     let mut rival = network.micro_with(&start, 1, &[], &[]);
 
-    let (validator, header) = (start.tip.producer_of(&rival.header).address, rival.header.clone());
+    let validator = start.tip.producer_of(&rival.header).address;
+    let header = rival.header.clone();
     let request = SignRequest::MicroHeader { validator, header, parent_seed: Seed([7; 32]) };
     assert_eq!(bench.refusal(request), Invalid);
 
@@ -89,7 +97,8 @@ fn made_up_seed_earns_no_second_signature() {
 #[test]
 fn skip_and_macro_headers_are_not_signed_as_micro_headers() {
     let network = Network::default();
-    let (mut bench, start) = (Bench::new(&network), network.start());
+    let mut bench = Bench::new(&network);
+    let start = network.start();
     let (_, last) = network.grow(&start, 3);
 
     assert_eq!(bench.refusal(micro(&start.tip, &network.skip(&start))), Invalid);
@@ -100,7 +109,8 @@ fn skip_and_macro_headers_are_not_signed_as_micro_headers() {
 #[test]
 fn unloading_and_loading_keys_forgets_nothing() {
     let network = Network::new(1, short_params());
-    let (mut bench, start) = (Bench::new(&network), network.start());
+    let mut bench = Bench::new(&network);
+    let start = network.start();
     let [first, second] = [0, 1].map(|delay| micro(&start.tip, &network.micro_with(&start, delay, &[], &[])));
     bench.sign(first).unwrap();
 
@@ -113,8 +123,10 @@ fn unloading_and_loading_keys_forgets_nothing() {
 #[test]
 fn request_after_a_refusal_is_served() {
     let network = Network::default();
-    let (mut bench, start) = (Bench::new(&network), network.start());
-    let (validator, parent_seed) = (network.identities[4].address, start.tip.header.seed);
+    let mut bench = Bench::new(&network);
+    let start = network.start();
+    let validator = network.identities[4].address;
+    let parent_seed = start.tip.header.seed;
 
     assert_eq!(bench.refusal(SignRequest::Seed { validator, height: Height(1), parent_seed }), UnknownValidator);
     bench.sign(micro(&start.tip, &network.micro(&start, &[]))).unwrap();

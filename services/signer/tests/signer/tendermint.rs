@@ -15,7 +15,8 @@ const OTHER_BLOCK: Option<Hash> = Some(Hash([2; 32]));
 #[test]
 fn one_vote_is_signed_for_each_step_also_after_a_restart() {
     let network = Network::default();
-    let (mut bench, validators) = (Bench::new(&network), network.start().tip.validators);
+    let mut bench = Bench::new(&network);
+    let validators = network.start().tip.validators;
     let (index, _) = validators.find(&network.identities[0].address).unwrap();
     let first = ballot(0, Prevote, BLOCK);
 
@@ -31,7 +32,8 @@ fn one_vote_is_signed_for_each_step_also_after_a_restart() {
 #[test]
 fn signing_never_goes_back_but_replays_what_it_signed() {
     let network = Network::new(1, short_params());
-    let (mut bench, (_, parent)) = (Bench::new(&network), network.grow(&network.start(), 3));
+    let mut bench = Bench::new(&network);
+    let (_, parent) = network.grow(&network.start(), 3);
     let old = bench.sign(vote(&network, ballot(0, Prevote, BLOCK))).unwrap();
     bench.sign(vote(&network, ballot(2, Precommit, None))).unwrap();
     let mut bench = bench.restart();
@@ -48,7 +50,8 @@ fn signing_never_goes_back_but_replays_what_it_signed() {
 #[test]
 fn one_proposal_is_signed_for_each_round_also_after_a_restart() {
     let network = Network::default();
-    let (mut bench, (_, parent)) = (Bench::new(&network), network.grow(&network.start(), 3));
+    let mut bench = Bench::new(&network);
+    let (_, parent) = network.grow(&network.start(), 3);
     let first = network.proposal(&parent, 1, 0);
     let valid = Some(lock_on(&network, &parent.tip, &network.proposal(&parent, 0, 0)).polka);
     let rivals = [network.proposal(&parent, 1, 1), Proposal { valid, ..first.clone() }];
@@ -66,7 +69,8 @@ fn one_proposal_is_signed_for_each_round_also_after_a_restart() {
 #[test]
 fn another_proposers_block_is_signed_only_as_a_repeat() {
     let network = Network::default();
-    let (mut bench, (_, parent)) = (Bench::new(&network), network.grow(&network.start(), 3));
+    let mut bench = Bench::new(&network);
+    let (_, parent) = network.grow(&network.start(), 3);
     let original = network.proposal(&parent, 0, 0);
     let round = (1..).map(Round).find(|round| parent.tip.proposer(*round) != parent.tip.proposer(Round(0))).unwrap();
     let valid = Some(lock_on(&network, &parent.tip, &original).polka);
@@ -119,9 +123,11 @@ fn ballot_must_suit_its_height() {
 #[test]
 fn precommit_for_a_block_needs_that_block_and_a_quorum_of_this_rounds_prevotes() {
     let network = Network::default();
-    let (mut bench, (_, parent)) = (Bench::new(&network), network.grow(&network.start(), 3));
+    let mut bench = Bench::new(&network);
+    let (_, parent) = network.grow(&network.start(), 3);
     let proposal = network.proposal(&parent, 1, 0);
-    let (lock, value) = (lock_on(&network, &parent.tip, &proposal), Some(proposal.header.hash()));
+    let lock = lock_on(&network, &parent.tip, &proposal);
+    let value = Some(proposal.header.hash());
     let with_prevotes = |ballot, signers| {
         let prevotes = network.votes(&parent.tip.validators, ballot, 0..signers).certificate;
         Lock { polka: Polka { round: Round(1), prevotes }, ..lock.clone() }
@@ -144,7 +150,8 @@ fn precommit_for_a_block_needs_that_block_and_a_quorum_of_this_rounds_prevotes()
 #[test]
 fn next_lease_brings_the_latest_lock_votes_proposal_and_opening() {
     let network = Network::new(1, short_params());
-    let (mut bench, (_, parent)) = (Bench::new(&network), network.grow(&network.start(), 3));
+    let mut bench = Bench::new(&network);
+    let (_, parent) = network.grow(&network.start(), 3);
     let ours = |ballot| network.votes(&parent.tip.validators, ballot, [0]);
     let [first, second] = [0, 1].map(|round| network.proposal(&parent, round, 0));
     let lock = lock_on(&network, &parent.tip, &second);
@@ -170,7 +177,8 @@ fn next_lease_brings_the_latest_lock_votes_proposal_and_opening() {
 #[test]
 fn requests_that_would_lock_the_next_proposer_out_are_refused() {
     let network = Network::default();
-    let (mut bench, (_, parent)) = (Bench::new(&network), network.grow(&network.start(), 3));
+    let mut bench = Bench::new(&network);
+    let (_, parent) = network.grow(&network.start(), 3);
     let opening = vec![network.votes(&parent.tip.validators, ballot(0, Precommit, None), [0]); 5];
     let body = Body { transactions: vec![network.transfer(0, 1, 1, 0, 1); 10_000], ..Body::default() };
 

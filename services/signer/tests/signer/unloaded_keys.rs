@@ -8,7 +8,8 @@ use crate::bench::{Bench, lock_on, precommit};
 #[test]
 fn lease_taken_while_keys_are_unloaded_still_tells_how_far_they_signed() {
     let network = Network::default();
-    let (mut bench, (_, parent)) = (Bench::new(&network), network.grow(&network.start(), 3));
+    let mut bench = Bench::new(&network);
+    let (_, parent) = network.grow(&network.start(), 3);
     let proposal = network.proposal(&parent, 0, 0);
     bench.sign(precommit(&network, &proposal, lock_on(&network, &parent.tip, &proposal))).unwrap();
     bench.signer.set_keys([]);

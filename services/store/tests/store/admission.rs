@@ -68,7 +68,8 @@ fn pending_transactions_cannot_spend_one_balance_twice() {
 #[test]
 fn transaction_that_is_pending_or_in_an_open_block_is_known_and_not_announced_again() {
     let network = Network::default();
-    let (mut store, payment) = (Store::new(&network), network.transfer(0, 1, 5, 0, 1));
+    let mut store = Store::new(&network);
+    let payment = network.transfer(0, 1, 5, 0, 1);
     store.add([&payment]);
 
     assert_eq!(store.submit(&payment), Admission::Known(payment.hash()));

@@ -31,7 +31,8 @@ impl<'a> Store<'a> {
 
     pub fn with_options(network: &'a Network, options: Options) -> Self {
         let genesis = Arc::new(Node::genesis(&network.genesis));
-        let (history, chain) = (FinalBlocks(vec![genesis.entry.clone()]), Chain::new(network.spec, genesis, options));
+        let history = FinalBlocks(vec![genesis.entry.clone()]);
+        let chain = Chain::new(network.spec, genesis, options);
         Self { network, chain, now: LATER, history, appended: vec![], announced: vec![], reverted: 0 }
     }
 

@@ -66,8 +66,8 @@ fn liar<'a>(store: &'a Store, change: fn(&mut Answer)) -> Peer<'a> {
 impl<'a> Newcomer<'a> {
     /// It has been shown the first election block.
     fn new(source: &Store<'a>, options: Options) -> Self {
-        let (mut store, catch_up) =
-            (Store::with_options(source.network, options), CatchUp::new(source.network.spec, options));
+        let mut store = Store::with_options(source.network, options);
+        let catch_up = CatchUp::new(source.network.spec, options);
         store.ask(source, false, None);
         Self { store, catch_up, options, download: None, elections: vec![], asked: vec![], blamed: BTreeMap::new() }
     }
@@ -82,8 +82,9 @@ impl<'a> Newcomer<'a> {
                     Step::KeepChunk(chunk) => self.download.as_mut().unwrap().1.push(chunk),
                     Step::Abandon => self.download = None,
                     Step::Land(start_point, state) => {
-                        let (hash, block, outcome) =
-                            (start_point.tip.hash, start_point.anchor.block, Outcome::default());
+                        let hash = start_point.tip.hash;
+                        let block = start_point.anchor.block;
+                        let outcome = Outcome::default();
                         let entry = Arc::new(Entry { hash, block, transactions: vec![], outcome, regular_blocks: 0 });
                         let root = Node::at_macro(entry, albatross_ledger::Position { tip: start_point.tip, state });
                         self.store.chain = Chain::new(self.store.network.spec, Arc::new(root), self.options);
@@ -99,7 +100,8 @@ impl<'a> Newcomer<'a> {
     /// Asks every peer that it wants to, and takes the answers in an order that `seed` decides.
     fn round(&mut self, peers: &[Peer], seed: u64) {
         self.settle();
-        let (key, now) = (|peer: usize| PeerKey([peer as u8; 32]), self.store.now);
+        let key = |peer: usize| PeerKey([peer as u8; 32]);
+        let now = self.store.now;
         let shuffled = |peer: &usize, salt: u8| Hash::untagged(&(seed, *peer, now, salt).encode());
         let mut order: Vec<usize> = (0..peers.len()).collect();
         order.sort_by_key(|peer| shuffled(peer, 0));
@@ -126,7 +128,8 @@ impl<'a> Newcomer<'a> {
             }
             assert!(matches!(self.store.chain.snapshot().stall, Some(Stall::Behind { .. })));
         }
-        let (ours, theirs) = (self.store.position(), source.position());
+        let ours = self.store.position();
+        let theirs = source.position();
         assert_eq!((&ours.tip, ours.state.root()), (&theirs.tip, theirs.state.root()), "seed {seed}");
         assert_eq!(self.store.chain.snapshot().stall, None);
     }
@@ -170,7 +173,8 @@ fn full_node_takes_the_elections_and_the_state_and_then_judges_blocks() {
 #[test]
 fn liars_are_named_and_the_sync_ends_from_the_one_honest_peer() {
     let network = Network::default();
-    let (source, fork) = (chain(&network, 5), chain(&network, 6));
+    let source = chain(&network, 5);
+    let fork = chain(&network, 6);
     let stale = Store::with_blocks(&network, &blocks(&source, 24));
     let peers: [Peer; 8] = [
         honest(&source),
@@ -331,7 +335,8 @@ fn full_node_whose_next_blocks_are_pruned_fetches_the_state_and_a_history_node_s
 #[test]
 fn trusted_election_keeps_a_node_off_a_chain_that_old_keys_signed() {
     let network = Network::default();
-    let (source, fork) = (chain(&network, 5), chain(&network, 6));
+    let source = chain(&network, 5);
+    let fork = chain(&network, 6);
     let trusted = Some(source.history.0[36].id());
 
     let mut fooled = Newcomer::new(&fork, FULL);
@@ -353,7 +358,8 @@ fn trusted_election_keeps_a_node_off_a_chain_that_old_keys_signed() {
 #[test]
 fn download_from_before_the_trusted_election_was_set_is_not_resumed() {
     let network = Network::default();
-    let (source, fork) = (chain(&network, 5), chain(&network, 6));
+    let source = chain(&network, 5);
+    let fork = chain(&network, 6);
     let mut fooled = Newcomer::new(&fork, FULL);
     (0..3).for_each(|_| fooled.round(&[honest(&fork)], 0));
 

@@ -12,7 +12,8 @@ fn offender(network: &Network) -> Address {
 
 /// A proof against `accused` for the macro block at `height`, which is in the store's epoch or the one before.
 fn proof_against(store: &Store, accused: Address, height: u64, round: u32) -> Evidence {
-    let (tip, params) = (store.position().tip, store.network.spec.params);
+    let tip = store.position().tip;
+    let params = store.network.spec.params;
     let is_current = params.epoch_of(Height(height)) == params.epoch_of(tip.next_height());
     let validators = if is_current { tip.validators } else { tip.previous_validators.unwrap() };
     double_vote(store.network, &validators, accused, height, round)

@@ -49,7 +49,8 @@ fn fork_is_announced_and_jails_its_producer_once() {
 #[test]
 fn announced_proof_lets_a_node_that_saw_no_fork_jail_the_producer() {
     let network = Network::default();
-    let ((witness, accused), mut other) = (after_fork(&network), Store::new(&network));
+    let (witness, accused) = after_fork(&network);
+    let mut other = Store::new(&network);
 
     assert_eq!(other.chain.submit_evidence(announced_proofs(&witness).remove(0), false), Verdict::Accepted);
     assert_next_block_jails(&mut other, accused, Offence::Fork);
@@ -59,7 +60,8 @@ fn announced_proof_lets_a_node_that_saw_no_fork_jail_the_producer() {
 fn fork_is_noticed_after_the_first_block_is_final() {
     let network = Network::default();
     let start = network.start();
-    let (mut store, rival) = (Store::new(&network), network.micro_with(&start, 1, &[], &[]));
+    let mut store = Store::new(&network);
+    let rival = network.micro_with(&start, 1, &[], &[]);
     store.grow(4);
 
     assert!(matches!(store.import(&rival), Verdict::Ignored(_)));
@@ -69,7 +71,8 @@ fn fork_is_noticed_after_the_first_block_is_final() {
 #[test]
 fn fork_in_the_log_is_proved_again_after_a_restart() {
     let network = Network::default();
-    let ((before, accused), mut restarted) = (after_fork(&network), Store::new(&network));
+    let (before, accused) = after_fork(&network);
+    let mut restarted = Store::new(&network);
     for node in before.chain.tree().open_blocks() {
         restarted.chain.replay(node.entry.block.clone()).unwrap();
     }
@@ -131,7 +134,8 @@ fn proposals_in_different_rounds_are_no_offence() {
 fn producer_that_a_skip_block_brings_back_to_a_height_is_not_punished() {
     let network = Network::new(1, short_params());
     let start = network.start();
-    let (upper, lower) = (network.grow(&start, 2).0, branch(&network, &start, network.skip(&start), 2).0);
+    let upper = network.grow(&start, 2).0;
+    let lower = branch(&network, &start, network.skip(&start), 2).0;
     let mut store = Store::with_blocks(&network, &[upper, lower].concat());
 
     assert_eq!((store.reverted, announced_proofs(&store)), (2, vec![]));

@@ -47,7 +47,8 @@ fn follower_that_keeps_up_passes_a_macro_block_without_the_history() {
 fn follower_on_a_reverted_block_is_sent_back_to_the_fork_or_to_the_macro_block_before_it() {
     let network = Network::default();
     let (trunk, fork) = network.grow(&network.start(), 5);
-    let ((losing, _), (winning, _)) = (network.grow(&fork, 7), branch(&network, &fork, network.skip(&fork), 9));
+    let (losing, _) = network.grow(&fork, 7);
+    let (winning, _) = branch(&network, &fork, network.skip(&fork), 9);
     let mut store = Store::with_blocks(&network, &[&trunk[..], &losing, &winning[..1]].concat());
 
     assert_eq!(follow(&store, id(&losing[1])), (Some(fork.tip.id()), ids(&winning[..1])));
@@ -70,7 +71,8 @@ fn follower_that_is_ahead_waits_and_one_from_another_chain_starts_again() {
 fn only_blocks_of_the_main_chain_are_found() {
     let network = Network::default();
     let (trunk, fork) = network.grow(&network.start(), 4);
-    let (late, skip) = (network.micro(&fork, &[]), network.skip(&fork));
+    let late = network.micro(&fork, &[]);
+    let skip = network.skip(&fork);
     let store = Store::with_blocks(&network, &[&trunk[..], &[late.clone(), skip.clone()]].concat());
     let find = |block| store.chain.snapshot().block(&store.history, block).unwrap().map(|entry| entry.id());
 
@@ -85,7 +87,8 @@ fn only_blocks_of_the_main_chain_are_found() {
 #[test]
 fn skip_blocks_are_not_confirmations_and_only_a_macro_block_is_finality() {
     let network = Network::default();
-    let (mut store, payment) = (Store::new(&network), network.transfer(0, 1, 5, 0, 1));
+    let mut store = Store::new(&network);
+    let payment = network.transfer(0, 1, 5, 0, 1);
     store.add([&payment]);
     store.produce();
     store.accept([&network.skip(&store.position())]);

@@ -48,7 +48,8 @@ fn payment(network: &Network, height: u64) -> Transaction {
 
 /// Whether the payment at `height` is proved from the last macro block.
 fn proves(network: &Network, (archive, chain): &(Archive, Chain), height: u64) -> bool {
-    let (root, query) = (chain.tree().root(), Some(Query::Transaction(payment(network, height).hash())));
+    let root = chain.tree().root();
+    let query = Some(Query::Transaction(payment(network, height).hash()));
     let answer = chain.snapshot().answer(archive, &Question::Follow { finalized: root.height(), head: None, query });
     let Answer::Update(update) = answer.unwrap() else { panic!("no update") };
     let Some(Reply::Transaction(inclusion)) = update.reply else { return false };
@@ -68,13 +69,15 @@ fn check(network: &Network, folder: &Path) -> Result<Findings, DiskError> {
 
 #[test]
 fn full_node_prunes_old_epochs_says_so_and_still_proves_the_rest_also_after_a_rebuild() {
-    let (network, folder) = (Network::default(), TempDir::new().unwrap());
+    let network = Network::default();
+    let folder = TempDir::new().unwrap();
     for is_rebuilt in [false, true] {
         if is_rebuilt {
             fs::remove_dir_all(folder.path().join("archive")).unwrap();
         }
         let node = grow(&network, folder.path(), full(), 56);
-        let (archive, snapshot) = (&node.0, node.1.snapshot());
+        let archive = &node.0;
+        let snapshot = node.1.snapshot();
         assert!(matches!(archive.entry(Height(35)), Err(HistoryError::Pruned { oldest: Height(36) })));
         assert!(matches!(archive.epoch_report(account(0), Epoch(4), 0), Err(HistoryError::Pruned { .. })));
         assert!(archive.epoch_report(network.identities[0].address, Epoch(5), 0).unwrap().is_some());
@@ -92,7 +95,8 @@ fn full_node_prunes_old_epochs_says_so_and_still_proves_the_rest_also_after_a_re
 
 #[test]
 fn questions_at_the_edges_of_a_pruned_chain_get_the_blocks_or_the_reason_for_none() {
-    let (network, folder) = (Network::default(), TempDir::new().unwrap());
+    let network = Network::default();
+    let folder = TempDir::new().unwrap();
     let (archive, chain) = grow(&network, folder.path(), full(), 56);
     let ask = |question| chain.snapshot().answer(&archive, &question).unwrap();
     let heights = |blocks: &[Block]| blocks.iter().map(|block| block.header.height.0).collect::<Vec<_>>();
@@ -120,11 +124,14 @@ fn questions_at_the_edges_of_a_pruned_chain_get_the_blocks_or_the_reason_for_non
 
 #[test]
 fn history_node_pages_through_the_transactions_of_an_address() {
-    let (network, folder) = (Network::default(), TempDir::new().unwrap());
+    let network = Network::default();
+    let folder = TempDir::new().unwrap();
     let node = grow(&network, folder.path(), Options::default(), 80);
     assert!((1..80).step_by(4).all(|height| proves(&network, &node, height)));
     for (who, limit, pages, count) in [(0, 100, 2, 20), (1, 7, 3, 20), (1, 10, 2, 20), (2, 7, 1, 0)] {
-        let (mut next, mut heights, mut read) = (Some((Height(u64::MAX), 0)), Vec::new(), 0);
+        let mut next = Some((Height(u64::MAX), 0));
+        let mut heights = Vec::new();
+        let mut read = 0;
         while let Some(before) = next {
             next = node
                 .0
@@ -138,7 +145,8 @@ fn history_node_pages_through_the_transactions_of_an_address() {
 
 #[test]
 fn snapshot_starts_a_full_node_that_goes_on_and_exports_in_turn() {
-    let (network, folder) = (Network::default(), TempDir::new().unwrap());
+    let network = Network::default();
+    let folder = TempDir::new().unwrap();
     let path = |name: &str| folder.path().join(name);
     let source = grow(&network, &path("source"), Options::default(), 28);
     let import = |file: &str, to: &str, trusted| {
@@ -164,14 +172,17 @@ fn snapshot_starts_a_full_node_that_goes_on_and_exports_in_turn() {
 
 #[test]
 fn snapshot_that_is_cut_or_changed_anywhere_imports_nothing() {
-    let (network, folder) = (Network::default(), TempDir::new().unwrap());
-    let (file, target) = (folder.path().join("snapshot"), folder.path().join("target"));
+    let network = Network::default();
+    let folder = TempDir::new().unwrap();
+    let file = folder.path().join("snapshot");
+    let target = folder.path().join("target");
     export(&network, &grow(&network, &folder.path().join("source"), Options::default(), 16), &file).unwrap();
     let sound = fs::read(&file).unwrap();
     let records: Vec<Vec<u8>> =
         albatross_disk::scan(&sound).records.iter().map(|(_, record)| record.to_vec()).collect();
     for at in 0..records.len() {
-        let (mut without, mut changed) = (records.clone(), records.clone());
+        let mut without = records.clone();
+        let mut changed = records.clone();
         without.remove(at);
         *changed[at].last_mut().unwrap() ^= 1;
         for records in [without, changed, records[..at].to_vec()] {
@@ -186,7 +197,8 @@ fn snapshot_that_is_cut_or_changed_anywhere_imports_nothing() {
 
 #[test]
 fn integrity_check_finds_a_forged_block_a_wrong_election_and_a_lost_index() {
-    let (network, folder) = (Network::default(), TempDir::new().unwrap());
+    let network = Network::default();
+    let folder = TempDir::new().unwrap();
     let path = |name: &str| folder.path().join(name);
     let head = grow(&network, folder.path(), Options::default(), 28).1.tree().head().clone();
     let flaw = || check(&network, folder.path()).unwrap_err().to_string();
@@ -194,7 +206,8 @@ fn integrity_check_finds_a_forged_block_a_wrong_election_and_a_lost_index() {
 
     // A start replays its own log without looking at signatures.
     let log = fs::read(path("blocks/00000000.log")).unwrap();
-    let (mut forged, mut bytes) = (network.next(&head.position), log.clone());
+    let mut forged = network.next(&head.position);
+    let mut bytes = log.clone();
     forged.justification = Justification::Owner(Signature::ZERO);
     albatross_disk::frame(&forged.encode(), &mut bytes);
     fs::write(path("blocks/00000000.log"), bytes).unwrap();

@@ -11,7 +11,8 @@ use crate::bench::{Store, answer_with, branch, signal};
 #[test]
 fn late_block_loses_to_skip_block_and_its_transactions_return() {
     let network = Network::default();
-    let (start, payment) = (network.start(), network.transfer(0, 1, 5, 0, 1));
+    let start = network.start();
+    let payment = network.transfer(0, 1, 5, 0, 1);
     let (late, _) = branch(&network, &start, network.micro(&start, std::slice::from_ref(&payment)), 2);
     let mut store = Store::with_blocks(&network, &late);
     assert!(store.chain.open_transaction(&payment.hash()).unwrap().inclusion.is_some());
@@ -30,7 +31,8 @@ fn late_block_loses_to_skip_block_and_its_transactions_return() {
 #[test]
 fn block_that_comes_after_its_skip_block_does_not_become_the_head() {
     let network = Network::default();
-    let (start, mut store) = (network.start(), Store::new(&network));
+    let start = network.start();
+    let mut store = Store::new(&network);
     let skip = network.skip(&start);
     store.accept([&skip]);
 
@@ -41,7 +43,8 @@ fn block_that_comes_after_its_skip_block_does_not_become_the_head() {
 #[test]
 fn skip_votes_short_of_a_quorum_make_no_block() {
     let network = Network::default();
-    let (start, mut store) = (network.start(), Store::new(&network));
+    let start = network.start();
+    let mut store = Store::new(&network);
     let votes = network.votes(&start.tip.validators, start.tip.skip_ballot(), 0..2);
 
     assert!(matches!(store.run(|chain, now| chain.submit_skip_certificate(&votes, now)), Verdict::Invalid(_)));
@@ -90,7 +93,8 @@ fn state_reached_through_a_revert_equals_the_state_reached_directly() {
 fn macro_block_finalises_the_branch_that_we_did_not_prefer() {
     let network = Network::default();
     let start = network.start();
-    let (skip, (decided, _)) = (network.skip(&start), network.grow(&start, 4));
+    let skip = network.skip(&start);
+    let (decided, _) = network.grow(&start, 4);
     let mut store = Store::with_blocks(&network, std::slice::from_ref(&skip));
 
     store.accept(&decided);
@@ -101,7 +105,8 @@ fn macro_block_finalises_the_branch_that_we_did_not_prefer() {
 #[test]
 fn invalid_block_is_blamed_and_does_not_shadow_the_real_one() {
     let network = Network::default();
-    let (start, mut store) = (network.start(), Store::new(&network));
+    let start = network.start();
+    let mut store = Store::new(&network);
     let payment = network.transfer(0, 1, 5, 0, 1);
     let real = network.micro(&start, std::slice::from_ref(&payment));
     store.add([&payment]);
@@ -124,8 +129,8 @@ fn future_block_is_held_and_mints_nothing_until_its_time() {
     let network = Network::default();
     let (blocks, parent) = network.grow(&network.start(), 3);
     let Proposal { header, body, .. } = network.proposal(&parent, 0, 60_000);
-    let (due, future) =
-        (header.timestamp.minus(network.spec.params.clock_drift), network.seal(&parent.tip, header, body));
+    let due = header.timestamp.minus(network.spec.params.clock_drift);
+    let future = network.seal(&parent.tip, header, body);
     let mut store = Store::with_blocks(&network, &blocks);
 
     store.now = due.previous();
@@ -143,7 +148,8 @@ fn future_block_is_held_and_mints_nothing_until_its_time() {
 #[test]
 fn flood_of_future_blocks_is_bounded_and_the_soonest_are_kept() {
     let network = Network::default();
-    let (start, mut store) = (network.start(), Store::new(&network));
+    let start = network.start();
+    let mut store = Store::new(&network);
     store.now = network.genesis.timestamp_ms;
     let flood: Vec<_> = (0..30).map(|number| network.micro_with(&start, 60_000 + number, &[], &[])).collect();
     for block in flood.iter().rev() {
@@ -161,7 +167,8 @@ fn flood_of_future_blocks_is_bounded_and_the_soonest_are_kept() {
 #[test]
 fn flood_of_gossiped_siblings_stops_at_two_but_a_skip_block_gets_in() {
     let network = Network::default();
-    let (start, mut store) = (network.start(), Store::new(&network));
+    let start = network.start();
+    let mut store = Store::new(&network);
     for delay in 0..20 {
         let verdict = store.import(&network.micro_with(&start, delay, &[], &[]));
         assert!(delay < 2 || matches!(verdict, Verdict::Ignored(_)), "{verdict:?}");
@@ -174,7 +181,8 @@ fn flood_of_gossiped_siblings_stops_at_two_but_a_skip_block_gets_in() {
 #[test]
 fn flood_of_fetched_siblings_is_bounded_and_a_better_branch_still_gets_in() {
     let network = Network::default();
-    let (start, mut store) = (network.start(), Store::new(&network));
+    let start = network.start();
+    let mut store = Store::new(&network);
     let flood: Vec<_> = (0..60).map(|delay| network.micro_with(&start, delay, &[], &[])).collect();
     store.import_sync(answer_with(&flood));
     assert!((1..=6 * 4).contains(&store.appended.len()), "{} were kept", store.appended.len());
@@ -187,7 +195,8 @@ fn flood_of_fetched_siblings_is_bounded_and_a_better_branch_still_gets_in() {
 #[test]
 fn final_block_of_an_unsupported_version_stalls_the_node_and_is_named() {
     let network = Network::default();
-    let (start, signals) = (network.start(), [0, 1, 2, 3].map(|n| signal(&network, n, 0, Signal::Version(Version(2)))));
+    let start = network.start();
+    let signals = [0, 1, 2, 3].map(|n| signal(&network, n, 0, Signal::Version(Version(2))));
     let (blocks, _) = branch(&network, &start, network.micro(&start, &signals), 13);
     let mut store = Store::with_options(&network, Options { max_version: Version(1), ..Options::default() });
     store.accept(&blocks[..11]);

@@ -44,7 +44,8 @@ fn what_does_not_fit_waits_for_the_next_block() {
     let payments: Vec<_> = (0..40).map(|nonce| network.transfer(0, 1, 1, nonce, 1)).collect();
     store.add(&payments);
 
-    let (first, second) = (store.produce().body, store.produce().body);
+    let first = store.produce().body;
+    let second = store.produce().body;
     assert!(first.encoded_len() + payments[0].encoded_len() > 4_096);
     assert_eq!([first.transactions, second.transactions].concat(), payments);
 }
@@ -80,7 +81,8 @@ fn full_pool_evicts_the_cheapest_and_refuses_what_pays_less() {
 fn fee_behind_a_gap_buys_no_place_in_a_full_pool() {
     let network = Network::default();
     let mut store = with_capacity(&network, 1);
-    let (unreachable, honest) = (network.transfer(0, 3, 1, 5, 1_000_000), network.transfer(1, 3, 1, 0, 1));
+    let unreachable = network.transfer(0, 3, 1, 5, 1_000_000);
+    let honest = network.transfer(1, 3, 1, 0, 1);
 
     store.add([&unreachable, &honest]);
     assert!(!store.is_pending(&unreachable));
@@ -90,7 +92,8 @@ fn fee_behind_a_gap_buys_no_place_in_a_full_pool() {
 #[test]
 fn revert_does_not_overfill_the_pool() {
     let network = Network::default();
-    let (start, mut store) = (network.start(), with_capacity(&network, 2));
+    let start = network.start();
+    let mut store = with_capacity(&network, 2);
     let payments = [0, 1, 2, 3].map(|nonce| network.transfer(0, 1, 1, nonce, 1));
 
     store.accept(&[network.micro(&start, &payments), network.skip(&start)]);
@@ -101,7 +104,8 @@ fn revert_does_not_overfill_the_pool() {
 #[test]
 fn block_can_be_passed_on_before_its_transactions_leave_the_pool() {
     let network = Network::default();
-    let (start, mut store) = (network.start(), Store::new(&network));
+    let start = network.start();
+    let mut store = Store::new(&network);
     let payment = network.transfer(0, 1, 1, 0, 1);
     let block = network.micro(&start, std::slice::from_ref(&payment));
     store.add([&payment]);
@@ -149,9 +153,11 @@ fn entries_that_another_block_outdates_or_makes_unpayable_are_dropped() {
 #[test]
 fn entry_whose_funds_were_reverted_is_left_out_and_then_swept() {
     let network = Network::default();
-    let (start, mut store) = (network.start(), Store::new(&network));
+    let start = network.start();
+    let mut store = Store::new(&network);
     let newcomer = Network::ACCOUNTS;
-    let (unpayable, bystander) = (network.transfer(newcomer, 1, 1, 0, 50), network.transfer(2, 1, 1, 0, 1));
+    let unpayable = network.transfer(newcomer, 1, 1, 0, 50);
+    let bystander = network.transfer(2, 1, 1, 0, 1);
     store.accept([&network.micro(&start, &[network.transfer(0, newcomer, 100, 0, 1)])]);
     store.add([&unpayable, &bystander]);
     store.accept([&network.skip(&start)]);
@@ -166,7 +172,8 @@ fn entry_whose_funds_were_reverted_is_left_out_and_then_swept() {
 fn expired_entry_is_left_out_with_its_successors_and_then_swept() {
     let network = Network::default();
     let mut store = Store::new(&network);
-    let (expired, successor) = (expiring(&network, 0, 0, 1), network.transfer(0, 1, 1, 1, 9));
+    let expired = expiring(&network, 0, 0, 1);
+    let successor = network.transfer(0, 1, 1, 1, 9);
     let bystander = network.transfer(1, 2, 1, 0, 1);
     store.add([&expired, &successor, &bystander]);
     store.grow(1);
@@ -192,7 +199,8 @@ fn signals_take_no_place_from_payments() {
 #[test]
 fn signal_returns_when_its_block_is_reverted() {
     let network = Network::default();
-    let (start, support) = (network.start(), [signal(&network, 0, 0, Signal::Version(Version(2)))]);
+    let start = network.start();
+    let support = [signal(&network, 0, 0, Signal::Version(Version(2)))];
     let mut store = Store::with_blocks(&network, &[network.micro(&start, &support), network.skip(&start)]);
 
     assert_eq!(store.produce().body.transactions, support);
@@ -202,7 +210,8 @@ fn signal_returns_when_its_block_is_reverted() {
 fn local_transaction_that_has_waited_a_whole_batch_is_announced_again() {
     let network = Network::default();
     let mut store = Store::new(&network);
-    let (old, recent) = (network.transfer(0, 1, 1, 0, 1), network.transfer(1, 2, 1, 0, 1));
+    let old = network.transfer(0, 1, 1, 0, 1);
+    let recent = network.transfer(1, 2, 1, 0, 1);
     store.add([&old]);
     store.grow(1);
     store.add([&recent]);
@@ -231,7 +240,8 @@ fn transaction_leaves_with_the_last_block_that_could_hold_it_and_the_next_nonce_
 #[test]
 fn next_nonce_follows_replacements_blocks_and_reverts() {
     let network = Network::default();
-    let (start, mut store) = (network.start(), Store::new(&network));
+    let start = network.start();
+    let mut store = Store::new(&network);
     let payments = [0, 1, 2, 3].map(|nonce| network.transfer(0, 1, 1, nonce, 1));
     let next_nonce = |store: &Store| store.chain.account(&account(0), false).next_nonce;
 

@@ -26,7 +26,8 @@ fn candidate_is_dropped_when_the_head_moves() {
     let mut store = Store::new(&network);
     let request = store.build_request();
     let header = store.chain.build_micro(&request, store.now).unwrap();
-    let (signature, skip) = (store.owner_signature(&header), network.skip(&network.start()));
+    let signature = store.owner_signature(&header);
+    let skip = network.skip(&network.start());
     store.accept([&skip]);
 
     assert!(matches!(store.run(|chain, _| chain.commit_micro(&header.hash(), signature)), Verdict::Ignored(_)));
@@ -81,9 +82,11 @@ fn proposal_imports_once_decided_exactly_if_it_has_no_flaw() {
             (false, |header| macro_fields(header).punished.insert(0)),
         ];
         for (number, (is_sound, change)) in changes.into_iter().enumerate() {
-            let (mut store, mut proposal) = (Store::with_blocks(&network, &blocks), network.proposal(&parent, 2, 0));
+            let mut store = Store::with_blocks(&network, &blocks);
+            let mut proposal = network.proposal(&parent, 2, 0);
             change(&mut proposal.header);
-            let (head, signed) = (store.head(), network.sign_proposal(&parent.tip, proposal.clone()));
+            let head = store.head();
+            let signed = network.sign_proposal(&parent.tip, proposal.clone());
 
             let verdict = store.run(|chain, now| chain.check_proposal(&signed, now));
             let ProposalVerdict::Authentic { proposer, flaw } = verdict else { panic!("{verdict:?}") };
@@ -98,7 +101,8 @@ fn proposal_imports_once_decided_exactly_if_it_has_no_flaw() {
 fn own_proposal_has_no_flaw_and_imports_when_decided_in_a_later_round() {
     let network = Network::default();
     let (blocks, parent) = branch(&network, &network.start(), network.skip(&network.start()), 11);
-    let (mut store, proposer) = (Store::with_blocks(&network, &blocks), parent.tip.proposer(Round(1)));
+    let mut store = Store::with_blocks(&network, &blocks);
+    let proposer = parent.tip.proposer(Round(1));
     assert_eq!(store.chain.turn(&parent.tip.hash, Round(1)).unwrap().proposer, proposer.address);
     let (seed, seed_proof) = network.seed(&parent.tip, proposer);
     let request = BuildRequest { seed, seed_proof, ..store.build_request() };
@@ -107,7 +111,8 @@ fn own_proposal_has_no_flaw_and_imports_when_decided_in_a_later_round() {
     let verdict = store.chain.check_proposal(&signed, store.now);
     assert_eq!(verdict, ProposalVerdict::Authentic { proposer: proposer.address, flaw: None });
 
-    let (Proposal { header, body, .. }, round) = (signed.proposal, Round(5));
+    let Proposal { header, body, .. } = signed.proposal;
+    let round = Round(5);
     let ballot = Ballot::Tendermint { height: header.height, round, step: Step::Precommit, value: Some(header.hash()) };
     let certificate = network.unanimous(&parent.tip.validators, ballot);
     store.accept([&Block { header, body, justification: Justification::Commit { round, certificate } }]);

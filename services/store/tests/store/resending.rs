@@ -56,7 +56,8 @@ fn what_blocks_with_room_leave_out_is_sent_again_after_growing_pauses_first_by_t
 #[test]
 fn node_that_hears_of_a_transaction_before_its_user_submits_it_still_sees_it_through() {
     let network = Network::new(4, Params::default());
-    let (mut store, behind_gap) = (store(&network), network.transfer(0, 3, 1, 5, 1));
+    let mut store = store(&network);
+    let behind_gap = network.transfer(0, 3, 1, 5, 1);
     hear(&mut store, std::slice::from_ref(&behind_gap));
     store.submit(&behind_gap);
 
@@ -67,7 +68,8 @@ fn node_that_hears_of_a_transaction_before_its_user_submits_it_still_sees_it_thr
 #[test]
 fn full_block_is_no_sign_of_a_loss() {
     let network = Network::new(4, Params { max_body_bytes: 4_096, ..Params::default() });
-    let (mut store, waiting) = (store(&network), network.transfer(0, 3, 1, 0, 1));
+    let mut store = store(&network);
+    let waiting = network.transfer(0, 3, 1, 0, 1);
     store.add([&waiting]);
     let others: Vec<_> = (0..100).map(|nonce| network.transfer(1, 3, 1, nonce, 2)).collect();
 

@@ -85,7 +85,8 @@ fn proposal_for_a_round_that_cannot_have_begun_is_ignored_until_it_can() {
 #[test]
 fn head_from_a_fast_clock_is_held_again_once_the_clock_is_corrected() {
     let network = Network::default();
-    let (transfer, start) = (network.transfer(0, 1, 5, 0, 1), network.genesis.timestamp_ms);
+    let transfer = network.transfer(0, 1, 5, 0, 1);
+    let start = network.genesis.timestamp_ms;
     let block = network.micro_with(&network.start(), 3_600_000, &[], std::slice::from_ref(&transfer));
     let mut store = Store::new(&network);
     store.chain.import_block(block.clone(), false, block.header.timestamp);

@@ -56,7 +56,8 @@ fn fill_with_garbage(folder: &Path) {
 #[test]
 fn reopened_store_has_its_head_side_branches_and_history() {
     let network = Network::default();
-    let (start, payment) = (network.start(), network.transfer(0, 1, 5, 0, 1));
+    let start = network.start();
+    let payment = network.transfer(0, 1, 5, 0, 1);
     let (trunk, fork) = branch(&network, &start, network.micro(&start, std::slice::from_ref(&payment)), 13);
     let siblings = [0, 1].map(|delay| network.micro_with(&fork, delay, &[], &[]));
     let folder = folder_with(&network, &[&[network.micro(&start, &[])], &trunk[..], &siblings].concat());
@@ -118,7 +119,8 @@ fn damage_in_the_middle_of_the_log_is_refused_with_advice_and_left_alone() {
 fn archive_that_is_deleted_or_garbage_is_rebuilt_with_the_same_epoch_reports() {
     let network = Network::default();
     let start = network.start();
-    let (skipped, skip) = (start.tip.validators.owner(start.tip.micro_owner()).address, network.skip(&start));
+    let skipped = start.tip.validators.owner(start.tip.micro_owner()).address;
+    let skip = network.skip(&start);
     let backed = start.tip.validators.members().iter().find(|member| member.address != skipped).unwrap().address;
     let stake = Operation::CreateStaker { validator: backed, amount: Amount(5_000) };
     let parent = network.execute(&start, &skip).position;
@@ -175,7 +177,8 @@ fn folder_of_another_chain_is_refused_and_left_alone() {
 
 #[test]
 fn second_process_is_refused_until_the_first_has_gone() {
-    let (network, folder) = (Network::default(), TempDir::new().unwrap());
+    let network = Network::default();
+    let folder = TempDir::new().unwrap();
     let first = open(&network, &folder).unwrap();
 
     assert!(matches!(open(&network, &folder), Err(DiskError::Locked(_))));
@@ -202,7 +205,8 @@ fn large_state_is_written_only_every_few_batches_and_a_restart_replays_the_rest(
     let accounts = (0..20_000).map(|number| GenesisAccount { address: idle(number), balance: Amount(1) });
     network.genesis.accounts.extend(accounts);
     network.spec = albatross_consensus::ChainSpec::of(&network.genesis);
-    let (start, payment) = (network.start(), network.transfer(0, 1, 5, 0, 1));
+    let start = network.start();
+    let payment = network.transfer(0, 1, 5, 0, 1);
     let (blocks, _) = branch(&network, &start, network.micro(&start, std::slice::from_ref(&payment)), 49);
     let folder = TempDir::new().unwrap();
 

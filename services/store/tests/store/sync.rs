@@ -10,7 +10,8 @@ use crate::bench::{Store, answer_with, branch};
 #[test]
 fn node_syncs_across_elections_and_is_behind_until_the_end() {
     let network = Network::new(2, short_params());
-    let (mut peer, mut store) = (Store::new(&network), Store::new(&network));
+    let mut peer = Store::new(&network);
+    let mut store = Store::new(&network);
     peer.grow(SyncAnswer::MAX_BLOCKS as u64 + 14);
 
     let first = store.ask(&peer, true, None);
@@ -25,7 +26,8 @@ fn node_syncs_across_elections_and_is_behind_until_the_end() {
 #[test]
 fn only_a_verified_proof_makes_a_node_behind() {
     let network = Network::default();
-    let ((blocks, _), mut store) = (network.grow(&network.start(), 16), Store::new(&network));
+    let (blocks, _) = network.grow(&network.start(), 16);
+    let mut store = Store::new(&network);
     let claim = |proof| SyncAnswer { finalized: Height(u64::MAX), proof, ..answer_with(&[]) };
     let forged = Block { justification: blocks[3].justification.clone(), ..blocks[7].clone() };
 
@@ -46,7 +48,8 @@ fn only_a_verified_proof_makes_a_node_behind() {
 #[test]
 fn good_blocks_before_a_bad_one_are_kept_and_another_peer_brings_the_rest() {
     let network = Network::default();
-    let ((blocks, end), mut store) = (network.grow(&network.start(), 14), Store::new(&network));
+    let (blocks, end) = network.grow(&network.start(), 14);
+    let mut store = Store::new(&network);
     let mut spoilt = blocks.clone();
     spoilt[6].justification = Justification::Owner(Signature::ZERO);
 

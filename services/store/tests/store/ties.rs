@@ -39,7 +39,8 @@ fn request_on(network: &Network, tip: &Tip) -> BuildRequest {
 /// The store shows `parent` to the owner of its next block, builds on it and makes that block the head.
 #[track_caller]
 fn assert_owner_extends(store: &mut Store, parent: &Position) {
-    let (network, tip) = (store.network, &parent.tip);
+    let network = store.network;
+    let tip = &parent.tip;
     let view = store.chain.snapshot().view(&[owner(tip)]);
     assert_eq!((view.head_hash, view.next_owner), (tip.hash, Some(owner(tip))));
 

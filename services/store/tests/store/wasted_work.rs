@@ -17,7 +17,8 @@ fn with_wrong_root(network: &Network, parent: &Position, delay: u64) -> Block {
 #[test]
 fn early_block_is_not_executed_before_its_time_and_is_dropped_then_if_it_is_invalid() {
     let network = Network::default();
-    let (mut store, early) = (Store::new(&network), with_wrong_root(&network, &network.start(), 60_000));
+    let mut store = Store::new(&network);
+    let early = with_wrong_root(&network, &network.start(), 60_000);
     store.now = network.genesis.timestamp_ms;
     assert!(matches!(store.import(&early), Verdict::Ignored(_)));
     assert_eq!(store.import_sync(answer_with(std::slice::from_ref(&early))).fault, None);
@@ -30,7 +31,8 @@ fn early_block_is_not_executed_before_its_time_and_is_dropped_then_if_it_is_inva
 #[test]
 fn early_block_with_a_damaged_body_does_not_shadow_the_real_one_and_two_early_ones_prove_a_fork() {
     let network = Network::default();
-    let (start, mut store) = (network.start(), Store::new(&network));
+    let start = network.start();
+    let mut store = Store::new(&network);
     let real = network.micro_with(&start, 60_000, &[], &[network.transfer(0, 1, 1, 0, 1)]);
     store.now = network.genesis.timestamp_ms;
     assert!(matches!(store.import(&Block { body: Body::default(), ..real.clone() }), Verdict::Invalid(_)));
@@ -53,7 +55,8 @@ fn third_sibling_is_not_executed() {
 #[test]
 fn side_branch_that_a_full_tree_has_no_room_for_is_not_executed() {
     let network = Network::default();
-    let (start, mut store) = (network.start(), Store::new(&network));
+    let start = network.start();
+    let mut store = Store::new(&network);
     let flood: Vec<_> = (0..30).map(|delay| network.micro_with(&start, delay, &[], &[])).collect();
     store.import_sync(answer_with(&flood));
 
@@ -64,7 +67,8 @@ fn side_branch_that_a_full_tree_has_no_room_for_is_not_executed() {
 #[test]
 fn after_four_invalid_blocks_on_a_parent_the_next_is_fetched_and_the_four_stay_invalid() {
     let network = Network::default();
-    let (start, mut store) = (network.start(), Store::new(&network));
+    let start = network.start();
+    let mut store = Store::new(&network);
     let invalid = [0, 1, 2, 3].map(|delay| with_wrong_root(&network, &start, delay));
     for block in invalid.iter().chain(&invalid) {
         assert!(matches!(store.import(block), Verdict::Invalid(reason) if reason.contains("state root")));

@@ -102,7 +102,8 @@ impl Devnet {
 
     /// Sends `amount` from alice to bob through `node`, and returns the hash once it is final there.
     pub fn final_transfer(&self, node: usize, amount: u64) -> String {
-        let (api, bob) = (&self.nodes[node].api, self.account(1));
+        let api = &self.nodes[node].api;
+        let bob = self.account(1);
         self.nodes[node].wait_until_synced();
         let send = format!(
             "tx send --api {api} --key net/accounts/alice.json --to {bob} --amount {amount} --wait final --json"

@@ -19,7 +19,8 @@ impl ExtraNode {
     }
 
     pub fn with_peers(devnet: &Devnet, name: &str, peers: &[String]) -> Self {
-        let (ports, peers) = (Ports::take(), peers.iter().map(|peer| format!(" --peer {peer}")).collect::<String>());
+        let ports = Ports::take();
+        let peers = peers.iter().map(|peer| format!(" --peer {peer}")).collect::<String>();
         devnet.run(&format!("config init {name} --genesis net/genesis.toml --base-port {}{peers}", ports.first)).ok();
         Self {
             name: name.into(),

@@ -36,8 +36,10 @@ fn gossip(topic: Topic, mut content: impl FnMut(u64) -> Vec<u8> + Send + 'static
 impl Flood {
     /// Each kind has its pause in milliseconds. A peer that is sent away comes back under a new key.
     pub fn start(devnet: &Devnet) -> Self {
-        let (chain_id, address, api, other) =
-            (devnet.chain_id(), devnet.peer_address(0), devnet.nodes[0].api.clone(), Network::default());
+        let chain_id = devnet.chain_id();
+        let address = devnet.peer_address(0);
+        let api = devnet.nodes[0].api.clone();
+        let other = Network::default();
         let block = other.micro(&other.start(), &[]);
         let orphans = |transactions: usize, timestamp| {
             let mut block = Block {
@@ -80,9 +82,12 @@ impl Flood {
             ),
             (1, Box::new(move |_, _| (http("GET", &format!("{api}/v1/blocks/head"), b""), 0).1)),
         ];
-        let (is_over, bytes) = (Arc::<AtomicBool>::default(), Arc::<AtomicUsize>::default());
+        let is_over = Arc::<AtomicBool>::default();
+        let bytes = Arc::<AtomicUsize>::default();
         let threads = attacks.map(|(pause, mut attack)| {
-            let (is_over, bytes, address) = (is_over.clone(), bytes.clone(), address.clone());
+            let is_over = is_over.clone();
+            let bytes = bytes.clone();
+            let address = address.clone();
             std::thread::spawn(move || {
                 let mut peer = TestPeer::joined(chain_id, &address);
                 for turn in (0..).take_while(|_| !is_over.load(Relaxed)) {

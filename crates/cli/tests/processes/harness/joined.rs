@@ -22,7 +22,8 @@ impl Joined {
     /// The ports of a devnet of four validators have room for three names.
     #[track_caller]
     pub fn start(devnet: &Devnet, name: &str, flags: &str) -> Self {
-        let (folder, output) = (devnet.folder().join("net").join(name), devnet.folder().join(format!("{name}.log")));
+        let folder = devnet.folder().join("net").join(name);
+        let output = devnet.folder().join(format!("{name}.log"));
         let _ = [folder.join("node.json"), output.clone()].map(fs::remove_file);
         let mut command = albatross(devnet.folder(), &format!("devnet join --dir net --name {name} {flags}"));
         let process = Running::start(&mut command, &output);

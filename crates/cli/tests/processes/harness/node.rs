@@ -126,7 +126,9 @@ impl Iterator for Events {
     fn next(&mut self) -> Option<Self::Item> {
         let mut lines = (&mut self.0).lines().map(Result::unwrap);
         let mut field = |name: &str| lines.find_map(|line| line.strip_prefix(name).map(str::to_owned));
-        let (id, name, data) = (field("id: ")?, field("event: ")?, field("data: ")?);
+        let id = field("id: ")?;
+        let name = field("event: ")?;
+        let data = field("data: ")?;
         let data: Value = serde_json::from_str(&data).unwrap();
         assert_eq!(data["type"], name);
         Some((id, data))

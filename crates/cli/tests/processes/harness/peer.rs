@@ -74,9 +74,11 @@ struct Protocols {
 impl TestPeer {
     /// It runs until it is dropped.
     pub fn new(chain_id: ChainId, manner: Manner) -> Self {
-        let ((orders, mut queue), seen, identity) =
-            (mpsc::channel::<Order>(16), Arc::<Mutex<Seen>>::default(), Keypair::generate_ed25519());
-        let (key, shared) = (wire::peer_key(&identity.public().to_peer_id()), seen.clone());
+        let (orders, mut queue) = mpsc::channel::<Order>(16);
+        let seen = Arc::<Mutex<Seen>>::default();
+        let identity = Keypair::generate_ed25519();
+        let key = wire::peer_key(&identity.public().to_peer_id());
+        let shared = seen.clone();
         let run = async move {
             let mut swarm = swarm(identity, chain_id, &manner);
             loop {
@@ -102,7 +104,8 @@ impl TestPeer {
 
     /// Returns whether it was let in.
     pub fn dial(&self, address: &str) -> bool {
-        let (address, endings) = (address.parse::<Multiaddr>().unwrap(), self.seen().endings);
+        let address = address.parse::<Multiaddr>().unwrap();
+        let endings = self.seen().endings;
         self.run(|swarm, _| {
             swarm.dial(DialOpts::unknown_peer_id().address(address).allocate_new_port().build()).unwrap()
         });
@@ -195,7 +198,8 @@ fn swarm(identity: Keypair, chain_id: ChainId, manner: &Manner) -> Swarm<Protoco
 }
 
 fn handle(swarm: &mut Swarm<Protocols>, seen: &mut Seen, manner: &Manner, event: SwarmEvent<ProtocolsEvent>) {
-    let (protocols, is_bridge) = (swarm.behaviour_mut(), matches!(manner, Manner::LossyBridge));
+    let protocols = swarm.behaviour_mut();
+    let is_bridge = matches!(manner, Manner::LossyBridge);
     match event {
         SwarmEvent::NewListenAddr { address, .. } => seen.address = Some(address.to_string()),
         SwarmEvent::ConnectionEstablished { peer_id, .. } => {

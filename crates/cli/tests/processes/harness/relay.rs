@@ -21,7 +21,9 @@ impl Relay {
             for client in listener.incoming().flatten() {
                 let Ok(server) = TcpStream::connect(target) else { continue };
                 for (from, to) in [(&client, &server), (&server, &client)] {
-                    let (from, to, gate) = (from.try_clone().unwrap(), to.try_clone().unwrap(), gate.clone());
+                    let from = from.try_clone().unwrap();
+                    let to = to.try_clone().unwrap();
+                    let gate = gate.clone();
                     std::thread::spawn(move || pump(from, to, &gate));
                 }
             }
@@ -42,7 +44,8 @@ impl Relay {
 
 fn pump(mut from: TcpStream, mut to: TcpStream, gate: &RwLock<u32>) {
     let cuts = *gate.read().unwrap();
-    let (mut buffer, _) = ([0; 16_384], to.set_nodelay(true));
+    let mut buffer = [0; 16_384];
+    let _ = to.set_nodelay(true);
     while let Ok(length @ 1..) = from.read(&mut buffer) {
         let is_whole = *gate.read().unwrap() == cuts;
         if is_whole && to.write_all(&buffer[..length]).is_err() {

@@ -138,8 +138,8 @@ impl SignerRig {
 
     /// A transport error is a failed test: a refusal has to be an answer.
     pub fn request(&self, request: &SignRequest) -> impl Future<Output = Result<Signed, RefusalKind>> + use<> {
-        let (mut client, request) =
-            (self.client.clone(), pb::SignRequest { lease: self.lease, request: Some(request.clone().into()) });
+        let mut client = self.client.clone();
+        let request = pb::SignRequest { lease: self.lease, request: Some(request.clone().into()) };
         async move {
             Result::<Signed, Refusal>::try_from(client.sign(request).await.unwrap().into_inner())
                 .unwrap()
