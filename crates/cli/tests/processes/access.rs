@@ -144,6 +144,7 @@ fn each_service_admits_only_the_callers_of_the_architecture() {
 
 #[test]
 fn certificates_are_replaced_under_load_with_no_missed_block() {
+    let _alone = run_alone();
     let mut devnet = Devnet::start("--block-time 200ms --blocks-per-batch 8");
     let renew = |devnet: &Devnet, life| {
         (0..4).for_each(|node| _ = devnet.run(&format!("certificates net/node{node}/tls --valid-for {life}")).ok())

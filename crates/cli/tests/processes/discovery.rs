@@ -119,6 +119,7 @@ fn validators_hide_behind_relays_and_lose_nothing_when_one_dies() {
 
 #[test]
 fn a_validator_with_two_gateways_loses_nothing_when_either_dies() {
+    let _alone = run_alone();
     let mut devnet = Devnet::start("--block-time 200ms --blocks-per-batch 8");
     devnet.process.stop();
     let port = devnet.ports.first + 90;

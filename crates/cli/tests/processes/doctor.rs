@@ -69,6 +69,7 @@ fn doctor_passes_a_sound_node_and_names_each_fault_with_its_fix() {
 
 #[test]
 fn the_metrics_on_our_validator_match_the_chain() {
+    let _alone = run_alone();
     let devnet = Devnet::start(&format!("--no-restart {FAST}"));
     let watcher = &devnet.nodes[0];
     let validator = devnet.validator(3);

@@ -31,6 +31,7 @@ fn votes(devnet: &Devnet, node: usize) -> Vec<Vote> {
 /// The others hold a quorum, so a takeover that is slower than the skip timeout would show as a skip block.
 #[test]
 fn twenty_kills_and_twenty_freezes_of_active_proposers_cost_no_block_and_break_no_lock() {
+    let _alone = run_alone();
     let devnet = Devnet::start("--standby --block-time 100ms --blocks-per-batch 4 --batches-per-epoch 5");
     let watcher = &devnet.nodes[0];
     watcher.wait_for_finality(4);

@@ -186,6 +186,7 @@ fn forged_aggregates_and_claims_of_a_far_round_stop_nothing() {
 #[test]
 #[cfg(target_os = "linux")]
 fn floods_of_every_kind_cost_no_block_and_little_memory_and_crowd_out_no_payment() {
+    let _alone = run_alone();
     let devnet = Devnet::start("--block-time 500ms --blocks-per-batch 8");
     devnet.nodes[0].wait_for_finality(BATCH);
     let memory =

@@ -61,6 +61,7 @@ struct Outage {
 
 #[test]
 fn every_accepted_transfer_becomes_final_no_running_validator_is_skipped_and_every_link_stays_alive() {
+    let _alone = run_alone();
     let settings = Settings::from_environment();
     let fleet = Fleet::start(&settings);
     let count = settings.rate * settings.seconds / SENDERS * SENDERS;

@@ -24,6 +24,7 @@ fn patient(validators: usize) -> Network {
 /// With two validators no macro block is decided without the replica's work.
 #[test]
 fn killing_the_replica_that_holds_a_round_costs_at_most_that_round() {
+    let _alone = run_alone();
     let devnet = Devnet::start(&format!("--validators 2 --aggregators 3 {PATIENT}"));
     let node = &devnet.nodes[0];
     let mut killed = BTreeSet::new();

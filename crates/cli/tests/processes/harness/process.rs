@@ -4,11 +4,14 @@ use std::fs::File;
 use std::net::TcpListener;
 use std::path::Path;
 use std::process::{Child, Command, ExitStatus, Stdio};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use albatross_disk::FolderLock;
 use rustix::process::{Pid, Signal, kill_process};
 use serde_json::Value;
+
+use super::machine::{self, Claim};
 
 pub(super) const BINARY: &str = env!("CARGO_BIN_EXE_albatross");
 const PATIENCE: Duration = Duration::from_secs(180);
@@ -28,6 +31,8 @@ pub struct Running(pub Child);
 pub struct Ports {
     pub first: u16,
     _locks: Vec<FolderLock>,
+    /// Every test that runs a service takes ports, so this is where it gets its share of the machine.
+    _machine: Arc<Claim>,
 }
 
 /// The binary with the words of `arguments`, run in `folder`.
@@ -121,13 +126,14 @@ impl Ports {
 
     /// Stays under the ports that the system hands to outgoing connections.
     pub fn take_at_least(count: u16) -> Self {
+        let machine = machine::share();
         let lock = |first: u16| {
             let lock = FolderLock::acquire(&std::env::temp_dir().join(format!("albatross-test-ports/{first}"))).ok()?;
             (first..first + Self::EACH).all(|port| TcpListener::bind(("127.0.0.1", port)).is_ok()).then_some(lock)
         };
         let claim = |first: u16| {
             let locks = (first..first + count).step_by(Self::EACH.into()).map(lock).collect::<Option<_>>()?;
-            Some(Self { first, _locks: locks })
+            Some(Self { first, _locks: locks, _machine: machine.clone() })
         };
         (21_000..31_000).step_by(Self::EACH.into()).find_map(claim).expect("a free range of ports")
     }
