@@ -30,6 +30,7 @@ fn votes(devnet: &Devnet, node: usize) -> Vec<Vote> {
 
 /// The others hold a quorum, so a takeover that is slower than the skip timeout would show as a skip block.
 #[test]
+#[ignore = "it takes a minute or more of two cores; run `.ci/long large`"]
 fn twenty_kills_and_twenty_freezes_of_active_proposers_cost_no_block_and_break_no_lock() {
     let _alone = run_alone();
     let devnet = Devnet::start("--standby --block-time 100ms --blocks-per-batch 4 --batches-per-epoch 5");
@@ -115,6 +116,7 @@ fn leases_taken_under_a_lock(devnet: &Devnet, node: usize) -> usize {
 }
 
 #[test]
+#[ignore = "it takes a minute or more of two cores; run `.ci/long large`"]
 fn one_cluster_serves_a_thousand_validators() {
     let params = Params {
         blocks_per_batch: 4,

@@ -15,6 +15,7 @@ const LEAST_EPOCHS: u64 = 5;
 const PROVING_PATIENCE: Duration = Duration::from_secs(3_600);
 
 #[test]
+#[ignore = "it takes a minute or more of two cores; run `.ci/long large`"]
 fn nodes_start_from_one_proof_of_elections_that_change_the_validators() {
     let mut devnet = Devnet::start(&format!("--validators {VALIDATORS} --prover --no-restart {PATIENT}"));
     // The prover is held back, and then the chain, so that a slow machine has no more to prove than a fast one.

@@ -100,6 +100,7 @@ fn a_store_whose_name_does_not_resolve_yet_or_resolves_anew_is_found() {
 }
 
 #[test]
+#[ignore = "it takes a minute or more of two cores; run `.ci/long large`"]
 fn five_hundred_and_twelve_validators_on_four_clusters_finalise_each_batch_as_four_nodes() {
     let network = patient(512);
     let first = SignerRig::holding(&network, 0..128, None);
