@@ -116,6 +116,7 @@ impl JournalCommand {
                          for a new macro block",
                         Listener::duration(&genesis.params)
                     );
+                    eprintln!("note: {}", describe_floor(above));
                 }
                 ("created", Vec::new(), open()?)
             }
@@ -165,6 +166,13 @@ impl AuditCommand {
         }
         let [before, last] = AuditLog::verify(&folder, anchor)?;
         Ok(format!("entries {} to {} are whole; the last hash is {}", before.sequence + 1, last.sequence, last.hash))
+    }
+}
+
+fn describe_floor(above: u64) -> String {
+    match above {
+        0 => "this journal is for keys that have not signed; one that replaces a lost journal needs --above".into(),
+        height => format!("it signs only once height {height} is final"),
     }
 }
 

@@ -48,8 +48,10 @@ impl Custody {
             Some(format!("{validator} was exported to another signer; remove its key file"))
         } else if let Some(sighting) = self.halted.get(validator) {
             Some(format!(
-                "the keys of {validator} are in use elsewhere, or this journal is an old copy: the network has its {sighting}, \
-                 which the journal lacks; stop the other signer, then run `albatross journal resume`"
+                "the keys of {validator} are in use elsewhere, or this journal is an old copy: the network has its \
+                 {sighting}, which the journal lacks; if another signer has the keys, stop both and run `albatross \
+                 journal resume` for this one; if the journal was lost or replaced, make a new one with `albatross \
+                 journal init --above HEIGHT`"
             ))
         } else if finalized < floor {
             Some(format!("this journal signs for {validator} only once height {floor} is final"))

@@ -55,8 +55,8 @@ impl Signer {
         if lacks_only_a_new_block {
             return Some(format!(
                 "waiting for a new macro block before signing for {validator}, since all that it was shown may be \
-                 old; check the proposer and this machine's clock, or if the chain is stalled, run `albatross \
-                 journal confirm-stall`"
+                 old; if this lasts over a batch, check the proposer and this machine's clock, or if the chain is \
+                 stalled, run `albatross journal confirm-stall`"
             ));
         }
         self.custody.pause_of(validator, self.finalized())

@@ -32,6 +32,7 @@ pub struct Args {
     /// Transfers a second, over all gateways
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..=1_000_000))]
     rate: u64,
+    /// How long to send. The rate is counted from the first block to the last of this time, so it must span many
     #[arg(long, value_name = "TIME", default_value = "30s")]
     duration: Millis,
     /// How many new accounts send. The devnet's first account funds them

@@ -88,6 +88,16 @@ fn a_floor_of_zero_which_a_failed_lookup_computes_is_refused() {
 }
 
 #[test]
+fn a_new_journal_says_what_its_floor_is_or_that_it_has_none() {
+    let rig = SignerRig::new(&Network::default());
+    for (flag, note) in [("--above 160", "only once height 160 is final"), ("", "a lost journal needs --above")] {
+        fs::remove_file(rig.path("signer/journal")).unwrap();
+        let outcome = rig.run(&format!("journal init --config signer.toml {flag}"));
+        assert!(outcome.code == Some(0) && outcome.stderr.contains(note), "{outcome:?}");
+    }
+}
+
+#[test]
 fn a_journal_made_at_genesis_trusts_only_keys_that_are_loaded_within_the_hour() {
     let end = now() + Millis(20_000);
     let network = first_hour_ending_at(end);

@@ -166,6 +166,7 @@ fn a_restored_backup_is_noticed_and_stops_that_validator_until_the_operator_resu
         status == 503 && reasons.contains("in use elsewhere") && reasons.contains("prevote at height 4"),
         "{reasons}"
     );
+    assert!(reasons.contains("journal resume") && reasons.contains("journal init --above"), "{reasons}");
     assert!(rig.admin("/metrics").1.contains("albatross_signer_halted_validators 1\n"));
 
     rig.run("journal resume --config signer.toml").fails(1, "in use by another running process");
