@@ -158,12 +158,18 @@ impl CatchUp {
             return Ok(true);
         };
         let joiner = Joiner::new(start_point.anchor.clone())?;
-        let is_better = work.download.as_ref().is_none_or(|(_, old)| {
+        let is_better = work.download.as_ref().is_none_or(|(old_joiner, old)| {
             let gap = end.0.saturating_sub(old.tip.header.height.0);
             let is_choosing = work.first_download_began.is_some_and(|began| now.since(began) < CHOOSING_TIME);
             // A peer that is epochs ahead when it is first asked shows that the one before it was stale.
             let was_stale = is_first_word && !work.is_resumed && gap > self.spec.params.blocks_per_epoch();
-            was_stale || (gap > 0 && (is_choosing || work.wants_anchor))
+            // If a chunk takes longer than a batch, a download that moved on without its first one would never start.
+            let is_for_old =
+                |asked: &Question| matches!(asked, Question::State { root, .. } if *root == old_joiner.root());
+            let is_stuck = now.since(work.progressed) > PATIENCE;
+            let awaits_first_chunk =
+                old_joiner.progress() == 0 && !is_stuck && self.peers.is_asked(is_for_old, PATIENCE, now);
+            was_stale || (gap > 0 && (is_choosing || (work.wants_anchor && !awaits_first_chunk)))
         });
         if work.wants_state && is_better {
             tracing::info!(height = end.0, "downloading the state");

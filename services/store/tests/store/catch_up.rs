@@ -283,6 +283,31 @@ fn a_peer_that_comes_late_does_not_restart_a_download_that_makes_progress() {
 }
 
 #[test]
+fn a_first_chunk_on_a_slow_link_is_awaited_for_ten_seconds_although_other_peers_have_a_newer_state() {
+    let network = Network::default();
+    let source = chain(&network, 5);
+    let earliest = Store::with_blocks(&network, &blocks(&source, END - 8));
+    let earlier = Store::with_blocks(&network, &blocks(&source, END - 4));
+    let mut node = Newcomer::new(&source, FULL);
+    node.round(&[honest(&earliest)], 0);
+    // The download moves once just before its time for choosing ends.
+    node.store.now = node.store.now + Millis(9_500);
+    node.round(&[honest(&earliest), honest(&earlier)], 0);
+    assert_eq!(node.download.as_ref().unwrap().0.tip.header.height, Height(END - 4));
+    let slow_peer = PeerKey([1; 32]);
+    assert!(is_state(&node.catch_up.next_question(slow_peer, node.store.now).unwrap()));
+
+    // A round takes 100 ms.
+    node.asked.clear();
+    (0..90).for_each(|_| node.round(&[honest(&source)], 0));
+    assert!(node.asked.iter().any(|(_, question)| is_state(question)));
+    assert!(!downloads_the_latest_state(&node));
+
+    (0..30).for_each(|_| node.round(&[honest(&source)], 0));
+    assert!(downloads_the_latest_state(&node));
+}
+
+#[test]
 fn a_pause_of_our_own_does_not_discard_a_download_that_the_peers_still_hold() {
     let network = Network::default();
     let source = chain(&network, 5);
