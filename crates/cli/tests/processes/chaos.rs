@@ -37,6 +37,15 @@ fn the_network_agrees_and_keeps_every_final_transfer_through_random_faults() {
     let links = route_links_through_relays(&mut devnet);
     let devnet = &devnet;
     let is_over = &AtomicBool::new(false);
+    // The last transfer has a sender of its own, since the load's last ones may still be on their way to its node.
+    let last_sender = devnet.run("key new last.json --json").json();
+    let pay_finally = |key_file: &str, to: &str, amount: u64| {
+        let node = &devnet.nodes[0];
+        node.wait_until_synced();
+        let send = format!("tx send --api {} --key {key_file} --to {to} --amount {amount}", node.api);
+        assert_eq!(run(devnet.folder(), &format!("{send} --wait final --json")).json()["status"], "final");
+    };
+    pay_finally("net/accounts/alice.json", text(&last_sender["address"]), 100);
 
     let (faults, reported) = std::thread::scope(|scope| {
         let senders = [0, 1].map(|account| scope.spawn(move || send_transfers(devnet, account, is_over)));
@@ -45,7 +54,7 @@ fn the_network_agrees_and_keeps_every_final_transfer_through_random_faults() {
         (injected.unwrap(), senders.into_iter().flat_map(|sender| sender.join().unwrap()).collect::<Vec<_>>())
     });
 
-    devnet.final_transfer(0, 1);
+    pay_finally("last.json", &devnet.account(1), 1);
     let highest = devnet.nodes.iter().map(Node::finalized).max().unwrap();
     let chain = devnet.assert_agreement(&devnet.nodes, highest + BATCH);
     assert!(chain.iter().all(|block| block["evidence"] == json!([])), "an honest validator equivocated");
