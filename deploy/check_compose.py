@@ -52,6 +52,7 @@ def effective_settings(albatross, name):
     service = SERVICES[name]
     file = ROOT / mounts(name)[service["command"].split()[-1]]
     command = [albatross, "config", "check", name.split("-")[1], "--config", file, "--json"]
+    command.append("--settings-only")
     result = subprocess.run(command, env=service.get("environment", {}), capture_output=True, text=True, check=False)
     if result.returncode != 0:
         sys.exit(f"{name}: {result.stderr.strip()}")

@@ -31,7 +31,8 @@ def load(service: str, text: str, variables: tuple[tuple[str, str], ...], flags:
     with tempfile.NamedTemporaryFile("w", suffix=".toml") as file:
         file.write(text)
         file.flush()
-        command = ["albatross", "config", "check", service, "--json", "--config", file.name, *flags]
+        command = ["albatross", "config", "check", service, "--settings-only", "--json"]
+        command += ["--config", file.name, *flags]
         result = subprocess.run(command, env=os.environ | dict(variables), capture_output=True, text=True, check=False)
     if result.returncode:
         raise Refused(f"config check refuses the {service}: {result.stderr.strip()}")

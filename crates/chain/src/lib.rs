@@ -25,7 +25,7 @@ pub use catch_up::{CatchUp, MacroChain, Progress, Received, StartPoint, Step};
 pub use chain::{Chain, Options, Output};
 pub use gathering::Gathering;
 pub use history::{History, HistoryError, NoHistory};
-pub use mempool::{Backlog, LEAST_BACKLOG, Mempool};
+pub use mempool::{Backlog, LEAST_BACKLOG, Mempool, PendingSender};
 pub use pinned_states::PinnedStates;
 pub use possession::check_transactions;
 pub use signatures::{Checked, CheckedBlocks, check_blocks};

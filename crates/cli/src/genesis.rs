@@ -3,18 +3,18 @@
 use std::path::{Path, PathBuf};
 
 use albatross_disk::{Access, create_new};
-use albatross_runtime::{Fatal, load_genesis};
+use albatross_runtime::{Fatal, format_date, load_genesis, mistaken_start};
 use albatross_types::{Amount, Genesis, GenesisAccount, GenesisValidator, Millis, Params, Seed, Timestamp};
 use serde_json::json;
 
 use crate::keys::PublicValidator;
-use crate::output::Style;
+use crate::output::{Style, progress};
 
 #[derive(clap::Subcommand)]
 pub enum Command {
     /// Create a genesis file. Parameters without a flag can be edited in the file afterwards
     New(Box<NewArgs>),
-    /// Check a genesis file and show its chain id
+    /// Check a genesis file and show its chain id and its start
     Show {
         /// The genesis file
         file: PathBuf,
@@ -36,8 +36,8 @@ pub struct NewArgs {
     /// A funded account
     #[arg(long = "account", value_name = "ADDRESS=BALANCE", value_parser = parse_account)]
     accounts: Vec<GenesisAccount>,
-    /// When the chain starts: milliseconds since 1970, or a duration from now
-    #[arg(long, value_name = "TIME", value_parser = crate::time::parse_time, default_value = "0s")]
+    /// When the chain starts: a date such as 2027-01-01T12:00:00Z, a duration from now, or milliseconds since 1970
+    #[arg(long, visible_alias = "start", value_name = "TIME", value_parser = crate::time::parse_time, default_value = "0s")]
     timestamp_ms: Timestamp,
     #[command(flatten)]
     timing: Timing,
@@ -80,13 +80,16 @@ impl Command {
             Self::New(args) => (args.create()?, args.style),
             Self::Show { file, style } => (load_genesis(&file)?, style),
         };
+        warn_of_mistaken_start(&genesis);
         let summary = json!({
             "chain_id": genesis.chain_id(),
+            "start": format_date(genesis.timestamp_ms),
+            "timestamp_ms": genesis.timestamp_ms,
             "validators": genesis.validators.len(),
             "accounts": genesis.accounts.len(),
             "supply": genesis.supply(),
         });
-        style.show(&summary, &["chain_id", "validators", "accounts", "supply"])
+        style.show(&summary, &["chain_id", "start", "validators", "accounts", "supply"])
     }
 }
 
@@ -111,6 +114,12 @@ impl NewArgs {
         };
         genesis.validate().map_err(Fatal::usage)?;
         write(&self.file, &genesis).map(|()| genesis)
+    }
+}
+
+pub fn warn_of_mistaken_start(genesis: &Genesis) {
+    if let Some(mistake) = mistaken_start(genesis) {
+        progress(&format!("warning: {mistake}"));
     }
 }
 

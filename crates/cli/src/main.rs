@@ -2,17 +2,21 @@
 
 mod api;
 mod certificates;
+mod children;
 mod config;
 mod devnet;
 mod doctor;
 mod genesis;
+mod inspect;
 mod keys;
 mod light;
 mod load;
 mod meter;
+mod node_folder;
 mod node_layout;
 mod output;
 mod query;
+mod run;
 mod service_kind;
 #[cfg(feature = "simulate")]
 mod simulate;
@@ -20,12 +24,15 @@ mod simulate;
 #[path = "no_simulator.rs"]
 mod simulate;
 mod snapshot;
+mod status;
 mod time;
 mod tx;
 
 use std::process::ExitCode;
 
+use albatross_client::without_credentials;
 use albatross_runtime::{Fatal, ProbeArgs, ServiceArgs, run};
+use clap::error::ContextValue;
 use clap::{CommandFactory, Parser};
 
 /// A proof-of-stake validator for the Albatross consensus protocol.
@@ -36,8 +43,16 @@ enum Command {
     Devnet(devnet::Args),
     /// Send transfers to a devnet at a fixed rate, and count them in its blocks
     Load(load::Args),
-    /// Show where a node stands
-    Status(query::Query),
+    /// Run all the services that have a config in a node's folder, and restart any that ends
+    Run(run::Args),
+    /// Show where a node stands, whether the chain is moving, and when the next election is due
+    Status(status::Args),
+    /// Show who is voting and who is silent
+    Consensus(inspect::NodeArgs),
+    /// List a node's peers. With --dir, also their addresses
+    Peers(inspect::NodeArgs),
+    /// List the transactions that wait for a block, by sender, with the nonces that they wait for
+    Mempool(inspect::MempoolArgs),
     /// Show a block
     Block(query::BlockArgs),
     /// Show an address's balance, stake or contract
@@ -100,6 +115,9 @@ enum Command {
     /// Create, move and resume the journal of a stopped signer
     #[command(subcommand)]
     Journal(albatross_signer::JournalCommand),
+    /// Move validators to another signer, with checks at both ends
+    #[command(subcommand)]
+    MoveSigner(albatross_signer::MoveCommand),
     /// Check a signer's audit log
     #[command(subcommand)]
     Audit(albatross_signer::AuditCommand),
@@ -112,7 +130,20 @@ enum Command {
 }
 
 fn main() -> ExitCode {
-    Command::parse().run().map_or_else(|error| error.report(), |()| ExitCode::SUCCESS)
+    let command = Command::try_parse().unwrap_or_else(|error| without_passwords(error).exit());
+    command.run().map_or_else(|error| error.report(), |()| ExitCode::SUCCESS)
+}
+
+/// The parser quotes what it could not use, which may be a URL with a password, or a piece of one.
+fn without_passwords(mut error: clap::Error) -> clap::Error {
+    let quoted = error.context().filter_map(|(kind, value)| match value {
+        ContextValue::String(text) if text.contains('@') => Some((kind, without_credentials(text))),
+        _ => None,
+    });
+    for (kind, text) in quoted.collect::<Vec<_>>() {
+        error.insert(kind, ContextValue::String(text));
+    }
+    error
 }
 
 impl Command {
@@ -120,7 +151,11 @@ impl Command {
         match self {
             Self::Devnet(args) => args.run(),
             Self::Load(args) => args.run(),
-            Self::Status(query) => query.status(),
+            Self::Run(args) => args.run(),
+            Self::Status(args) => args.run(),
+            Self::Consensus(node) => node.consensus(),
+            Self::Peers(node) => node.peers(),
+            Self::Mempool(args) => args.run(),
             Self::Block(args) => args.run(),
             Self::Account(args) => args.run(),
             Self::Supply(query) => query.supply(),
@@ -147,6 +182,7 @@ impl Command {
             Self::Probe(args) => args.run(),
             Self::Certificates(args) => args.run(),
             Self::Journal(command) => output::result(&command.run()?),
+            Self::MoveSigner(command) => output::result(&command.run()?),
             Self::Audit(command) => output::result(&command.run()?),
             Self::Simulate(args) => args.run(),
             Self::Figures(args) => args.run(),

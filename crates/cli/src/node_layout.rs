@@ -1,8 +1,9 @@
 //! One node on one machine: where its files and ports are, and the configs that say so.
 
-use std::net::{Ipv4Addr, SocketAddr};
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::path::PathBuf;
 
+use albatross_gateway::{PeerAddress, Scope};
 use albatross_runtime::Fatal;
 
 use crate::certificates::{OPERATOR, YEAR, issue, issue_missing};
@@ -25,6 +26,25 @@ pub struct NodeLayout {
     pub store_settings: String,
     /// A file for the proof's verifier key that several processes share, so that only one has to derive it.
     pub verifier_key: Option<String>,
+    /// Absolute, or relative to `dir`.
+    pub password_file: Option<String>,
+    /// Where peers on other machines dial it.
+    pub public_address: Option<PeerAddress>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+pub enum Mode {
+    /// Verify and keep every block
+    History,
+    /// Download the latest state, and keep the last few epochs
+    Full,
+}
+
+impl Mode {
+    /// A line of the store's config.
+    pub fn setting(self) -> String {
+        format!("mode = \"{}\"\n", if self == Self::Full { "full" } else { "history" })
+    }
 }
 
 /// One process of a node.
@@ -82,6 +102,8 @@ impl NodeLayout {
             store: Role::of(ServiceKind::Store),
             store_settings: String::new(),
             verifier_key: None,
+            password_file: None,
+            public_address: None,
         }
     }
 
@@ -147,10 +169,13 @@ impl NodeLayout {
             roles.map(|role| format!("{} = \"{}\"\n", role.name, self.grpc(role))).collect()
         };
         let data_dir = format!("data_dir = \"{}\"\n", role.kind.name());
-        let verifier_key: String =
-            self.verifier_key.iter().map(|file| format!("verifier_key = {}\n", toml::Value::from(&**file))).collect();
+        let optional = |key: &str, file: &Option<String>| -> String {
+            file.iter().map(|file| format!("{key} = {}\n", toml::Value::from(&**file))).collect()
+        };
+        let verifier_key = optional("verifier_key", &self.verifier_key);
+        let password_file = optional("password_file", &self.password_file);
         let own = match role.kind {
-            Signer => format!("{data_dir}keys_dir = \"{}\"\n\n{PERMISSIONS}", Self::KEYS_DIR),
+            Signer => format!("{data_dir}keys_dir = \"{}\"\n{password_file}\n{PERMISSIONS}", Self::KEYS_DIR),
             Proposer => format!("{}{}\n", dials(&[Signer, Store, Gateway]), self.aggregator_setting(self.aggregators)),
             Aggregator => dials(&[Store, Gateway]),
             Store => format!("{data_dir}{verifier_key}{}", self.store_settings),
@@ -158,10 +183,10 @@ impl NodeLayout {
             Gateway => {
                 let store = dials(&[Store]);
                 let api = self.api();
-                let p2p = self.p2p();
+                let listen = self.listen_settings();
                 let peers = toml::Value::from(self.peers.clone());
                 let private = if self.is_private { "private = true\n" } else { "" };
-                let p2p = format!("listen = \"{p2p}\"\npeers = {peers}\n{private}");
+                let p2p = format!("{listen}peers = {peers}\n{private}");
                 format!("{data_dir}{store}\n[api]\nlisten = \"{api}\"\n\n[p2p]\n{p2p}")
             }
         };
@@ -172,6 +197,17 @@ impl NodeLayout {
         let grpc = self.grpc(role);
         let admin = self.admin(role);
         format!("genesis = {genesis}\n{own}\n[grpc]\nlisten = \"{grpc}\"\n{tls}\n[admin]\nlisten = \"{admin}\"\n")
+    }
+
+    fn listen_settings(&self) -> String {
+        let Some(public) = &self.public_address else { return format!("listen = \"{}\"\n", self.p2p()) };
+        let is_ip6 = public.ip().is_some_and(|ip| ip.is_ipv6()) || public.to_string().starts_with("/dns6/");
+        let any: IpAddr = if is_ip6 { Ipv6Addr::UNSPECIFIED.into() } else { Ipv4Addr::UNSPECIFIED.into() };
+        let listen = SocketAddr::new(any, self.p2p().port());
+        // A node that is reached on a private network has its peers there too.
+        let is_local = public.ip().is_some_and(|ip| Scope::of(ip, false) != Scope::Public);
+        let local_network = if is_local { "local_network = true\n" } else { "" };
+        format!("listen = \"{listen}\"\nadvertise = [\"{public}\"]\n{local_network}")
     }
 
     /// A proposer's line for this many replicas.

@@ -2,8 +2,11 @@
 
 use std::io::{ErrorKind, Write};
 
-use albatross_runtime::Fatal;
+use albatross_runtime::{Fatal, format_date};
+use albatross_types::Timestamp;
 use serde_json::Value;
+
+use crate::time::is_date;
 
 /// Whether a result is for a person or a script.
 #[derive(Debug, Clone, Copy, clap::Args)]
@@ -42,11 +45,29 @@ pub fn plain(value: &Value) -> String {
         Value::Array(items) => items.iter().map(plain).collect::<Vec<_>>().join(", "),
         Value::Object(fields) => {
             let (kind, rest): (Vec<_>, Vec<_>) = fields.iter().partition(|(name, _)| *name == "type");
-            let rest = rest.into_iter().map(|(name, value)| format!("{}={}", name.escape_debug(), plain(value)));
+            let rest =
+                rest.into_iter().map(|(name, value)| format!("{}={}", name.escape_debug(), field_text(name, value)));
             kind.into_iter().map(|(_, kind)| plain(kind)).chain(rest).collect::<Vec<_>>().join(" ")
         }
         other => other.to_string(),
     }
+}
+
+/// [`plain`], with the date after a time in milliseconds.
+pub fn field_text(name: &str, value: &Value) -> String {
+    match value.as_u64().filter(|number| is_date(name, *number)) {
+        Some(millis) => format!("{millis} ({})", format_date(Timestamp(millis))),
+        None => plain(value),
+    }
+}
+
+/// A table of the named fields of each entry, under a heading.
+pub fn columns(entries: &Value, fields: &[&str]) -> String {
+    let heading = fields.iter().map(|field| field.replace('_', " ")).collect();
+    let row = |entry: &Value| fields.iter().map(|field| plain(&entry[field])).collect();
+    let rows: Vec<Vec<String>> =
+        std::iter::once(heading).chain(entries.as_array().into_iter().flatten().map(row)).collect();
+    table(&rows)
 }
 
 /// Leaves out fields that are null or empty, and gives each item of a list its own line.
@@ -59,7 +80,7 @@ pub fn listing(value: &Value, fields: &[&str]) -> String {
             single => std::slice::from_ref(single),
         };
         let labels = std::iter::once(field.replace(['.', '_'], " ")).chain(std::iter::repeat(String::new()));
-        rows.extend(labels.zip(items).map(|(label, item)| vec![label, plain(item)]));
+        rows.extend(labels.zip(items).map(|(label, item)| vec![label, field_text(field, item)]));
     }
     table(&rows)
 }

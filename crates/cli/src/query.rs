@@ -37,33 +37,7 @@ pub struct AccountArgs {
 
 impl Query {
     pub fn show(&self, path: &str, fields: &[&str]) -> Result<(), Fatal> {
-        self.style.show(&self.api.connect().get(path)?, fields)
-    }
-
-    pub fn status(&self) -> Result<(), Fatal> {
-        let fields = [
-            "chain_id",
-            "head.height",
-            "head.hash",
-            "finalized.height",
-            "finalized.hash",
-            "epoch",
-            "version",
-            "mode",
-            "oldest_height",
-            "proved_epoch",
-            "peers",
-            "synced",
-            "reasons",
-            "progress",
-            "note",
-        ];
-        let mut status = self.api.connect().get("/v1/status")?;
-        if !self.style.json {
-            status["note"] = status["progress"]["note"].clone();
-            status["progress"] = describe_progress(&status["progress"]).into();
-        }
-        self.style.show(&status, &fields)
+        self.style.show(&self.api.connect_and_warn().get(path)?, fields)
     }
 
     pub fn supply(&self) -> Result<(), Fatal> {

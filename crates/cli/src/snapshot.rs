@@ -57,7 +57,7 @@ impl Command {
         let (BlockId { height, hash }, style) = match self {
             Self::Export { file, genesis, api, style } => {
                 let genesis = load_genesis(&genesis)?;
-                let api = api.connect();
+                let api = api.connect_and_warn();
                 let ask = &mut |question: &Question| {
                     let mut attempts = 1..ATTEMPTS;
                     loop {

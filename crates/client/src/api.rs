@@ -10,10 +10,12 @@ use ureq::config::ConfigBuilder;
 use ureq::http::{Response, Uri};
 use ureq::tls::TlsConfig;
 use ureq::typestate::AgentScope;
-use ureq::{Agent, Body};
+use ureq::{Agent, Body, RequestBuilder};
 
 use crate::answers::parse;
+use crate::environment::{proxy_for, trusted_cas};
 use crate::error::{ApiError, Problem};
+use crate::url::{authorization, without_credentials};
 
 /// How long a stream of events may take to open.
 const STREAM_OPENING_TIME: Duration = Duration::from_secs(15);
@@ -24,12 +26,15 @@ const MAX_ANSWER_BYTES: u64 = 32 << 20;
 const MAX_STREAM_BYTES: u64 = 1 << 30;
 
 pub struct Api {
+    /// It has no user or password, so it may be shown.
     base: String,
-    agent: Agent,
+    authorization: Option<String>,
+    /// Or what is wrong with the environment's proxy or CAs, which each call then reports.
+    agent: Result<Agent, String>,
 }
 
 impl Api {
-    /// `base` is a URL as [`parse_url`] returns it. Each call may take `timeout`.
+    /// `base` is a URL as [`crate::parse_url`] returns it. Each call may take `timeout`.
     pub fn new(base: &str, timeout: Duration) -> Self {
         Self::with_config(base, Agent::config_builder().timeout_global(Some(timeout)))
     }
@@ -49,29 +54,36 @@ impl Api {
         Self::with_config(base, config)
     }
 
-    fn with_config(base: &str, config: ConfigBuilder<AgentScope>) -> Self {
-        #[expect(deprecated, reason = "ring has no post-quantum key exchange; all that this link carries is public")]
-        let provider = Arc::new(rustls::crypto::ring::default_provider());
-        let tls = TlsConfig::builder().unversioned_rustls_crypto_provider(provider).build();
-        let mut config = config.tls_config(tls).http_status_as_error(false).max_redirects(0);
-        if base.parse::<Uri>().is_ok_and(|url| matches!(url.host(), Some("127.0.0.1" | "localhost" | "[::1]"))) {
-            config = config.proxy(None);
-        }
-        Self { base: base.into(), agent: config.build().into() }
+    fn with_config(url: &str, config: ConfigBuilder<AgentScope>) -> Self {
+        let base = without_credentials(url);
+        Self { agent: agent_for(&base, config), authorization: authorization(url), base }
     }
 
     pub fn get(&self, path: &str) -> Result<Value, ApiError> {
-        self.read(self.agent.get(format!("{}{path}", self.base)).call())
+        self.read(self.request(path, Agent::get)?.call())
     }
 
     /// `body` is JSON.
     pub(crate) fn post(&self, path: &str, body: &str) -> Result<Value, ApiError> {
-        self.read(self.agent.post(format!("{}{path}", self.base)).content_type("application/json").send(body))
+        self.read(self.request(path, Agent::post)?.content_type("application/json").send(body))
+    }
+
+    fn request<B>(
+        &self,
+        path: &str,
+        method: fn(&Agent, String) -> RequestBuilder<B>,
+    ) -> Result<RequestBuilder<B>, ApiError> {
+        let agent = self.agent.as_ref().map_err(|flaw| self.unreachable(flaw))?;
+        let request = method(agent, format!("{}{path}", self.base));
+        Ok(match &self.authorization {
+            Some(credentials) => request.header("authorization", credentials),
+            None => request,
+        })
     }
 
     /// The binary exchange whose answers carry proofs. Also gives the answer's size in bytes.
     pub fn fetch(&self, question: &Question) -> Result<(Answer, usize), ApiError> {
-        let request = self.agent.post(format!("{}/v1/fetch", self.base)).content_type("application/octet-stream");
+        let request = self.request("/v1/fetch", Agent::post)?.content_type("application/octet-stream");
         let mut response = request.send(question.to_message()).map_err(|error| self.unreachable(error))?;
         let status = response.status();
         if !status.is_success() {
@@ -85,7 +97,7 @@ impl Api {
 
     /// The data of each server-sent event, until the stream breaks or has brought a gigabyte.
     pub fn events(&self) -> Result<impl Iterator<Item = Value> + Send + use<>, ApiError> {
-        let request = self.agent.get(format!("{}/v1/events", self.base)).config();
+        let request = self.request("/v1/events", Agent::get)?.config();
         let request = request
             .timeout_global(None)
             .timeout_recv_body(None)
@@ -100,7 +112,11 @@ impl Api {
     }
 
     fn unreachable(&self, reason: impl ToString) -> ApiError {
-        ApiError::Unreachable { url: self.base.clone(), reason: reason.to_string() }
+        let mut reason = reason.to_string();
+        if reason.contains("UnknownIssuer") {
+            reason += "; name the file of its CA in SSL_CERT_FILE";
+        }
+        ApiError::Unreachable { url: self.base.clone(), reason }
     }
 
     fn read(&self, response: Result<Response<Body>, ureq::Error>) -> Result<Value, ApiError> {
@@ -115,16 +131,20 @@ impl Api {
         match serde_json::from_slice::<Value>(&bytes) {
             Ok(answer) if status.is_success() && answer.is_object() => Ok(answer),
             Ok(answer) if answer["error"].is_object() => Err(parse::<Problem>("error", &answer["error"])?.into()),
+            _ if status == 401 => Err(self.unreachable("it answered 401; give its user and password in the URL")),
             _ => Err(self.unreachable(format!("it answered {status}, and not as an Albatross gateway does"))),
         }
     }
 }
 
-/// Checks the URL of a node, and takes off a closing slash.
-pub fn parse_url(text: &str) -> Result<String, String> {
-    let base = text.trim().trim_end_matches('/');
-    match base.parse::<Uri>() {
-        Ok(url) if matches!(url.scheme_str(), Some("http" | "https")) && url.query().is_none() => Ok(base.into()),
-        _ => Err("write a URL such as http://127.0.0.1:17600".into()),
+fn agent_for(base: &str, config: ConfigBuilder<AgentScope>) -> Result<Agent, String> {
+    let url: Uri = base.parse().map_err(|_| "that is no URL")?;
+    let proxy = proxy_for(&url, |name| std::env::var(name).ok())?;
+    #[expect(deprecated, reason = "ring has no post-quantum key exchange")]
+    let provider = Arc::new(rustls::crypto::ring::default_provider());
+    let mut tls = TlsConfig::builder().unversioned_rustls_crypto_provider(provider);
+    if proxy.iter().map(|proxy| proxy.uri()).chain([&url]).any(|url| url.scheme_str() == Some("https")) {
+        tls = tls.root_certs(trusted_cas()?);
     }
+    Ok(config.tls_config(tls.build()).proxy(proxy).http_status_as_error(false).max_redirects(0).build().into())
 }

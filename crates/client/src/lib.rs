@@ -5,11 +5,15 @@
 
 mod answers;
 mod api;
+mod delivery;
+mod environment;
 mod error;
 mod queries;
 mod sending;
+mod url;
 
 pub use answers::{Account, BlockPointer, Receipt, Stage, Status, TransactionState};
-pub use api::{Api, parse_url};
+pub use api::Api;
 pub use error::{ApiError, Problem};
 pub use sending::{Prepared, Submission, Terms};
+pub use url::{parse_url, without_credentials};

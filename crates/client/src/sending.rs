@@ -82,13 +82,14 @@ impl Api {
         Ok(Prepared { chain_id: status.chain_id, unsigned })
     }
 
-    /// Prepares, signs and submits. It returns the transaction that the node took.
+    /// Prepares, signs and submits.
+    /// It returns the transaction that the node took, and fails as [`Self::deliver`] does.
     pub fn send(&self, key: &SigningKey, operation: Operation, terms: Terms) -> Result<Transaction, ApiError> {
         let mut attempts = 1;
         loop {
             let Prepared { chain_id, unsigned } = self.prepare(key.public(), operation.clone(), terms)?;
             let transaction = unsigned.sign(&chain_id, key);
-            let Err(error) = self.submit(&transaction) else { return Ok(transaction) };
+            let Err(error) = self.deliver(&transaction) else { return Ok(transaction) };
 
             let is_nonce_taken = error.has_code("nonce_pending") || error.has_code("wrong_nonce");
             if !is_nonce_taken || terms.nonce.is_some() || attempts == NONCE_ATTEMPTS {

@@ -20,6 +20,11 @@ pub struct SkipTimer {
 }
 
 impl SkipTimer {
+    /// How long validators wait for the child of this view's head, once that is due.
+    pub fn patience(params: &Params, view: &ChainView) -> Millis {
+        timeout(params, view.consecutive_skips())
+    }
+
     pub fn handle_view(&mut self, params: &Params, view: &ChainView, now: Timestamp) {
         self.deadlines.retain(|ballot, _| view.skip_ballots.contains(ballot));
         let due = match view.skip_ballots.len() {
@@ -27,7 +32,7 @@ impl SkipTimer {
             // The view has the timestamp of one head only. Another may be as far ahead as a block can be.
             _ => now + params.clock_drift + params.block_separation,
         };
-        let mut deadline = now.max(due) + timeout(params, view.consecutive_skips());
+        let mut deadline = now.max(due) + Self::patience(params, view);
         if Sabotage::SharedSkipTimer.is_on() {
             deadline = self.deadlines.values().next().map_or(deadline, |first| first.unwrap_or(now));
         }

@@ -1,8 +1,8 @@
-//! The admin port: `/livez`, `/readyz` and `/metrics`.
+//! The admin port: `/livez`, `/readyz`, `/metrics`, and the pages that a service adds.
 
 use std::net::TcpListener;
 
-use actix_web::{App, HttpResponse, HttpServer, web};
+use actix_web::{App, HttpResponse, HttpServer, Route, guard, web};
 use serde_json::json;
 
 use crate::vitals::Vitals;
@@ -15,9 +15,10 @@ pub(crate) fn serve(listener: TcpListener, health: Health, metrics: Metrics, vit
     let app = move || {
         App::new()
             .app_data(state.clone())
-            .route("/livez", web::get().to(live))
-            .route("/readyz", web::get().to(ready))
-            .route("/metrics", web::get().to(render))
+            .route("/livez", reading().to(live))
+            .route("/readyz", reading().to(ready))
+            .route("/metrics", reading().to(render))
+            .route("/{page}", reading().to(page))
     };
     let server = HttpServer::new(app).workers(1).max_connections(MAX_CONNECTIONS).disable_signals();
     tokio::spawn(server.listen(listener).map_err(Fatal::failed)?.run());
@@ -25,6 +26,18 @@ pub(crate) fn serve(listener: TcpListener, health: Health, metrics: Metrics, vit
 }
 
 type State = web::Data<(Health, Metrics, Vitals)>;
+
+fn reading() -> Route {
+    web::route().guard(guard::Any(guard::Get()).or(guard::Head()))
+}
+
+async fn page(state: State, name: web::Path<String>) -> HttpResponse {
+    let Some(page) = state.0.page(&name) else { return HttpResponse::NotFound().finish() };
+    match page.await {
+        Some(page) => HttpResponse::Ok().json(page),
+        None => HttpResponse::ServiceUnavailable().finish(),
+    }
+}
 
 async fn live(state: State) -> HttpResponse {
     match state.0.is_live().await {

@@ -1,9 +1,10 @@
-//! Readiness and liveness.
+//! What the admin port tells an operator: readiness, liveness, and the pages of one service.
 
 use std::collections::BTreeMap;
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use futures::future::BoxFuture;
+use serde_json::Value;
 use tokio::sync::watch;
 
 /// Questions to the service's actor.
@@ -12,11 +13,15 @@ pub(crate) struct Probe {
     pub backlog: Box<dyn Fn() -> usize + Send + Sync>,
 }
 
+/// Makes a page, or `None` if the service cannot answer now.
+type Page = Box<dyn Fn() -> BoxFuture<'static, Option<Value>> + Send>;
+
 /// The reasons why this process is not ready, by topic. It is ready when there are none.
 #[derive(Clone, Default)]
 pub struct Health {
     reasons: watch::Sender<BTreeMap<&'static str, String>>,
     probe: Arc<OnceLock<Probe>>,
+    pages: Arc<Mutex<BTreeMap<&'static str, Page>>>,
 }
 
 impl Health {
@@ -50,6 +55,18 @@ impl Health {
 
     pub fn reasons(&self) -> Vec<String> {
         self.reasons.borrow().values().cloned().collect()
+    }
+
+    /// Serves what `make` gives as JSON, at `/NAME` on the admin port.
+    pub fn add_page<F>(&self, name: &'static str, make: impl Fn() -> F + Send + 'static)
+    where
+        F: Future<Output = Option<Value>> + Send + 'static,
+    {
+        self.pages.lock().unwrap_or_else(PoisonError::into_inner).insert(name, Box::new(move || Box::pin(make())));
+    }
+
+    pub(crate) fn page(&self, name: &str) -> Option<BoxFuture<'static, Option<Value>>> {
+        self.pages.lock().unwrap_or_else(PoisonError::into_inner).get(name).map(|make| make())
     }
 
     pub(crate) fn changes(&self) -> watch::Receiver<BTreeMap<&'static str, String>> {

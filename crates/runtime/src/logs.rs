@@ -13,6 +13,8 @@ use tracing_subscriber::filter::Targets;
 use tracing_subscriber::layer::Context;
 use tracing_subscriber::prelude::*;
 
+use crate::stderr::LossyStderr;
+
 const OUR_TARGET: &str = "albatross";
 /// Peers can make libraries warn at will, so each place in a library is heard only once in this time.
 const LIBRARY_PAUSE: Duration = Duration::from_secs(10);
@@ -55,7 +57,8 @@ struct LibraryThrottle {
 
 impl LogSettings {
     pub(crate) fn install(&self) {
-        let layer = tracing_subscriber::fmt::layer().with_writer(stderr).with_target(false).log_internal_errors(false);
+        let layer =
+            tracing_subscriber::fmt::layer().with_writer(|| LossyStderr).with_target(false).log_internal_errors(false);
         let layer = match self.format {
             LogFormat::Text => layer.with_ansi(stderr().is_terminal()).boxed(),
             LogFormat::Json => layer.json().flatten_event(true).boxed(),

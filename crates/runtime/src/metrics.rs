@@ -2,7 +2,7 @@
 
 use prometheus::core::Collector;
 use prometheus::{
-    Histogram, HistogramOpts, HistogramVec, IntCounter, IntCounterVec, IntGauge, IntGaugeVec, Opts, Registry,
+    Gauge, Histogram, HistogramOpts, HistogramVec, IntCounter, IntCounterVec, IntGauge, IntGaugeVec, Opts, Registry,
     TextEncoder,
 };
 
@@ -13,6 +13,10 @@ pub struct Metrics(Registry);
 impl Metrics {
     pub fn gauge(&self, name: &str, help: &str) -> IntGauge {
         self.register(IntGauge::with_opts(options(name, help)))
+    }
+
+    pub fn fractional_gauge(&self, name: &str, help: &str) -> Gauge {
+        self.register(Gauge::with_opts(options(name, help)))
     }
 
     pub fn counter(&self, name: &str, help: &str) -> IntCounter {
@@ -54,7 +58,7 @@ impl Metrics {
         TextEncoder::new().encode_to_string(&self.0.gather()).unwrap_or_default()
     }
 
-    fn register<C: Collector + Clone + 'static>(&self, collector: prometheus::Result<C>) -> C {
+    pub(crate) fn register<C: Collector + Clone + 'static>(&self, collector: prometheus::Result<C>) -> C {
         let collector = collector.expect("metric names are valid");
         self.0.register(Box::new(collector.clone())).expect("metric names are unique");
         collector

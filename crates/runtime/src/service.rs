@@ -10,8 +10,10 @@ use tokio::signal::unix::{SignalKind, signal};
 use tonic::service::Routes;
 
 use crate::grpc::{Dialer, Gate};
+use crate::open_files::raise_open_file_limit;
+use crate::stderr::LossyStderr;
 use crate::vitals::Vitals;
-use crate::{ConfigArgs, Fatal, Health, Metrics, ServiceConfig, admin, grpc, load_genesis};
+use crate::{ConfigArgs, Fatal, Health, Metrics, ServiceConfig, admin, grpc, load_genesis, mistaken_start};
 
 /// How long a stop waits for the service's last work.
 const STOP_TIMEOUT: Duration = Duration::from_secs(5);
@@ -55,6 +57,9 @@ pub struct ServiceArgs {
 
 /// Runs a service until SIGTERM or SIGINT.
 pub fn run<S: Service>(args: &ServiceArgs) -> Result<(), Fatal> {
+    let system = actix::System::new();
+    system.block_on(async { ignore_ordinary_signals() })?;
+    raise_open_file_limit();
     let config: S::Config = args.settings.load()?;
     let common = config.common();
     let genesis = load_genesis(common.genesis)?;
@@ -64,12 +69,14 @@ pub fn run<S: Service>(args: &ServiceArgs) -> Result<(), Fatal> {
     let admin_port = bind("admin.listen", common.admin.listen)?;
     common.log.install();
     abort_on_panic();
+    if let Some(mistake) = mistaken_start(&genesis) {
+        tracing::warn!("{mistake}");
+    }
 
     let spec = ChainSpec::of(&genesis);
     let health = Health::default();
     let metrics = Metrics::default();
     health.set_phase(Some("starting"));
-    let system = actix::System::new();
     let result = system.block_on(async {
         let mut stop = std::pin::pin!(stop_signal(args.stop_with_stdin)?);
         admin::serve(admin_port, health.clone(), metrics.clone(), Vitals::new(&metrics, config.data_dir()))?;
@@ -96,6 +103,7 @@ pub fn run<S: Service>(args: &ServiceArgs) -> Result<(), Fatal> {
     });
     // Dropping the runtime would wait for blocking work, such as a long replay, that no longer matters.
     std::mem::forget(system);
+    LossyStderr::drain();
     result
 }
 
@@ -108,6 +116,13 @@ pub fn bind(setting: &str, address: SocketAddr) -> Result<TcpListener, Fatal> {
         }
         _ => Fatal::failed(format!("cannot listen on {address} ({setting}): {error}")),
     })
+}
+
+/// Lets the process outlive the signals that a closed terminal, `logrotate` and habit send. It needs a runtime.
+pub fn ignore_ordinary_signals() -> Result<(), Fatal> {
+    // A signal stays caught for as long as the process lives, also once nobody listens for it.
+    let ordinary = [SignalKind::hangup(), SignalKind::user_defined1(), SignalKind::user_defined2()];
+    ordinary.into_iter().try_for_each(|kind| signal(kind).map(drop)).map_err(Fatal::failed)
 }
 
 /// Resolves at SIGTERM or SIGINT and, if asked, when standard input closes. Signals are caught from this call on.
@@ -132,9 +147,9 @@ pub fn stop_signal(watch_stdin: bool) -> Result<impl Future<Output = ()>, Fatal>
 
 /// A panic on any thread ends the process, in every build profile: half a service is worse than none.
 fn abort_on_panic() {
-    let report = std::panic::take_hook();
-    std::panic::set_hook(Box::new(move |panic| {
-        report(panic);
+    std::panic::set_hook(Box::new(|panic| {
+        LossyStderr::write_line(&format!("{panic}\n{}", std::backtrace::Backtrace::capture()));
+        LossyStderr::drain();
         std::process::abort();
     }));
 }

@@ -135,6 +135,17 @@ impl Params {
         Height(self.last_macro(height).0.saturating_add(self.blocks_per_batch.into()))
     }
 
+    /// The first election block above `height`.
+    pub fn next_election(&self, height: Height) -> Height {
+        self.end_of(self.epoch_of(height.next()))
+    }
+
+    /// The first macro block above `height` at which an election's candidates are fixed.
+    pub fn next_snapshot(&self, height: Height) -> Height {
+        let election = self.next_election(self.next_macro(height));
+        Height(election.0.saturating_sub(self.blocks_per_batch.into()))
+    }
+
     /// The election block that ends `epoch`.
     pub fn end_of(&self, epoch: Epoch) -> Height {
         Height(epoch.0.saturating_mul(self.blocks_per_epoch()))

@@ -193,6 +193,40 @@ impl Operation {
             _ => None,
         }
     }
+
+    /// The address that it pays, or that it lets collect coins later.
+    pub fn beneficiary(&self) -> Option<Address> {
+        match *self {
+            Self::Transfer { to, .. } | Self::ReleaseHtlc { to, .. } => Some(to),
+            Self::CreateValidator { reward_address, .. } => Some(reward_address),
+            Self::UpdateValidator { reward_address, .. } => reward_address,
+            Self::CreateHtlc { recipient, .. } => Some(recipient),
+            Self::CreateVesting { owner, .. } => Some(owner),
+            Self::Signal { .. }
+            | Self::RetireValidator
+            | Self::DeleteValidator
+            | Self::CreateStaker { .. }
+            | Self::AddStake { .. }
+            | Self::ChangeDelegation { .. }
+            | Self::DeactivateStake { .. }
+            | Self::WithdrawStake { .. }
+            | Self::DeleteStaker
+            | Self::ClaimHtlc { .. }
+            | Self::RefundHtlc { .. }
+            | Self::WithdrawVested { .. } => None,
+        }
+    }
+
+    /// Says which of its times is not in milliseconds. The chain's rules allow any time, so this is for its sender.
+    pub fn mistaken_time(&self) -> Option<String> {
+        let (field, time) = match self {
+            Self::CreateHtlc { timeout_ms, .. } => ("timeout_ms", timeout_ms),
+            Self::CreateVesting { schedule, .. } => ("start_ms", &schedule.start_ms),
+            _ => return None,
+        };
+        let unit = time.mistaken_unit()?;
+        Some(format!("{field} is {time}, which is a time in {unit}; write it in milliseconds since 1970"))
+    }
 }
 
 impl Payer {

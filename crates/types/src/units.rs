@@ -95,6 +95,19 @@ impl Timestamp {
     pub fn minus(self, duration: Millis) -> Self {
         Self(self.0.saturating_sub(duration.0))
     }
+
+    /// The unit that this number was surely written in, if that is not milliseconds.
+    ///
+    /// Each range holds the years 2001 to 2286 in that unit. Zero and the largest number, which people write for
+    /// "always" and "never", are in none of them.
+    pub fn mistaken_unit(self) -> Option<&'static str> {
+        match self.0.checked_ilog10()? {
+            9 => Some("seconds"),
+            15 => Some("microseconds"),
+            18 => Some("nanoseconds"),
+            _ => None,
+        }
+    }
 }
 
 impl Add<Millis> for Timestamp {

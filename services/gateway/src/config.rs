@@ -9,6 +9,7 @@ use albatross_types::Contact;
 use serde::{Deserialize, Serialize};
 
 use crate::peers::address::PeerAddress;
+use crate::web_clients::{AddressRange, Origin};
 
 const MAX_LISTED_PEERS: usize = 128;
 const MAX_BAN_SECONDS: u64 = 30 * 24 * 3_600;
@@ -36,6 +37,15 @@ pub struct ApiSettings {
     /// For each client address. 0 lifts all limits by address, for use behind a proxy that has its own.
     #[serde(default = "default_requests_per_second")]
     pub requests_per_second: u64,
+    /// Calls from these count against the client that their `X-Forwarded-For` names.
+    #[serde(default, deserialize_with = "list_or_commas")]
+    pub trusted_proxies: Vec<AddressRange>,
+    /// The sites whose pages may call the API.
+    #[serde(default, deserialize_with = "list_or_commas")]
+    pub cors_origins: Vec<Origin>,
+    /// Serve the console at `/`.
+    #[serde(default = "default_console")]
+    pub console: bool,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -107,6 +117,10 @@ impl PeerSettings {
 
 fn default_requests_per_second() -> u64 {
     1_000
+}
+
+fn default_console() -> bool {
+    true
 }
 
 fn default_ban_seconds() -> u64 {

@@ -36,8 +36,11 @@ impl GatewayService for Endpoint {
             WatchStream::new(peers.clone()).map(drop),
             WatchStream::from_changes(reach.clone()).map(drop),
         );
-        let updates = changes
-            .map(move |()| Ok(pb::WatchPeersResponse { peers: *peers.borrow(), reach: reach.borrow().encode() }));
+        let proposer = self.network.liveness.note_proposer();
+        let updates = changes.map(move |()| {
+            let _held_by_the_stream = &proposer;
+            Ok(pb::WatchPeersResponse { peers: *peers.borrow(), reach: reach.borrow().encode() })
+        });
         Ok(Response::new(updates.boxed()))
     }
 
@@ -62,6 +65,7 @@ impl GatewayService for Endpoint {
         if let Verdict::Invalid(flaw) = file_record(&self.network, record).await {
             return Err(Status::invalid_argument(format!("record: {flaw}")));
         }
+        self.network.liveness.set_own_validators(validators.clone());
         self.network.directory.send_modify(|directory| directory.set_own(validators));
         self.network.publish(Topic::Records, &bytes).await;
         Ok(Response::new(pb::PublishRecordResponse {}))
@@ -74,6 +78,7 @@ impl GatewayService for Endpoint {
     async fn publish_votes(&self, request: Request<pb::PublishVotesRequest>) -> Reply<pb::PublishVotesResponse> {
         for votes in all::<_, Aggregate>(request.into_inner().votes)? {
             self.network.publish(Topic::Votes, &votes.encode()).await;
+            self.network.liveness.note_votes(&votes);
         }
         Ok(Response::new(pb::PublishVotesResponse {}))
     }
@@ -85,6 +90,7 @@ impl GatewayService for Endpoint {
             let occasion =
                 parcel.occasion().ok_or_else(|| Status::invalid_argument("parcels: each is for one occasion"))?;
             self.network.dispatch.claim(occasion, replica);
+            parcel.aggregates.iter().for_each(|votes| self.network.liveness.note_votes(votes));
         }
         self.network.send_parcels(parcels).await;
         Ok(Response::new(pb::SendParcelsResponse {}))

@@ -7,6 +7,7 @@
 //! | Whom to ask for blocks | [`SyncPlan`] |
 //! | Which votes and proposals to pass on | [`Relay`] |
 //! | Where validators are, and where a parcel goes | [`Directory`] |
+//! | Whether the chain has stalled, and who is silent | [`Liveness`] |
 //!
 //! Everything else is judged by the store before it is forwarded.
 
@@ -14,17 +15,22 @@ mod actor;
 mod bucket;
 mod config;
 mod fetching;
+mod file_budget;
 mod grpc;
 mod http;
 mod inbound;
+mod liveness;
 mod outbound;
 mod p2p;
+mod peer_list;
 mod peers;
 mod relay;
 mod service;
 mod sync;
+mod web_clients;
 
 pub use config::GatewayConfig;
+pub use liveness::Liveness;
 pub use p2p::wire;
 pub use peers::address::{PeerAddress, Scope};
 pub use peers::book::{AddressBook, Standing};

@@ -5,7 +5,7 @@ use albatross_proto::gateway::gateway_service_server::{GatewayServiceServer, SER
 use albatross_proto::store::store_service_client::StoreServiceClient;
 use albatross_proto::store::{WatchNodeRequest, WatchNodeResponse};
 use albatross_runtime::grpc::{Channel, MAX_MESSAGE_BYTES, subscribe, watch_chain};
-use albatross_runtime::{Context, Fatal, Health, Mailbox, Running, Service, Thread, bind};
+use albatross_runtime::{Context, Fatal, Health, Mailbox, Running, Service, Thread, bind, open_file_limit};
 use futures::StreamExt;
 use tokio::sync::{broadcast, watch};
 use tokio_stream::wrappers::WatchStream;
@@ -14,12 +14,14 @@ use tonic::service::Routes;
 use crate::actor::GatewayActor;
 use crate::config::GatewayConfig;
 use crate::fetching::Fetcher;
+use crate::file_budget::FileBudget;
 use crate::grpc::Endpoint;
 use crate::http;
 use crate::inbound::GossipValidator;
+use crate::liveness::monitor::{Monitor, follow_certificates};
 use crate::outbound::{publish_attestations, publish_outbox};
 use crate::p2p::Network;
-use crate::peers::directory::Directory;
+use crate::peer_list::PeerList;
 
 /// What a proposer may lag by.
 const PROPOSAL_BACKLOG: usize = 64;
@@ -38,8 +40,8 @@ impl Service for GatewayService {
         let Context { spec, health, metrics, dialer, gate, .. } = &context;
         let store = dialer.store(&config.store);
         let proofs = dialer.proofs(&config.store);
-        let (network, inbound) =
-            Network::start(&config.data_dir, spec.id, &config.p2p, Directory::new(*spec), metrics)?;
+        let files = FileBudget::within(open_file_limit());
+        let (network, inbound) = Network::start(&config.data_dir, *spec, &config.p2p, files.peer_connections, metrics)?;
 
         let actor = GatewayActor::new(&config, &context, network.clone(), store.clone(), lock);
         let view = actor.watch_view();
@@ -58,6 +60,10 @@ impl Service for GatewayService {
             node: node.clone(),
         };
         tokio::spawn(fetcher.run());
+        tokio::spawn(Monitor::new(metrics).run(network.liveness.clone()));
+        tokio::spawn(follow_certificates(store.clone(), view.clone(), network.liveness.clone()));
+        let peer_list = PeerList::new(network.clone(), mailbox.clone());
+        add_peers_page(health, peer_list.clone());
 
         let proposals = broadcast::Sender::new(PROPOSAL_BACKLOG);
         let records = broadcast::Sender::new(RECORD_BACKLOG);
@@ -85,16 +91,26 @@ impl Service for GatewayService {
             view,
             node,
             peers: peer_count.clone(),
+            peer_list,
+            liveness: network.liveness.clone(),
             health: health.clone(),
         };
-        let limits = http::Limits::new(config.api.requests_per_second as u32, metrics);
-        http::serve(api_port, http::Api::new(*spec, sources), limits)?;
+        let limits =
+            http::Limits::new(config.api.requests_per_second as u32, config.api.trusted_proxies.clone(), metrics);
+        http::serve(api_port, http::Api::new(*spec, sources), limits, &config.api, files.api_connections)?;
 
         let endpoint = Endpoint { network, peers: peer_count, reach: inbound.reach, proposals, records };
         let server = GatewayServiceServer::new(endpoint).max_decoding_message_size(MAX_MESSAGE_BYTES);
         let routes = Routes::new(gate.admit(&["proposer", "aggregator"], server));
         Ok(Running { routes, on_stop: Box::pin(async {}) })
     }
+}
+
+fn add_peers_page(health: &Health, list: PeerList) {
+    health.add_page("peers", move || {
+        let list = list.clone();
+        async move { Some(serde_json::json!({ "peers": list.get().await?[..] })) }
+    });
 }
 
 /// `None` while the store is away.

@@ -14,6 +14,7 @@ use tokio::task::AbortHandle;
 use crate::attester::Attester;
 use crate::config::ProposerConfig;
 use crate::duties::Duties;
+use crate::key_report::Holdings;
 use crate::links::Links;
 use crate::metrics::ProposerMetrics;
 use crate::port::CallError;
@@ -59,6 +60,7 @@ impl Machine for ProposerActor {
         self.metrics.lease.set(self.duties.lease().is_some().into());
         self.metrics.round.set(self.duties.round().map_or(0, |round| round.0.into()));
         self.metrics.clock_offset.set(self.duties.clock_offset_ms());
+        self.metrics.clock_offset_seconds.set(self.duties.clock_offset_ms() as f64 / 1e3);
         agenda.deadline
     }
 }
@@ -84,6 +86,14 @@ impl ProposerActor {
     pub fn stop(&mut self) -> Option<u64> {
         self.stopping = true;
         self.duties.lease()
+    }
+
+    /// A node that is behind has an old registry, which says nothing of the keys that are needed today.
+    pub fn holdings(&self) -> Option<Holdings> {
+        let (_, signer) = self.duties.standing()?;
+        let view =
+            self.duties.view().filter(|view| view.stall.is_none() && view.finalized.height >= signer.finalized)?;
+        Some(Holdings { view: view.clone(), signer: signer.clone() })
     }
 
     fn handle_view(&mut self, view: Option<ChainView>, _: Timestamp) {
@@ -126,7 +136,10 @@ impl ProposerActor {
         match done {
             Done::Acquired(Ok(lease)) => tracing::info!(lease = lease.number, "holding the signer's lease"),
             Done::Renewed(lease, Err(CallError::Refused(_))) => {
-                tracing::warn!(lease, "another proposer has taken the lease")
+                tracing::warn!(
+                    lease,
+                    "the lease is lost: another proposer has taken it, or the signer has a new journal"
+                )
             }
             Done::Produced { parent, result: Ok(()) } => {
                 self.metrics.produced.inc();

@@ -8,6 +8,8 @@ mod attester;
 mod config;
 mod duties;
 mod grpc;
+mod key_needs;
+mod key_report;
 mod links;
 mod metrics;
 mod port;
@@ -18,6 +20,7 @@ mod task;
 
 pub use config::ProposerConfig;
 pub use duties::{Agenda, Duties, Policy};
+pub use key_needs::{KeyNeed, KeyNeeds, KeyNote};
 pub use port::{CallError, Port};
 pub use replicas::Aggregators;
 pub use service::ProposerService;

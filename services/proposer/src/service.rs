@@ -10,6 +10,7 @@ use tonic::service::Routes;
 use crate::actor::ProposerActor;
 use crate::config::ProposerConfig;
 use crate::grpc::Endpoint;
+use crate::key_report::KeyReport;
 use crate::links::Links;
 use crate::replicas::{Aggregators, Gateways};
 
@@ -21,7 +22,7 @@ impl Service for ProposerService {
     type Config = ProposerConfig;
 
     async fn start(config: ProposerConfig, context: Context) -> Result<Running, Fatal> {
-        let Context { health, dialer, gate, .. } = &context;
+        let Context { spec, health, metrics, dialer, gate, .. } = &context;
         let (aggregators, tallies) = Aggregators::subscribe(&config.aggregator, dialer.clone(), health);
         let (gateways, gateway_events) = Gateways::subscribe(&config.gateway, dialer.clone(), health);
         let links = Arc::new(Links {
@@ -39,6 +40,13 @@ impl Service for ProposerService {
                 actor.duties.handle_tally(tally, now);
             }
         });
+
+        let key_report = KeyReport::new(spec.params, dialer.proofs(&config.store), health, metrics);
+        let asked = mailbox.clone();
+        tokio::spawn(key_report.run(move || {
+            let asked = asked.clone();
+            async move { asked.ask(|actor, _| actor.holdings()).await.ok()? }
+        }));
 
         let endpoint = Endpoint { mailbox: mailbox.clone(), links: links.clone() };
         let routes = Routes::new(gate.admit(&["operator"], ProposerServiceServer::new(endpoint)));

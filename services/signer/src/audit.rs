@@ -76,7 +76,7 @@ impl AuditLog {
 
     /// Goes on from the last whole line. A damaged one is kept, for [`Self::verify`] to find.
     pub fn open(folder: &Path, rotation: Rotation) -> Result<Self, DiskError> {
-        fs::create_dir_all(folder).map_err(DiskError::at(folder))?;
+        albatross_disk::create_folder(folder)?;
         let numbers = numbers(folder)?;
         let number = numbers.last().copied().unwrap_or(1);
         let file = append_to(&path(folder, number))?;

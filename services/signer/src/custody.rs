@@ -50,8 +50,8 @@ impl Custody {
             Some(format!(
                 "the keys of {validator} are in use elsewhere, or this journal is an old copy: the network has its \
                  {sighting}, which the journal lacks; if another signer has the keys, stop both and run `albatross \
-                 journal resume` for this one; if the journal was lost or replaced, make a new one with `albatross \
-                 journal init --above HEIGHT`"
+                 journal resume` for this one, as also after `confirm-stall --lower-floor`; if the journal was lost \
+                 or replaced, make a new one with `albatross journal init --above HEIGHT`"
             ))
         } else if finalized < floor {
             Some(format!("this journal signs for {validator} only once height {floor} is final"))

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant, SystemTime};
 use std::{fs, io};
 
-use albatross_disk::DiskError;
+use albatross_disk::{DiskError, is_litter};
 use albatross_keystore::{PasswordSource, ValidatorFile, ValidatorSecrets};
 use albatross_types::Address;
 
@@ -109,11 +109,16 @@ impl KeyFolder {
 
     /// The validators that have a key file in `folder`. It needs no password.
     pub fn addresses(folder: &Path) -> Result<BTreeSet<Address>, DiskError> {
+        Ok(Self::public_parts(folder)?.iter().map(|file| file.address).collect())
+    }
+
+    /// The key files in `folder`, not opened.
+    pub fn public_parts(folder: &Path) -> Result<Vec<ValidatorFile>, DiskError> {
         let Listing { files, flaws } = Listing::of(key_paths(folder)?);
         if let Some(flaw) = flaws.into_iter().next() {
             return Err(flaw);
         }
-        files.keys().map(|path| ValidatorFile::read(path).map(|file| file.address)).collect()
+        files.keys().map(|path| ValidatorFile::read(path)).collect()
     }
 
     /// If the folder cannot be listed, the known files are looked up one by one. So a folder that is gone takes
@@ -180,7 +185,7 @@ fn key_paths(folder: &Path) -> Result<Vec<PathBuf>, DiskError> {
     let mut paths = Vec::new();
     for entry in fs::read_dir(folder).map_err(unreadable)? {
         let path = entry.map_err(unreadable)?.path();
-        if path.extension().is_some_and(|extension| extension == "json") {
+        if path.extension().is_some_and(|extension| extension == "json") && !is_stray(&path) {
             paths.push(path);
         }
         if paths.len() > MAX_FILES {
@@ -188,4 +193,9 @@ fn key_paths(folder: &Path) -> Result<Vec<PathBuf>, DiskError> {
         }
     }
     Ok(paths)
+}
+
+/// A hidden file that another program has left, such as `._validator.json`. One that does hold keys still counts.
+fn is_stray(path: &Path) -> bool {
+    is_litter(path) && !(path.is_file() && ValidatorFile::read(path).is_ok())
 }

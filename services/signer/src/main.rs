@@ -4,7 +4,7 @@ use std::io::Write;
 use std::process::ExitCode;
 
 use albatross_runtime::{Fatal, ProbeArgs, ServiceArgs, run};
-use albatross_signer::{AuditCommand, JournalCommand, SignerService};
+use albatross_signer::{AuditCommand, JournalCommand, MoveCommand, SignerService};
 use clap::Parser;
 
 /// Holds Albatross validator keys, and never signs two things that conflict.
@@ -16,6 +16,9 @@ enum Command {
     /// Create, move and resume the journal of a stopped signer
     #[command(subcommand)]
     Journal(JournalCommand),
+    /// Move validators to another signer, with checks at both ends
+    #[command(subcommand)]
+    MoveSigner(MoveCommand),
     /// Check the audit log
     #[command(subcommand)]
     Audit(AuditCommand),
@@ -28,6 +31,7 @@ fn main() -> ExitCode {
     let result = match Command::parse() {
         Command::Run(args) => run::<SignerService>(&args),
         Command::Journal(command) => command.run().and_then(print),
+        Command::MoveSigner(command) => command.run().and_then(print),
         Command::Probe(args) => args.run(),
         Command::Audit(command) => command.run().and_then(print),
     };

@@ -21,6 +21,13 @@ pub struct OfflineJournal {
     open_batch: Vec<Record>,
 }
 
+/// The file that [`OfflineJournal::export`] writes.
+struct Export {
+    finality: Finality,
+    custody: Custody,
+    rest: Vec<Record>,
+}
+
 impl OfflineJournal {
     pub fn open(data_dir: &Path, genesis: &Genesis) -> Result<Self, DiskError> {
         let spec = ChainSpec::of(genesis);
@@ -32,6 +39,16 @@ impl OfflineJournal {
 
     pub fn has_exported(&self, validator: &Address) -> bool {
         !self.signer.custody.is_here(validator)
+    }
+
+    /// Whether it has begun to sign for `validator`, or would begin without listening.
+    pub(crate) fn signs_for(&self, validator: &Address) -> bool {
+        let custody = &self.signer.custody;
+        custody.is_here(validator) && (custody.cleared.is_none() || custody.is_cleared(validator))
+    }
+
+    pub(crate) fn finality(&self) -> &Finality {
+        &self.signer.finality
     }
 
     /// Retires `validators` here, then writes all that another signer needs to take them over.
@@ -64,20 +81,14 @@ impl OfflineJournal {
         RecordFile::create(file, &label(self.signer.spec.id), &records).map(drop)
     }
 
+    /// The validators that an export moves.
+    pub(crate) fn validators_in(file: &Path, chain_id: ChainId) -> Result<BTreeSet<Address>, DiskError> {
+        Ok(Export::read(file, chain_id)?.custody.moves.into_keys().collect())
+    }
+
     /// Adds an export's protection to ours, and takes none away. Returns its validators.
     pub fn import(&mut self, file: &Path) -> Result<Vec<Address>, DiskError> {
-        let records = RecordFile::read_whole(file, &label(self.signer.spec.id)).map_err(|error| match error {
-            DiskError::Damaged { offset: 0, .. } => {
-                DiskError::content(file, "it is not a file that `journal export` wrote")
-            }
-            error => error,
-        })?;
-        let records = records.split_last().filter(|(last, _)| last.is_empty()).map(|(_, records)| records);
-        let records: Option<Vec<Record>> =
-            records.and_then(|records| records.iter().map(|bytes| Record::decode(bytes).ok()).collect());
-        let Some([Record::Finalized(finality), Record::Custody(theirs), rest @ ..]) = records.as_deref() else {
-            return Err(DiskError::content(file, "this export is not whole; export again"));
-        };
+        let Export { finality, custody: theirs, rest } = Export::read(file, self.signer.spec.id)?;
         let mut ours = self.signer.custody.clone();
         for (validator, (moves, _)) in &theirs.moves {
             if ours.moves.get(validator).is_some_and(|(seen, _)| seen >= moves) {
@@ -155,6 +166,24 @@ impl OfflineJournal {
         } else {
             Ok(())
         }
+    }
+}
+
+impl Export {
+    fn read(file: &Path, chain_id: ChainId) -> Result<Self, DiskError> {
+        let records = RecordFile::read_whole(file, &label(chain_id)).map_err(|error| match error {
+            DiskError::Damaged { offset: 0, .. } => {
+                DiskError::content(file, "it is not a file that `journal export` wrote")
+            }
+            error => error,
+        })?;
+        let records = records.split_last().filter(|(last, _)| last.is_empty()).map(|(_, records)| records);
+        let records: Option<Vec<Record>> =
+            records.and_then(|records| records.iter().map(|bytes| Record::decode(bytes).ok()).collect());
+        let Some([Record::Finalized(finality), Record::Custody(custody), rest @ ..]) = records.as_deref() else {
+            return Err(DiskError::content(file, "this export is not whole; export again"));
+        };
+        Ok(Self { finality: finality.clone(), custody: custody.clone(), rest: rest.to_vec() })
     }
 }
 

@@ -41,6 +41,11 @@ impl Permission {
         Ok(Self { validators, ..self.clone() })
     }
 
+    /// For a rule that is normalised.
+    pub(crate) fn allows(&self, kind: &str, validator: &Address) -> bool {
+        self.operations.iter().any(|name| name == ANY || name == kind) && self.covers(validator)
+    }
+
     fn covers(&self, validator: &Address) -> bool {
         self.validators.first().is_some_and(|first| first == ANY)
             || self.validators.binary_search(&validator.to_string()).is_ok()
@@ -106,9 +111,7 @@ impl Rights {
     }
 
     pub fn allows(&self, kind: &str, validator: &Address) -> bool {
-        self.0
-            .iter()
-            .any(|rule| rule.operations.iter().any(|name| name == ANY || name == kind) && rule.covers(validator))
+        self.0.iter().any(|rule| rule.allows(kind, validator))
     }
 }
 

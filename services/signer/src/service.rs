@@ -15,6 +15,7 @@ use crate::actor::SignerActor;
 use crate::audit::Event;
 use crate::config::SignerConfig;
 use crate::grpc::Endpoint;
+use crate::guided_move::timing::LastFinal;
 use crate::journal::Journal;
 use crate::key_folder::KeyFolder;
 use crate::permissions::Permission;
@@ -58,10 +59,19 @@ async fn start(config: SignerConfig, context: Context) -> Result<Running, Fatal>
     let Context { health, metrics, gate, .. } = context;
     let mailbox = Mailbox::start(actor, Thread::Own, &health);
     tokio::spawn(audit_refusals(gate.clone(), mailbox.clone()));
+    add_finality_page(&health, mailbox.clone());
     tokio::spawn(watch_keys(folder, mailbox.clone(), health));
     let server = SignerServiceServer::new(Endpoint::new(mailbox, permissions, &metrics))
         .max_decoding_message_size(MAX_MESSAGE_BYTES);
     Ok(Running { routes: Routes::new(gate.admit(&["proposer"], server)), on_stop: Box::pin(async {}) })
+}
+
+/// `move-signer plan` reads this, since the journal is locked while the signer runs.
+fn add_finality_page(health: &Health, mailbox: Mailbox<SignerActor>) {
+    health.add_page(LastFinal::PAGE, move || {
+        let mailbox = mailbox.clone();
+        async move { serde_json::to_value(mailbox.ask(|actor, _| LastFinal::of(&actor.signer.finality)).await.ok()?).ok() }
+    });
 }
 
 /// Decrypts off the signer's thread, so that adding a key delays no signature.

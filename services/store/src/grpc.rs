@@ -20,6 +20,7 @@ use crate::archive_thread::unreadable;
 use crate::config::Mode;
 use crate::handles::Handles;
 use crate::intake::Intake;
+use crate::mempool_listing;
 use crate::readers::{Reader, Readers};
 use crate::sync_server::SyncServer;
 
@@ -278,6 +279,22 @@ impl StoreService for Endpoint {
             }
         };
         Ok(Response::new(status.ok_or_else(|| self.not_found("this node knows no such transaction"))?.into()))
+    }
+
+    async fn list_mempool(&self, request: Request<pb::ListMempoolRequest>) -> Reply<pb::ListMempoolResponse> {
+        use pb::list_mempool_request::Scope;
+        let pb::ListMempoolRequest { scope, limit } = request.into_inner();
+        let after = match scope {
+            Some(Scope::Sender(sender)) => {
+                let sender = address("sender", &sender)?;
+                let listing = self.mailbox.ask(move |actor, _| mempool_listing::one_sender(&actor.chain, sender));
+                return Ok(Response::new(listing.await?));
+            }
+            Some(Scope::After(after)) => Some(address("after", &after)?),
+            None => None,
+        };
+        let listing = self.mailbox.ask(move |actor, _| mempool_listing::page(&actor.chain, after, limit as usize));
+        Ok(Response::new(listing.await?))
     }
 
     async fn list_transactions(

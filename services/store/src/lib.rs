@@ -11,6 +11,7 @@ mod freeing;
 mod grpc;
 mod handles;
 mod intake;
+mod mempool_listing;
 mod metrics;
 mod priority;
 mod proofs;

@@ -1,6 +1,7 @@
 //! Transactions that wait for a block: by nonce within a sender, by fee per byte across senders.
 
 mod backlog;
+mod listing;
 mod queue;
 mod resending;
 
@@ -14,6 +15,7 @@ use albatross_types::{Address, Block, Canonical, Hash, Height, Operation, Params
 
 use backlog::Pace;
 pub use backlog::{Backlog, LEAST_BACKLOG};
+pub use listing::PendingSender;
 use queue::{Pending, Queue};
 
 use crate::signatures::Checked;
@@ -194,6 +196,10 @@ impl Mempool {
         let transaction = &pending.transaction;
         let account = head.state.account(&sender);
         check_form(&self.spec, head.tip.header.version, head.tip.next_height(), transaction).map_err(reject)?;
+        // The chain's rules allow these slips, so only the node that the sender talks to can still prevent them.
+        if pending.local {
+            refuse_slips(&head.state, &transaction.unsigned.operation)?;
+        }
         let nonce = transaction.unsigned.nonce;
         let empty = Queue::default();
         self.queues.get(&sender).unwrap_or(&empty).check(account, &pending)?;
@@ -303,6 +309,14 @@ pub(crate) fn is_micro(block: &Block) -> bool {
 /// Whether any one more transaction would have fitted.
 pub(crate) fn has_room(params: &Params, block: &Block) -> bool {
     block.body.encoded_len() + Transaction::MAX_BYTES <= params.max_body_bytes as usize
+}
+
+fn refuse_slips(state: &State, operation: &Operation) -> Result<(), Rejection> {
+    if let Some(contract) = operation.beneficiary().filter(|address| state.contract(address).is_some()) {
+        let message = format!("{contract} is a contract, for which nobody has a key; the coins would be lost");
+        return Err(Rejection::new("recipient_is_contract", message));
+    }
+    operation.mistaken_time().map_or(Ok(()), |mistake| Err(Rejection::new("time_not_in_milliseconds", mistake)))
 }
 
 /// Tries a transaction as the only one of the next block. It does no cryptography.

@@ -87,6 +87,14 @@ impl Queue {
         self.pending.range(..self.next_nonce).map(|(_, pending)| pending.as_ref())
     }
 
+    pub fn nonces_behind_gap(&self) -> impl Iterator<Item = u64> {
+        self.pending.range(self.next_nonce..).map(|(nonce, _)| *nonce)
+    }
+
+    pub fn len(&self) -> usize {
+        self.pending.len()
+    }
+
     pub fn range_mut(&mut self, nonces: impl RangeBounds<u64>) -> impl Iterator<Item = &mut Pending> {
         self.pending.range_mut(nonces).map(|(_, pending)| pending.as_mut())
     }

@@ -13,7 +13,7 @@ use serde::Serialize;
 use super::manifest::{Node, Roster, write_json};
 use super::slots::Slot;
 use super::{Extras, Layout, Manifest, Supervisor, Viewer, absolute};
-use crate::node_layout::{NodeLayout, Role};
+use crate::node_layout::{Mode, NodeLayout, Role};
 use crate::output;
 use crate::service_kind::ServiceKind;
 
@@ -43,14 +43,6 @@ pub struct Args {
     /// Override one of the store's settings, such as keep_epochs=4
     #[arg(long = "set", value_name = "KEY=VALUE")]
     overrides: Vec<String>,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
-enum Mode {
-    /// Verify and keep every block
-    History,
-    /// Download the latest state, and keep the last few epochs
-    Full,
 }
 
 /// `node.json`: a node as `devnet.json` lists them.
@@ -128,12 +120,11 @@ impl Args {
         let slot = Slot::claim(layout, folder, self.api_port)?;
         let base_port = *slot.ports(layout)?.start();
         let [store, gateway] = Role::JOINED;
-        let mode = if self.mode == Mode::Full { "full" } else { "history" };
         let node = NodeLayout {
             api_port: slot.api_port.unwrap_or(base_port),
             is_private: !self.peers.is_empty(),
             store,
-            store_settings: format!("mode = \"{mode}\"\nstart_from_proof = {}\n", self.proof),
+            store_settings: format!("{}start_from_proof = {}\n", self.mode.setting(), self.proof),
             ..Layout::member(folder.into(), base_port, peers)
         };
         for address in node.listeners(&Role::JOINED) {

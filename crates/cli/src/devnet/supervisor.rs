@@ -1,24 +1,23 @@
 //! Starting, restarting and stopping a devnet's processes.
 
 use std::fs::{self, File};
-use std::os::unix::process::CommandExt;
+use std::io::IsTerminal;
 use std::path::Path;
-use std::process::{Child, Command, ExitStatus, Stdio};
+use std::process::{Child, Command, ExitStatus};
 use std::time::{Duration, Instant};
 
 use albatross_disk::DiskError;
-use albatross_runtime::{Fatal, stop_signal};
-use rustix::process::{Pid, Signal, kill_process};
+use albatross_runtime::{Fatal, ignore_ordinary_signals, stop_signal};
 
 use super::manifest::{Roster, Service};
 use super::viewer::Viewer;
+use crate::children;
 
 const TICK: Duration = Duration::from_millis(100);
 /// A service is started at most this often, so that one that cannot start does not spin.
 const RESTART_INTERVAL: Duration = Duration::from_secs(1);
 /// A service that exits with an error this soon after the devnet's start takes the devnet with it.
 const STARTUP: Duration = Duration::from_secs(5);
-const STOP_TIMEOUT: Duration = Duration::from_secs(8);
 /// A log that grows past this is copied to `NAME.old` and emptied.
 const MAX_LOG_BYTES: u64 = 32 << 20;
 const LOG_CHECK_INTERVAL: Duration = Duration::from_secs(30);
@@ -47,6 +46,10 @@ impl<R: Roster> Supervisor<R> {
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().map_err(Fatal::failed)?;
         let result = runtime.block_on(async {
             let stop = stop_signal(false)?;
+            // A devnet that is being watched ends with its terminal, so that no processes are left behind.
+            if !std::io::stdout().is_terminal() {
+                ignore_ordinary_signals()?;
+            }
             self.start_all()?;
             let viewer = show(&self.roster);
             tokio::select! {
@@ -112,19 +115,7 @@ impl<R: Roster> Supervisor<R> {
     }
 
     fn stop_all(&mut self) {
-        for child in self.processes.iter().filter_map(|process| process.child.as_ref()) {
-            // A stopped process would not see the first signal without the second.
-            let _ = [Signal::TERM, Signal::CONT].map(|signal| kill_process(Pid::from_child(child), signal));
-        }
-        let asked = Instant::now();
-        for process in &mut self.processes {
-            while process.child.is_some() && process.reap().is_none() && asked.elapsed() < STOP_TIMEOUT {
-                std::thread::sleep(TICK / 10);
-            }
-            if let Some(mut child) = process.child.take() {
-                let _ = child.kill().and_then(|()| child.wait());
-            }
-        }
+        children::stop_all(self.processes.iter_mut().filter_map(|process| process.child.take()).collect());
         self.roster.nodes().iter_mut().flat_map(|node| &mut node.services).for_each(|service| service.running = false);
         let _ = self.roster.write();
     }
@@ -139,15 +130,11 @@ impl Process {
     }
 }
 
-/// The child gets a process group of its own, so that Ctrl-C reaches only us, and a pipe as its
-/// standard input, so that it stops even if we are killed.
 fn spawn(service: &mut Service) -> Result<Child, DiskError> {
     let log = File::options().create(true).append(true).open(&service.log).map_err(DiskError::at(&service.log))?;
     let program = Path::new(&service.command[0]);
-    let mut command = Command::new(program);
-    command.args(&service.command[1..]).arg("--stop-with-stdin").process_group(0);
-    let child =
-        command.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(log).spawn().map_err(DiskError::at(program))?;
+    let child = children::spawn(Command::new(program).args(&service.command[1..]).stderr(log));
+    let child = child.map_err(DiskError::at(program))?;
     service.pid = child.id();
     service.starts += 1;
     service.running = true;

@@ -6,13 +6,14 @@ use std::path::Path;
 use std::time::Duration;
 
 use albatross_client::Api;
+use albatross_runtime::LossyStderr;
 use albatross_types::Params;
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 use serde_json::Value;
 
 use super::manifest::{Manifest, Node};
 use super::sync_view;
-use crate::output::{self, plain, progress, shell_word, table};
+use crate::output::{self, plain, shell_word, table};
 
 const POLL_INTERVAL: Duration = Duration::from_millis(250);
 const POLL_TIMEOUT: Duration = Duration::from_millis(500);
@@ -62,7 +63,7 @@ impl Viewer {
     pub fn notice(&self, text: &str) {
         match &self.live {
             Some(live) if !live.is_finished() => live.println(text),
-            _ => progress(text),
+            _ => LossyStderr::write_line(text),
         }
     }
 }
@@ -95,6 +96,7 @@ impl Watcher {
             let nodes = self.manifest.nodes.iter().zip(&statuses).map(|(node, status)| {
                 let status = status.as_ref().unwrap_or(&Value::Null);
                 let state = match status["synced"].as_bool() {
+                    Some(true) if status["stalled"] == true => "chain stalled".into(),
                     Some(true) => "synced".into(),
                     Some(false) => format!("{:.24}", plain(&status["reasons"][0])),
                     None => "down".into(),
@@ -163,6 +165,7 @@ fn banner(manifest: &Manifest, params: &Params) -> String {
     format!(
         "Albatross devnet {chain:.10}: {nodes} validator{plural}. Ctrl-C stops it.\n\
          Finality every {batch} blocks, an election every {epoch}. Logs: {dir}/node*/*.log\n\
+         Console: {api}/\n\
          \n\
          Try a transfer, from this folder in another terminal:\n\
          \x20 {program} tx send --api {api} \\\n\

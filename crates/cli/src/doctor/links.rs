@@ -5,12 +5,13 @@ use std::time::Duration;
 
 use albatross_consensus::ChainView;
 use albatross_messages::SignerStatus;
+use albatross_proposer::{KeyNeed, KeyNote};
 use albatross_proto::signer::GetStatusRequest;
 use albatross_proto::store::WatchChainRequest;
 use albatross_proto::{ViewDecoder, required};
 use albatross_runtime::grpc::{Dialer, Remote, explain};
-use albatross_runtime::now;
-use albatross_types::{Address, ChainId, Genesis, Params, Timestamp, ValidatorKeys};
+use albatross_runtime::{format_date, now};
+use albatross_types::{Address, ChainId, Genesis, Height, Params, Timestamp, ValidatorKeys};
 use tokio::time::timeout;
 use tonic::{Code, Status};
 use tonic_health::pb::HealthCheckRequest;
@@ -53,7 +54,10 @@ pub async fn examine(
         report.note("keys", keys(validator, status.as_ref()?, &view));
     }
     // One look at the clock is enough, and only a validator's has to be right.
-    if signer.is_some() {
+    if signer.is_some() && view.head.height == Height(0) && view.head.timestamp > now() {
+        report
+            .note("clock", Ok(format!("not compared, since the chain starts at {}", format_date(view.head.timestamp))));
+    } else if signer.is_some() {
         let next_head = async {
             loop {
                 let next = next_view().await.ok()?;
@@ -64,7 +68,10 @@ pub async fn examine(
         };
         let next =
             timeout(BLOCK_WAIT + Duration::from(genesis.params.block_separation), next_head).await.ok().flatten();
-        report.note("clock", clock(&genesis.params, next.as_ref().unwrap_or(&view), next.is_some(), now()));
+        match next {
+            None if view.stall.is_none() => report.note("blocks", Err(no_blocks(&view))),
+            next => report.note("clock", clock(&genesis.params, next.as_ref().unwrap_or(&view), now())),
+        }
     }
     Some(())
 }
@@ -102,6 +109,8 @@ async fn signer_status(dialer: &Dialer, signer: &Remote) -> Result<SignerStatus,
 
 fn keys(validator: &Address, signer: &SignerStatus, view: &ChainView) -> Outcome {
     let is_loaded = |keys: ValidatorKeys| signer.keys.contains(&(*validator, keys));
+    let missing =
+        |keys: ValidatorKeys, need| KeyNote { validator: *validator, signing_key: keys.signing, need }.explain();
     let elected = view.validators.find(validator).map(|(_, member)| member);
     let Some(entry) = view.registered.iter().find(|entry| entry.address == *validator) else {
         return Err(format!(
@@ -112,10 +121,10 @@ fn keys(validator: &Address, signer: &SignerStatus, view: &ChainView) -> Outcome
     let slots = elected.map_or(0, |member| member.slots);
     if let Some((_, reason)) = signer.paused.iter().find(|(paused, _)| paused == validator) {
         Err(reason.clone())
-    } else if elected.is_some_and(|member| !is_loaded(member.keys)) {
-        Err(format!("{validator} was elected with keys that the signer lacks; put their file in keys_dir"))
+    } else if let Some(member) = elected.filter(|member| !is_loaded(member.keys)) {
+        Err(missing(member.keys, KeyNeed::MissingNow))
     } else if !is_loaded(entry.keys) {
-        Err(format!("the registry has new keys for {validator}; put their file in keys_dir before the next election"))
+        Err(missing(entry.keys, KeyNeed::MissingNext))
     } else if status != "active" {
         Err(format!("{validator} is {status}; `albatross validator show` says why"))
     } else {
@@ -123,13 +132,14 @@ fn keys(validator: &Address, signer: &SignerStatus, view: &ChainView) -> Outcome
     }
 }
 
-fn clock(params: &Params, view: &ChainView, is_new: bool, now: Timestamp) -> Outcome {
+fn no_blocks(view: &ChainView) -> String {
+    format!("none has come after block {}; `albatross consensus` says who is silent", view.head.height)
+}
+
+fn clock(params: &Params, view: &ChainView, now: Timestamp) -> Outcome {
     let age = now.since(view.head.timestamp);
     match view.stall {
         Some(stall) => Err(stall.explain(params, now)),
-        None if !is_new => {
-            Err(format!("no block came to compare it with, and the head is {age} old; check the peers, then the clock"))
-        }
         None if age > params.clock_drift => {
             Err(format!("a new block looks {age} old; unless this node is catching up, its clock is fast: set it"))
         }

@@ -1,6 +1,6 @@
 //! What can be seen on a service's own machine.
 
-use std::net::{Ipv4Addr, SocketAddr};
+use std::net::SocketAddr;
 use std::path::Path;
 
 use albatross_runtime::grpc::Credentials;
@@ -14,10 +14,7 @@ const RENEW_WITHIN_DAYS: u64 = 7;
 const LEAST_FREE_PERCENT: u64 = 10;
 const AMPLE_FREE_BYTES: u64 = 10 << 30;
 
-pub fn readiness(mut admin: SocketAddr) -> Outcome {
-    if admin.ip().is_unspecified() {
-        admin.set_ip(Ipv4Addr::LOCALHOST.into());
-    }
+pub fn readiness(admin: SocketAddr) -> Outcome {
     match probe(admin, "readyz") {
         Ok(reasons) if reasons.is_empty() => Ok("ready".into()),
         Ok(reasons) => Err(reasons.join("; ")),
@@ -26,6 +23,7 @@ pub fn readiness(mut admin: SocketAddr) -> Outcome {
 }
 
 pub fn disk(folder: &Path) -> Outcome {
+    albatross_disk::check_folder_path(folder).map_err(|error| error.to_string())?;
     let DiskSpace { free_bytes, total_bytes } = DiskSpace::at(folder)
         .map_err(|error| format!("{}: {error}; mount its volume, or correct data_dir", folder.display()))?;
     let space = format!("{} of {} MB free", free_bytes >> 20, total_bytes >> 20);

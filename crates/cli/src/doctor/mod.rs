@@ -1,11 +1,12 @@
 //! `albatross doctor`: looks at a deployment from where its config files are, and changes nothing.
 
+mod chain;
 mod links;
 mod local;
 
 use std::path::PathBuf;
 
-use albatross_runtime::{ConfigArgs, Fatal, ServiceConfig, load_genesis};
+use albatross_runtime::{ConfigArgs, Fatal, ServiceConfig, load_genesis, mistaken_start};
 use albatross_types::ChainId;
 use serde::Serialize;
 
@@ -53,12 +54,18 @@ impl Args {
                 match kind {
                     _ if !settings.config.exists() => None,
                     ServiceKind::Signer => report.examine::<albatross_signer::SignerConfig>(&settings).await,
-                    ServiceKind::Proposer => report.examine::<albatross_proposer::ProposerConfig>(&settings).await,
+                    ServiceKind::Proposer => {
+                        report.examine::<albatross_proposer::ProposerConfig>(&settings).await;
+                        settings.load().ok().map(|config| chain::examine_old_keys(&mut report, &config))
+                    }
                     ServiceKind::Aggregator => {
                         report.examine::<albatross_aggregator::AggregatorConfig>(&settings).await
                     }
                     ServiceKind::Store => report.examine::<albatross_store::StoreConfig>(&settings).await,
-                    ServiceKind::Gateway => report.examine::<albatross_gateway::GatewayConfig>(&settings).await,
+                    ServiceKind::Gateway => {
+                        report.examine::<albatross_gateway::GatewayConfig>(&settings).await;
+                        settings.load().ok().map(|config| chain::examine_progress(&mut report, &config))
+                    }
                     ServiceKind::Prover => report.examine::<albatross_prover::ProverConfig>(&settings).await,
                 }
             });
@@ -94,6 +101,9 @@ impl Report {
         let role = self.service;
         let genesis = self.require("genesis", load_genesis(common.genesis))?;
         let chain_id = genesis.chain_id();
+        if let Some(mistake) = mistaken_start(&genesis).filter(|_| self.chain_id.is_none()) {
+            self.note("genesis", Ok(mistake));
+        }
         let first = *self.chain_id.get_or_insert(genesis.chain_id());
         self.note("chain id", links::same_chain(chain_id, first));
         self.note("readiness", local::readiness(common.admin.listen));

@@ -27,11 +27,11 @@ pub struct Driver {
 }
 
 impl Driver {
-    pub fn new(mut client: Client, cache: Cache, key_file: Option<PathBuf>) -> Self {
+    pub fn new(mut client: Client, urls: &[String], cache: Cache, key_file: Option<PathBuf>) -> Self {
         if let Some(bytes) = cache.load_progress() {
             client.restore(&bytes);
         }
-        let apis = client.servers().iter().map(|server| Api::new(&server.name, Client::TIMEOUT.into())).collect();
+        let apis = urls.iter().map(|url| Api::new(url, Client::TIMEOUT.into())).collect();
         let saved = client.chain().finalized().hash;
         Self { client, apis, cache, saved, key_file, verifier: None, shown: Instant::now() }
     }

@@ -7,7 +7,7 @@ mod verifier_key;
 
 use std::path::PathBuf;
 
-use albatross_client::parse_url;
+use albatross_client::{parse_url, without_credentials};
 use albatross_light::client::{Client, Request, Start, Subject};
 use albatross_runtime::{Fatal, load_genesis};
 use albatross_types::{Address, BlockId, Hash};
@@ -23,7 +23,7 @@ pub struct Args {
     #[arg(long, value_name = "FILE")]
     genesis: PathBuf,
     /// A gateway's HTTP API. Give several, and the next is asked when one lies or stalls
-    #[arg(long, value_name = "URL", env = "ALBATROSS_API", default_value = "http://127.0.0.1:17600", value_parser = parse_url)]
+    #[arg(long, value_name = "URL", env = "ALBATROSS_API", hide_env_values = true, default_value = "http://127.0.0.1:17600", value_parser = parse_url)]
     api: Vec<String>,
     /// Start from the recursive proof, and leave out the election blocks that it covers
     #[arg(long, conflicts_with = "trusted_election")]
@@ -77,7 +77,8 @@ impl Args {
                 urls.push(url);
             }
         }
-        let mut client = Client::new(&load_genesis(&self.genesis)?, start, urls).map_err(Fatal::usage)?;
+        let names = urls.iter().map(|url| without_credentials(url)).collect();
+        let mut client = Client::new(&load_genesis(&self.genesis)?, start, names).map_err(Fatal::usage)?;
         let subject = match self.command {
             Command::Account { address } => Some(Subject::Account(address)),
             Command::Validator { address } => Some(Subject::Validator(address)),
@@ -86,7 +87,7 @@ impl Args {
         };
         client.request(Request { subject, head: self.head });
         let cache = Cache::new(self.data_dir, client.spec().id, self.trusted_election);
-        let mut driver = Driver::new(client, cache, self.verifier_key);
+        let mut driver = Driver::new(client, &urls, cache, self.verifier_key);
 
         let style = Style { json: self.json };
         if matches!(self.command, Command::Follow) {

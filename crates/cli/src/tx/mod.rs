@@ -2,13 +2,15 @@
 
 pub mod contracts;
 mod offline;
+mod review;
+mod safeguards;
 mod sending;
 pub mod stake;
 pub mod validator;
 mod waiting;
 
 use albatross_runtime::Fatal;
-use albatross_types::{Address, Amount, Hash};
+use albatross_types::{Address, Amount, Hash, Operation};
 use sending::Sender;
 
 use crate::query::Query;
@@ -26,7 +28,7 @@ pub enum Command {
         #[command(flatten)]
         sender: Sender,
     },
-    /// Sign a file that --unsigned wrote. Needs no network
+    /// Show a file that --unsigned wrote, and sign it. Needs no network
     Sign(offline::SignArgs),
     /// Submit a file that `tx sign` wrote
     Submit(offline::SubmitArgs),
@@ -42,7 +44,7 @@ pub enum Command {
 impl Command {
     pub fn run(self) -> Result<(), Fatal> {
         match self {
-            Self::Send { to, amount, sender } => sender.transfer(to, amount),
+            Self::Send { to, amount, sender } => sender.send(Operation::Transfer { to, amount }),
             Self::Sign(args) => args.run(),
             Self::Submit(args) => args.run(),
             Self::Show { hash, query } => {

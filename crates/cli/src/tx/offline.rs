@@ -1,5 +1,6 @@
 //! Signing on a machine with no network: build unsigned, sign elsewhere, submit.
 
+use std::io::IsTerminal;
 use std::path::{Path, PathBuf};
 
 use albatross_crypto::parse_hex;
@@ -11,11 +12,15 @@ use albatross_types::{
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
+use super::review;
+use super::safeguards::Safeguards;
 use super::waiting::Delivery;
 use crate::keys::PasswordArgs;
-use crate::output::Style;
+use crate::output::{self, Style, listing, progress};
 
-const FORMAT: u8 = 1;
+/// The second format adds `deposit`. A file that has no use for it is written in the first, which every release reads.
+const FIRST_FORMAT: u8 = 1;
+const FORMAT: u8 = 2;
 const MAX_FILE_BYTES: u64 = 64 << 10;
 
 /// An unsigned transaction that a person can read. What is signed is built from these fields alone.
@@ -29,6 +34,9 @@ pub struct Draft {
     fee: Amount,
     expiry_height: Option<Height>,
     operation: Operation,
+    /// What a registration locks, by the word of the node that was asked. It is shown, and is not signed.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    deposit: Option<Amount>,
 }
 
 #[derive(clap::Args)]
@@ -41,6 +49,9 @@ pub struct SignArgs {
     /// Where to write the signed transaction, in hex
     #[arg(long, value_name = "FILE")]
     out: PathBuf,
+    /// Do not ask first, as it does on a terminal
+    #[arg(long, short)]
+    yes: bool,
     #[command(flatten)]
     password: PasswordArgs,
     #[command(flatten)]
@@ -52,6 +63,8 @@ pub struct SubmitArgs {
     /// The signed transaction, in hex
     file: PathBuf,
     #[command(flatten)]
+    safeguards: Safeguards,
+    #[command(flatten)]
     delivery: Delivery,
 }
 
@@ -59,8 +72,10 @@ impl Draft {
     pub fn new(
         chain_id: ChainId,
         UnsignedTransaction { signer, nonce, fee, expiry, operation, .. }: UnsignedTransaction,
+        deposit: Option<Amount>,
     ) -> Self {
-        Self { format: FORMAT, chain_id, signer, nonce, fee, expiry_height: expiry, operation }
+        let format = if deposit.is_some() { FORMAT } else { FIRST_FORMAT };
+        Self { format, chain_id, signer, nonce, fee, expiry_height: expiry, operation, deposit }
     }
 
     pub fn write(&self, path: &Path, style: Style) -> Result<(), Fatal> {
@@ -72,34 +87,51 @@ impl Draft {
     fn read(path: &Path) -> Result<Self, DiskError> {
         let draft: Self = serde_json::from_str(&read_text(path, MAX_FILE_BYTES)?)
             .map_err(|error| DiskError::content(path, format!("not an unsigned transaction: {error}")))?;
-        match draft.format {
-            FORMAT => Ok(draft),
-            found => Err(DiskError::OtherVersion { path: path.into(), found, known: FORMAT }),
+        match (draft.format, draft.operation.mistaken_time()) {
+            (FIRST_FORMAT..=FORMAT, None) => Ok(draft),
+            (FIRST_FORMAT..=FORMAT, Some(mistake)) => Err(DiskError::content(path, mistake)),
+            (found, _) => Err(DiskError::OtherVersion { path: path.into(), found, known: FORMAT }),
         }
+    }
+
+    fn unsigned(&self) -> UnsignedTransaction {
+        let unsigned =
+            UnsignedTransaction::new(&self.chain_id, self.signer, self.nonce, self.fee, self.operation.clone());
+        UnsignedTransaction { expiry: self.expiry_height, ..unsigned }
+    }
+
+    fn describe(&self) -> String {
+        review::describe(&self.chain_id, &self.unsigned(), self.deposit)
     }
 
     fn show(&self, signed: Option<&Transaction>, style: Style) -> Result<(), Fatal> {
         let mut shown = json!(self);
         shown["sender"] = json!(Address::of_key(&self.signer));
         shown["hash"] = json!(signed.map(Transaction::hash));
-        style.show(&shown, &["hash", "chain_id", "sender", "nonce", "fee", "expiry_height", "operation"])
+        let hash = listing(&shown, &["hash"]);
+        output::result(&if style.json { shown.to_string() } else { format!("{}\n\n{hash}", self.describe()) })
     }
 }
 
 impl SignArgs {
     pub fn run(self) -> Result<(), Fatal> {
         let draft = Draft::read(&self.file).map_err(Fatal::usage)?;
+        let asks = !self.yes && std::io::stdin().is_terminal();
+        if asks {
+            review::confirm(&draft.describe())?;
+        }
         let key = self.password.open(&self.key)?;
         if key.public() != draft.signer {
             let wanted = Address::of_key(&draft.signer);
             let given = Address::of_key(&key.public());
             return Err(Fatal::usage(format!("the transaction is from {wanted}, but the key is that of {given}")));
         }
-        let unsigned =
-            UnsignedTransaction::new(&draft.chain_id, draft.signer, draft.nonce, draft.fee, draft.operation.clone());
-        let transaction = UnsignedTransaction { expiry: draft.expiry_height, ..unsigned }.sign(&draft.chain_id, &key);
+        let transaction = draft.unsigned().sign(&draft.chain_id, &key);
         create_new(&self.out, (hex::encode(transaction.encode()) + "\n").as_bytes(), Access::Everyone)?;
-        draft.show(Some(&transaction), self.style)
+        match asks && !self.style.json {
+            true => self.style.show(&json!({ "hash": transaction.hash() }), &["hash"]),
+            false => draft.show(Some(&transaction), self.style),
+        }
     }
 }
 
@@ -111,8 +143,12 @@ impl SubmitArgs {
         let text: String = read_text(&self.file, MAX_FILE_BYTES).map_err(Fatal::usage)?.split_whitespace().collect();
         let bytes = parse_hex(&text).map_err(|error| invalid(error.to_string()))?;
         let transaction = Transaction::decode(&bytes).map_err(|error| invalid(error.reason))?;
-        let api = self.delivery.query.api.connect();
-        api.submit(&transaction)?;
+        let api = self.delivery.query.api.connect_and_warn();
+        self.safeguards.check(&api, &transaction.unsigned)?;
+        if let Some(height) = api.deliver(&transaction)?.and_then(|state| state.height) {
+            progress(&format!("note: it is in block {height} already, and does not pay again"));
+            return self.delivery.report_included(&api, &transaction);
+        }
         self.delivery.follow(&api, transaction.hash(), Some(&transaction))
     }
 }

@@ -7,6 +7,7 @@ use albatross_runtime::Fatal;
 use albatross_types::{Address, Amount, Height, Operation, PublicKey};
 
 use super::offline::Draft;
+use super::safeguards::Safeguards;
 use super::waiting::Delivery;
 use crate::keys::PasswordArgs;
 
@@ -27,6 +28,8 @@ pub struct Sender {
     /// [default: the chain's minimum]
     #[arg(long, value_name = "N")]
     fee: Option<Amount>,
+    #[command(flatten)]
+    safeguards: Safeguards,
     /// Give a pending transaction's nonce and a higher fee to replace it [default: the next free one]
     #[arg(long, value_name = "N")]
     nonce: Option<u64>,
@@ -42,18 +45,6 @@ impl Sender {
         self.send_as(|_| Ok(operation))
     }
 
-    /// Nobody has a key for a contract's address, so coins that are sent there are gone.
-    pub fn transfer(&self, to: Address, amount: Amount) -> Result<(), Fatal> {
-        self.send_as(|_| {
-            if self.delivery.query.api.connect().account(&to)?.is_contract() {
-                return Err(Fatal::usage(format!(
-                    "{to} is a contract, which cannot take transfers; the coins would be lost"
-                )));
-            }
-            Ok(Operation::Transfer { to, amount })
-        })
-    }
-
     /// For an operation that depends on the sender's address.
     pub fn send_as(&self, operation: impl FnOnce(Address) -> Result<Operation, Fatal>) -> Result<(), Fatal> {
         let key = self.key.as_deref().map(|file| self.password.open(file)).transpose()?;
@@ -61,14 +52,17 @@ impl Sender {
             key.as_ref().map(|key| key.public()).or(self.public_key).ok_or_else(|| Fatal::usage("give --key"))?;
         let operation = operation(Address::of_key(&signer))?;
         let terms = Terms { fee: self.fee, nonce: self.nonce, expiry: self.expiry.map(Height) };
-        let api = self.delivery.query.api.connect();
+        let api = self.delivery.query.api.connect_and_warn();
+        let Prepared { chain_id, unsigned } = api.prepare(signer, operation.clone(), terms)?;
+        self.safeguards.check(&api, &unsigned)?;
 
         if let Some(key) = key {
             let transaction = api.send(&key, operation, terms)?;
             return self.delivery.follow(&api, transaction.hash(), Some(&transaction));
         }
-        let Prepared { chain_id, unsigned } = api.prepare(signer, operation, terms)?;
         let file = self.unsigned.as_deref().ok_or_else(|| Fatal::usage("give --unsigned"))?;
-        Draft::new(chain_id, unsigned).write(file, self.delivery.query.style)
+        let is_registration = matches!(operation, Operation::CreateValidator { .. });
+        let deposit = is_registration.then(|| api.params()).transpose()?.map(|params| params.validator_deposit);
+        Draft::new(chain_id, unsigned, deposit).write(file, self.delivery.query.style)
     }
 }

@@ -12,7 +12,7 @@ use super::Sender;
 use super::waiting::Delivery;
 use crate::certificates::OPERATOR;
 use crate::keys::PublicValidator;
-use crate::output::{self, plain, table};
+use crate::output::{self, columns};
 use crate::query::Query;
 
 #[derive(clap::Subcommand)]
@@ -172,7 +172,7 @@ impl Signaller {
             .map_err(|status| {
                 Fatal::failed(format!("the proposer at {} sent no signal: {}{hint}", self.proposer, explain(&status)))
             })?;
-        self.delivery.follow(&self.delivery.query.api.connect(), hash, None)
+        self.delivery.follow(&self.delivery.query.api.connect_and_warn(), hash, None)
     }
 }
 
@@ -189,15 +189,9 @@ fn keys_of(owner: Address, file: &Path) -> Result<Box<ProvenKeys>, Fatal> {
 
 fn list(query: &Query) -> Result<(), Fatal> {
     const COLUMNS: [&str; 5] = ["address", "status", "stake", "slots", "punished_slots"];
-    let answer = query.api.connect().get("/v1/validators")?;
+    let answer = query.api.connect_and_warn().get("/v1/validators")?;
     if query.style.json {
         return output::result(&answer.to_string());
     }
-    let rows = answer["validators"]
-        .as_array()
-        .into_iter()
-        .flatten()
-        .map(|entry| COLUMNS.map(|column| plain(&entry[column])).to_vec());
-    let rows: Vec<_> = std::iter::once(COLUMNS.map(|column| column.replace('_', " ")).to_vec()).chain(rows).collect();
-    output::result(&table(&rows))
+    output::result(&columns(&answer["validators"], &COLUMNS))
 }

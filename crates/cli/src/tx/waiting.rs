@@ -7,6 +7,7 @@ use albatross_runtime::Fatal;
 use albatross_types::{Address, Hash, Millis, Operation, Transaction};
 use serde_json::json;
 
+use super::safeguards::{describe_gap, warn_of_gap};
 use crate::output::progress;
 use crate::query::Query;
 
@@ -42,13 +43,28 @@ impl From<Until> for Stage {
 impl Delivery {
     /// Waits if asked to, and prints the result. A failed operation is an error.
     pub fn follow(&self, api: &Api, hash: Hash, transaction: Option<&Transaction>) -> Result<(), Fatal> {
+        self.follow_until(self.wait, api, hash, transaction)
+    }
+
+    /// [`Self::follow`], for a transaction that is known to be in a block.
+    pub fn report_included(&self, api: &Api, transaction: &Transaction) -> Result<(), Fatal> {
+        self.follow_until(self.wait.or(Some(Until::Included)), api, transaction.hash(), Some(transaction))
+    }
+
+    fn follow_until(
+        &self,
+        until: Option<Until>,
+        api: &Api,
+        hash: Hash,
+        transaction: Option<&Transaction>,
+    ) -> Result<(), Fatal> {
         let mut result = json!({ "hash": hash, "status": "pending" });
         if let Some(unsigned) = transaction.map(|transaction| &transaction.unsigned)
             && let Operation::CreateHtlc { .. } | Operation::CreateVesting { .. } = unsigned.operation
         {
             result["contract"] = json!(Address::of_contract(&unsigned.payer().address(), unsigned.nonce));
         }
-        if let Some(until) = self.wait {
+        if let Some(until) = until {
             let state = self.wait_for(api, hash, transaction, until.into())?;
             if let Some(problem) = state.receipt.and_then(|receipt| receipt.error) {
                 let height = state.height.unwrap_or_default();
@@ -59,6 +75,8 @@ impl Delivery {
             }
             result["status"] = json!(state.stage);
             result["height"] = json!(state.height);
+        } else if let Some(transaction) = transaction {
+            warn_of_gap(api, &transaction.unsigned);
         }
         self.query.style.show(&result, &["hash", "status", "height", "contract"])
     }
@@ -80,7 +98,7 @@ impl Delivery {
                 Ok(TransactionState { height: Some(height), .. }) => {
                     format!("included at height {height}, not yet final")
                 }
-                Ok(_) => "pending".into(),
+                Ok(_) => describe_pending(api, transaction),
                 Err(error) if error.has_code("not_found") => {
                     // Looked up once more after a refusal, which the transaction's own arrival can cause.
                     if let Some(refusal) = refusal {
@@ -95,7 +113,8 @@ impl Delivery {
                 Err(error) => Fatal::from(error).to_string(),
             };
             if seen != last_seen {
-                progress(&format!("{hash:.12}: {seen}"));
+                // The first line has the whole hash, for whoever interrupts the wait.
+                progress(&if last_seen.is_empty() { format!("{hash}: {seen}") } else { format!("{hash:.12}: {seen}") });
                 last_seen = seen;
             }
             std::thread::sleep(POLL_INTERVAL);
@@ -104,6 +123,16 @@ impl Delivery {
             "stopped waiting for {hash} after {} ({last_seen}); it may still go through",
             self.timeout
         )))
+    }
+}
+
+fn describe_pending(api: &Api, transaction: Option<&Transaction>) -> String {
+    match transaction.and_then(|transaction| describe_gap(api, &transaction.unsigned)) {
+        Some(gap) => format!("pending, and {gap}"),
+        None if api.get("/v1/status").is_ok_and(|status| status["stalled"] == true) => {
+            "pending, and the chain has stalled".into()
+        }
+        None => "pending".into(),
     }
 }
 

@@ -85,8 +85,12 @@ impl Credentials {
     /// When the certificate expires, and whether the services that share its CA file would take it now.
     pub fn standing(&self) -> (Timestamp, bool) {
         let current = self.current();
-        let chain: Vec<_> = CertificateDer::pem_slice_iter(&current.source[0]).flatten().collect();
-        (current.own.expiry.min(current.ca_expiry), current.trusts(&chain))
+        (current.own.expiry.min(current.ca_expiry), self.trusts_pem(&current.source[0]))
+    }
+
+    /// Whether a service with the certificates in `pem` would be let in now.
+    pub fn trusts_pem(&self, pem: &[u8]) -> bool {
+        self.current().trusts(&CertificateDer::pem_slice_iter(pem).flatten().collect::<Vec<_>>())
     }
 
     pub(super) fn current(&self) -> Arc<Loaded> {

@@ -92,8 +92,9 @@ impl Archive {
                 Ok(restored) => return Ok(restored),
                 Err(error) => tracing::warn!(%error, "the database is unusable; rebuilding it from the block log"),
             }
-            std::fs::remove_dir_all(path).map_err(DiskError::at(path))?;
+            albatross_disk::empty_folder(path)?;
         }
+        albatross_disk::create_folder(path)?;
         tracing::info!("building the archive from the block log");
         let (root, history, place) = match &base {
             Some(base) => (base.node(sources.bases.state(base)?), base.start_point.anchor.history.clone(), base.place),

@@ -10,7 +10,6 @@ mod run;
 mod tests;
 
 use std::cmp::Reverse;
-use std::fs;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -37,7 +36,7 @@ pub(crate) struct TransactionIndex {
 impl TransactionIndex {
     /// Creates the folder if need be, and removes what a crash has left in it.
     pub fn open(folder: &Path, chain_id: ChainId) -> Result<Self, DiskError> {
-        fs::create_dir_all(folder).map_err(DiskError::at(folder))?;
+        albatross_disk::create_folder(folder)?;
         let folder = RunFolder::new(folder, chain_id);
         let mut runs = Vec::<Run>::new();
         let mut found = folder.recover()?;

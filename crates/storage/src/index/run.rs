@@ -74,6 +74,7 @@ impl RunFolder {
         for entry in fs::read_dir(&self.path).map_err(DiskError::at(&self.path))? {
             let path = entry.map_err(DiskError::at(&self.path))?.path();
             match path.extension().and_then(|extension| extension.to_str()) {
+                _ if albatross_disk::is_litter(&path) => {}
                 Some(extension @ ("run" | "sealed")) => runs.push(self.open(&path, extension == "sealed")?),
                 _ if path.ends_with(DRAFT_NAME) => fs::remove_file(&path).map_err(DiskError::at(&path))?,
                 _ => {}

@@ -88,3 +88,15 @@ fn least_fee_grows_with_size_from_version_two() {
     let fees = |version| [1, 200, 201].map(|bytes| params.least_fee(Version(version), bytes).0);
     assert_eq!((fees(1), fees(2)), ([3, 3, 3], [3, 3, 6]));
 }
+
+#[test]
+fn the_next_snapshot_and_election_are_the_first_above_a_height() {
+    for batches_per_epoch in 1..4 {
+        let params = Params { blocks_per_batch: 3, batches_per_epoch, ..Params::default() };
+        for height in 0..30 {
+            let above = || (height + 1..).map(Height);
+            assert_eq!(Some(params.next_snapshot(Height(height))), above().find(|it| params.is_snapshot(*it)));
+            assert_eq!(Some(params.next_election(Height(height))), above().find(|it| params.is_election(*it)));
+        }
+    }
+}

@@ -8,13 +8,16 @@ use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
 use super::error::{ErrorBody, parse_address};
+use super::schemas::{AddressText, AmountText};
 use super::{Answer, Api};
 
 #[derive(Serialize, ToSchema)]
 pub(super) struct Account {
+    #[schema(value_type = AddressText)]
     address: String,
     /// The block whose state this is.
     height: u64,
+    #[schema(value_type = AmountText)]
     balance: String,
     nonce: u64,
     /// The nonce for a new transaction: it counts those that this node has pending.
@@ -27,8 +30,11 @@ pub(super) struct Account {
 
 #[derive(Serialize, ToSchema)]
 struct Stake {
+    #[schema(value_type = AddressText)]
     validator: String,
+    #[schema(value_type = AmountText)]
     active: String,
+    #[schema(value_type = AmountText)]
     inactive: String,
     /// The first height at which the inactive stake can be withdrawn or moved.
     release_height: u64,
@@ -44,7 +50,7 @@ pub(super) struct Options {
 
 /// All that the state holds for an address. One that was never used has a balance of zero.
 #[utoipa::path(
-    get, path = "/v1/accounts/{address}", params(("address" = String, Path), Options),
+    get, path = "/v1/accounts/{address}", params(("address" = AddressText, Path), Options),
     responses((status = 200, body = Account), (status = "default", body = ErrorBody))
 )]
 pub(super) async fn account(api: Data<Api>, address: Path<String>, options: Query<Options>) -> Answer<Account> {

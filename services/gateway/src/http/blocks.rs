@@ -9,13 +9,16 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::error::{ApiError, ErrorBody};
+use super::schemas::{AddressText, HashText};
 use super::{Answer, Api};
 
 #[derive(Serialize, ToSchema)]
 pub(super) struct Block {
     height: u64,
     /// For genesis, the chain id.
+    #[schema(value_type = HashText)]
     hash: String,
+    #[schema(value_type = HashText)]
     parent_hash: String,
     /// `micro`, `skip`, `checkpoint` or `election`.
     #[schema(value_type = String)]
@@ -25,12 +28,16 @@ pub(super) struct Block {
     batch: u64,
     timestamp_ms: u64,
     /// The slot owner's validator: for a skip block, the one that was skipped. Null for genesis.
+    #[schema(value_type = Option<AddressText>)]
     producer: Option<String>,
     /// For a macro block, the Tendermint round in which it was first proposed.
     round: Option<u32>,
+    #[schema(value_type = HashText)]
     seed: String,
+    #[schema(value_type = HashText)]
     state_root: String,
     /// Hashes.
+    #[schema(value_type = Vec<HashText>)]
     transactions: Vec<String>,
     evidence: Vec<Evidence>,
     /// Each has a `type` and the fields of the server-sent event of that name.
@@ -43,6 +50,7 @@ struct Evidence {
     /// `fork`, `double_proposal` or `double_vote`.
     #[schema(value_type = String)]
     kind: Offence,
+    #[schema(value_type = AddressText)]
     validator: String,
     /// Where the offence took place.
     height: u64,

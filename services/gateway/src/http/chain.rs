@@ -10,12 +10,14 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::error::{ApiError, ErrorBody};
+use super::schemas::{AmountText, HashText};
 use super::{Answer, Api};
 
 #[derive(Serialize, ToSchema)]
 pub(super) struct Status {
+    #[schema(value_type = HashText)]
     chain_id: String,
-    head: BlockPointer,
+    head: Head,
     finalized: BlockPointer,
     /// The epoch of the next block. The first is 1.
     epoch: u64,
@@ -34,6 +36,28 @@ pub(super) struct Status {
     proved_epoch: Option<u64>,
     /// Null unless the node is catching up.
     progress: Option<Progress>,
+    /// True once no block has come for three skip timeouts after one was due. `/v1/consensus` says who is silent.
+    stalled: bool,
+    /// How late the next block is. Null unless the chain has stalled.
+    stalled_for_ms: Option<u64>,
+    /// The genesis time, while that is in the future.
+    starts_at_ms: Option<u64>,
+    /// Why no blocks are coming, for people: the chain has stalled, or has yet to start.
+    notice: Option<String>,
+    /// The next block at which an election's candidates are fixed.
+    next_snapshot_height: u64,
+    /// An estimate. Null on a chain that has stalled or is unpaced, and while the node is catching up.
+    next_snapshot_due_ms: Option<u64>,
+    next_election_height: u64,
+    next_election_due_ms: Option<u64>,
+}
+
+#[derive(Serialize, ToSchema)]
+struct Head {
+    height: u64,
+    #[schema(value_type = HashText)]
+    hash: String,
+    timestamp_ms: u64,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -52,6 +76,7 @@ struct Progress {
 pub(super) struct Proof {
     epoch: u64,
     /// The hash of the election block that ends that epoch.
+    #[schema(value_type = HashText)]
     election: String,
     /// In hex.
     proof: String,
@@ -60,15 +85,20 @@ pub(super) struct Proof {
 #[derive(Serialize, ToSchema)]
 pub(super) struct BlockPointer {
     height: u64,
+    #[schema(value_type = HashText)]
     hash: String,
 }
 
 #[derive(Serialize, ToSchema)]
 pub(super) struct Supply {
+    #[schema(value_type = AmountText)]
     genesis: String,
+    #[schema(value_type = AmountText)]
     minted: String,
+    #[schema(value_type = AmountText)]
     burned: String,
     /// `genesis + minted - burned`: all balances, stake, contracts and unpaid rewards.
+    #[schema(value_type = AmountText)]
     total: String,
 }
 
@@ -86,7 +116,9 @@ pub(super) struct Upgrade {
 
 #[derive(Serialize, ToSchema)]
 struct Support {
+    #[schema(value_type = AmountText)]
     supporting_stake: String,
+    #[schema(value_type = AmountText)]
     total_stake: String,
     /// Rounded down to two decimals.
     percent: f64,
@@ -108,12 +140,19 @@ impl From<[Amount; 2]> for Support {
 /// Where this node stands.
 #[utoipa::path(get, path = "/v1/status", responses((status = 200, body = Status), (status = "default", body = ErrorBody)))]
 pub(super) async fn status(api: Data<Api>) -> Answer<Status> {
-    let view = api.view()?;
+    let report = api.report()?;
+    let view = &report.view;
+    let snapshot = report.next_snapshot();
+    let election = report.next_election();
     let reasons = api.health.reasons();
     let node = api.node.borrow().clone().ok_or_else(ApiError::unavailable)?;
     Ok(Json(Status {
         chain_id: api.spec.id.to_string(),
-        head: BlockId { height: view.head.height, hash: view.head_hash }.into(),
+        head: Head {
+            height: view.head.height.0,
+            hash: view.head_hash.to_string(),
+            timestamp_ms: view.head.timestamp.0,
+        },
         finalized: view.finalized.into(),
         epoch: api.spec.params.epoch_of(view.next_height()).0,
         version: view.head.version.0,
@@ -130,11 +169,19 @@ pub(super) async fn status(api: Data<Api>) -> Answer<Status> {
             seconds_left: it.seconds_left,
             note: it.note,
         }),
+        stalled: report.stalled_for.is_some(),
+        stalled_for_ms: report.stalled_for.map(|late| late.0),
+        starts_at_ms: report.starts_at().map(|start| start.0),
+        notice: report.notice(),
+        next_snapshot_height: snapshot.height.0,
+        next_snapshot_due_ms: snapshot.due.map(|due| due.0),
+        next_election_height: election.height.0,
+        next_election_due_ms: election.due.map(|due| due.0),
     }))
 }
 
 /// The `params` table of the genesis file.
-#[utoipa::path(get, path = "/v1/params", responses((status = 200, body = Object)))]
+#[utoipa::path(get, path = "/v1/params", responses((status = 200, body = Object), (status = "default", body = ErrorBody)))]
 pub(super) async fn params(api: Data<Api>) -> Json<Params> {
     Json(api.spec.params)
 }

@@ -3,7 +3,7 @@
 use std::fmt::{self, Display};
 
 use actix_web::http::{StatusCode, header};
-use actix_web::{HttpResponse, ResponseError};
+use actix_web::{HttpRequest, HttpResponse, ResponseError};
 use albatross_types::Address;
 use serde::Serialize;
 use tonic::{Code, Status};
@@ -64,11 +64,29 @@ impl ApiError {
         )
     }
 
+    /// Whether the same call may succeed in a moment.
+    pub fn is_passing(&self) -> bool {
+        matches!(self.status, StatusCode::TOO_MANY_REQUESTS | StatusCode::SERVICE_UNAVAILABLE)
+    }
+
     pub fn wrong_method(allowed: &'static str) -> HttpResponse {
         let mut response =
             Self::new(StatusCode::METHOD_NOT_ALLOWED, "wrong_method", format!("this route takes {allowed}")).response();
         response.headers_mut().insert(header::ALLOW, header::HeaderValue::from_static(allowed));
         response
+    }
+
+    /// A browser's `EventSource` gives up for good at any status but 200, so it is told to come back in its own terms.
+    pub fn response_to(&self, request: &HttpRequest) -> HttpResponse {
+        let is_event_source = request.headers().get(header::ACCEPT).is_some_and(|accept| accept == "text/event-stream")
+            && request.path() == "/v1/events";
+        match self.status {
+            StatusCode::TOO_MANY_REQUESTS if is_event_source => HttpResponse::Ok()
+                .content_type("text/event-stream")
+                .insert_header((header::CACHE_CONTROL, "no-store"))
+                .body(format!(": {self}\n\n")),
+            _ => self.response(),
+        }
     }
 
     pub fn response(&self) -> HttpResponse {
@@ -116,4 +134,13 @@ impl ResponseError for ApiError {
 
 pub(super) fn parse_address(text: &str) -> Result<Address, ApiError> {
     text.parse().map_err(|error| ApiError::bad_request("bad_address", error))
+}
+
+/// How long a page of a list may be.
+pub(super) fn parse_limit(limit: Option<u32>) -> Result<u32, ApiError> {
+    const MAX_PAGE: u32 = 100;
+    match limit.unwrap_or(MAX_PAGE) {
+        limit @ 1..=MAX_PAGE => Ok(limit),
+        _ => Err(ApiError::bad_request("bad_query", format!("limit must be from 1 to {MAX_PAGE}"))),
+    }
 }

@@ -6,6 +6,7 @@
 use std::convert::Infallible;
 use std::time::Duration;
 
+use actix_web::http::Method;
 use actix_web::web::{Bytes, Data, Query};
 use actix_web::{HttpRequest, HttpResponse};
 use albatross_messages::{BlockRef, ChainStep};
@@ -14,7 +15,7 @@ use albatross_types::{BlockId, BlockSummary, Height, Params};
 use futures::{StreamExt, stream};
 use serde::Deserialize;
 use serde_json::{Value, json};
-use tonic::Code;
+use tonic::{Code, Status};
 use utoipa::IntoParams;
 
 use super::blocks::summary;
@@ -24,6 +25,26 @@ use super::{Api, Limits};
 /// A comment is sent after this long without an event, which also finds clients that have gone.
 const KEEPALIVE: Duration = Duration::from_secs(15);
 const RETRY_PAUSE: Duration = Duration::from_millis(500);
+/// As the count in an id: the client has had all of the block's events.
+const WHOLE_BLOCK: usize = u32::MAX as usize;
+
+/// One client's place in the chain.
+struct Follower {
+    api: Data<Api>,
+    cursor: Cursor,
+}
+
+#[derive(Clone, Copy)]
+enum Cursor {
+    /// It has had nothing, and starts with this block.
+    Before(BlockRef),
+    /// It has had the first events of a block, which this node may not have yet.
+    Within {
+        block: BlockId,
+        had: usize,
+    },
+    After(BlockId),
+}
 
 #[derive(Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]
@@ -49,71 +70,124 @@ pub(super) async fn events(
     limits: Data<Limits>,
     request: HttpRequest,
     start: Query<Start>,
+) -> HttpResponse {
+    open(api, &limits, &request, start.from).await.unwrap_or_else(|error| error.response_to(&request))
+}
+
+async fn open(
+    api: Data<Api>,
+    limits: &Limits,
+    request: &HttpRequest,
+    from: Option<u64>,
 ) -> Result<HttpResponse, ApiError> {
     let place =
         api.event_streams.clone().try_acquire_owned().map_err(|_| ApiError::busy("too many event streams are open"))?;
-    let place = (place, limits.admit_stream(request.peer_addr())?);
-    let (cursor, first) = match request.headers().get("last-event-id").filter(|id| !id.is_empty()) {
-        Some(id) => {
-            let id = id.to_str().ok().and_then(parse_id);
-            let (cursor, had) =
-                id.ok_or_else(|| ApiError::bad_request("bad_event_id", "Last-Event-ID is not an id from this API"))?;
-            match summary(&api, BlockRef::Hash(cursor.hash)).await {
-                Ok(block) => (block.id(), render_block(&api.spec.params, &block, had)),
-                Err(status) if status.code() == Code::NotFound => (cursor, String::new()),
-                Err(status) => return Err(status.into()),
-            }
-        }
-        None => {
-            let block =
-                summary(&api, start.from.map_or(BlockRef::Head, |height| BlockRef::Height(Height(height)))).await?;
-            (block.id(), render_block(&api.spec.params, &block, 0))
-        }
+    let place = (place, limits.admit_stream(limits.client_of(request))?);
+    let cursor = match request.headers().get("last-event-id").filter(|id| !id.is_empty()) {
+        Some(id) => id
+            .to_str()
+            .ok()
+            .and_then(parse_id)
+            .ok_or_else(|| ApiError::bad_request("bad_event_id", "Last-Event-ID is not an id from this API"))?,
+        None => Cursor::Before(from.map_or(BlockRef::Head, |height| BlockRef::Height(Height(height)))),
     };
-    let rest = stream::unfold(Some((api, cursor, place)), |open| async move {
-        let (api, mut cursor, place) = open?;
-        match tokio::time::timeout(KEEPALIVE, next_events(&api, &mut cursor))
-            .await
-            .unwrap_or_else(|_| Ok(":\n\n".into()))
-        {
-            Ok(text) => Some((text, Some((api, cursor, place)))),
-            Err(message) => {
-                Some((render(cursor, u32::MAX as usize, json!({ "type": "pruned", "message": message })), None))
-            }
+    let mut follower = Follower { api, cursor };
+    // The stream opens even while the store is away, and its events start when that is back.
+    let first = match follower.cursor {
+        Cursor::Before(_) if follower.api.view().is_ok() => match follower.advance().await.map_err(ApiError::from) {
+            Err(error) if !error.is_passing() => return Err(error),
+            first => first.unwrap_or_default(),
+        },
+        Cursor::Within { block, .. } => match summary(&follower.api, BlockRef::Hash(block.hash)).await {
+            Err(status) if status.code() == Code::OutOfRange => return Err(status.into()),
+            _ => String::new(),
+        },
+        _ => String::new(),
+    };
+
+    let mut response = HttpResponse::Ok();
+    response.content_type("text/event-stream");
+    response.insert_header(("cache-control", "no-store"));
+    // Without this, nginx holds the events back until its buffer is full.
+    response.insert_header(("x-accel-buffering", "no"));
+    let open = (request.method() != Method::HEAD).then_some((follower, place));
+    let rest = stream::unfold(open, |open| async move {
+        let (mut follower, place) = open?;
+        match tokio::time::timeout(KEEPALIVE, follower.next_events()).await.unwrap_or_else(|_| Ok(":\n\n".into())) {
+            Ok(text) => Some((text, Some((follower, place)))),
+            Err(status) => Some((follower.last_words(&status), None)),
         }
     });
     let body = stream::iter([format!(":\n\n{first}")]).chain(rest).map(|text| Ok::<_, Infallible>(Bytes::from(text)));
-    Ok(HttpResponse::Ok()
-        .content_type("text/event-stream")
-        .insert_header(("cache-control", "no-store"))
-        .streaming(body))
+    Ok(response.streaming(body))
 }
 
-/// Waits until the chain has moved from `cursor`, and moves it along. Fails if the next block is pruned.
-async fn next_events(api: &Api, cursor: &mut BlockId) -> Result<String, String> {
-    let mut views = api.view.clone();
-    loop {
-        let has_moved = views.borrow_and_update().as_ref().is_some_and(|view| view.head_hash != cursor.hash);
-        if has_moved {
-            let answer = api.store().follow_chain(FollowChainRequest { after: Some((*cursor).into()) }).await;
-            if let Some(pruned) = answer.as_ref().err().filter(|status| status.code() == Code::OutOfRange) {
-                return Err(pruned.message().into());
-            }
-            let Ok(ChainStep { revert_to, blocks }) = answer.and_then(|answer| answer.into_inner().try_into()) else {
-                tokio::time::sleep(RETRY_PAUSE).await;
-                continue;
+impl Follower {
+    /// Waits until there are events. Fails if the next block is pruned, or the first one does not exist.
+    async fn next_events(&mut self) -> Result<String, Status> {
+        let mut views = self.api.view.clone();
+        loop {
+            let head = views.borrow_and_update().as_ref().map(|view| view.head_hash);
+            let has_news = match self.cursor {
+                Cursor::After(block) => head.is_some_and(|head| head != block.hash),
+                _ => head.is_some(),
             };
-            if let Some(reached) = blocks.last().map(BlockSummary::id).or(revert_to) {
-                *cursor = reached;
-                let revert = revert_to.map(|block| render(block, u32::MAX as usize, json!({ "type": "revert" })));
-                return Ok(revert
-                    .into_iter()
-                    .chain(blocks.iter().map(|block| render_block(&api.spec.params, block, 0)))
-                    .collect());
+            if has_news {
+                match self.advance().await {
+                    Ok(text) if text.is_empty() => {}
+                    Ok(text) => return Ok(text),
+                    Err(status) if matches!(status.code(), Code::OutOfRange | Code::NotFound) => return Err(status),
+                    Err(_) => {
+                        tokio::time::sleep(RETRY_PAUSE).await;
+                        continue;
+                    }
+                }
+            }
+            if views.changed().await.is_err() {
+                std::future::pending::<()>().await;
             }
         }
-        if views.changed().await.is_err() {
-            std::future::pending::<()>().await;
+    }
+
+    /// The events that the store has after the cursor, which moves past them. It can be cancelled and loses nothing.
+    async fn advance(&mut self) -> Result<String, Status> {
+        let params = &self.api.spec.params;
+        let (last, had) = match self.cursor {
+            Cursor::Before(first) => {
+                let block = summary(&self.api, first).await?;
+                self.cursor = Cursor::After(block.id());
+                return Ok(render_block(params, &block, 0));
+            }
+            Cursor::Within { block, had } => (block, Some(had)),
+            Cursor::After(block) => (block, None),
+        };
+        let answer = self.api.store().follow_chain(FollowChainRequest { after: Some(last.into()) }).await?;
+        let ChainStep { revert_to, blocks } = answer.into_inner().try_into()?;
+
+        let mut text = String::new();
+        if let Some(block) = revert_to {
+            text = render(block, WHOLE_BLOCK, json!({ "type": "revert" }));
+        } else if let Some(had) = had {
+            match summary(&self.api, BlockRef::Hash(last.hash)).await {
+                Ok(block) => text = render_block(params, &block, had),
+                // The client comes from a node that is ahead, and this one has yet to get the block.
+                Err(status) if status.code() == Code::NotFound && blocks.is_empty() => return Ok(text),
+                Err(status) if status.code() == Code::NotFound => return Err(Status::aborted("the chain has moved")),
+                Err(status) => return Err(status),
+            }
+        }
+        text.extend(blocks.iter().map(|block| render_block(params, block, 0)));
+        self.cursor = Cursor::After(blocks.last().map(BlockSummary::id).or(revert_to).unwrap_or(last));
+        Ok(text)
+    }
+
+    /// A client that has had no event yet gets the error as a status when it comes back.
+    fn last_words(&self, error: &Status) -> String {
+        let pruned = json!({ "type": "pruned", "message": error.message() });
+        match self.cursor {
+            Cursor::Before(_) => ":\n\n".into(),
+            Cursor::Within { block, had } => render(block, had, pruned),
+            Cursor::After(block) => render(block, WHOLE_BLOCK, pruned),
         }
     }
 }
@@ -140,7 +214,8 @@ fn render(block: BlockId, count: usize, mut event: Value) -> String {
     format!("id: {}-{}-{count}\nevent: {name}\ndata: {event}\n\n", block.height, block.hash)
 }
 
-fn parse_id(id: &str) -> Option<(BlockId, usize)> {
+fn parse_id(id: &str) -> Option<Cursor> {
     let [height, hash, had] = id.split('-').collect::<Vec<_>>()[..] else { return None };
-    Some((BlockId { height: Height(height.parse().ok()?), hash: hash.parse().ok()? }, had.parse().ok()?))
+    let block = BlockId { height: Height(height.parse().ok()?), hash: hash.parse().ok()? };
+    Some(Cursor::Within { block, had: had.parse().ok()? })
 }

@@ -13,6 +13,7 @@ use tokio::sync::{Semaphore, mpsc};
 use tokio_stream::wrappers::ReceiverStream;
 
 use super::error::{ApiError, ErrorBody};
+use super::schemas::Binary;
 use super::{Api, Limits};
 
 const BODY_TIMEOUT: Duration = Duration::from_secs(5);
@@ -44,9 +45,9 @@ pub(super) fn for_any_origin() -> DefaultHeaders {
 
 /// Answers a light client's question. Both are in the binary form that peers use.
 #[utoipa::path(
-    post, path = "/v1/fetch", request_body(content = Vec<u8>, content_type = "application/octet-stream"),
+    post, path = "/v1/fetch", request_body(content = inline(Binary), content_type = "application/octet-stream"),
     responses(
-        (status = 200, content_type = "application/octet-stream", body = Vec<u8>),
+        (status = 200, content_type = "application/octet-stream", body = inline(Binary)),
         (status = "default", body = ErrorBody)
     )
 )]
@@ -71,7 +72,7 @@ pub(super) async fn fetch(
         return Ok(response.body(answer));
     }
     let room = api.fetches.pieces.clone().try_acquire_many_owned(length.div_ceil(PIECE_BYTES) as u32);
-    let held = (room.map_err(|_| busy())?, limits.admit_stream(request.peer_addr())?);
+    let held = (room.map_err(|_| busy())?, limits.admit_stream(limits.client_of(&request))?);
     let (pieces, body) = mpsc::channel(1);
     // A client that stops reading loses the rest, and the room comes back.
     tokio::spawn(tokio::time::timeout(SEND_TIMEOUT, async move {

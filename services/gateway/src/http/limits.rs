@@ -1,10 +1,11 @@
 //! How many calls a client, and all clients together, may make.
 
 use std::any::Any;
-use std::net::{IpAddr, Shutdown, SocketAddr, TcpStream};
+use std::net::{IpAddr, Shutdown, TcpStream};
 use std::os::fd::AsFd;
 use std::time::Instant;
 
+use actix_web::HttpRequest;
 use actix_web::body::{BoxBody, MessageBody};
 use actix_web::dev::{Extensions, ServiceRequest, ServiceResponse};
 use actix_web::middleware::Next;
@@ -16,9 +17,11 @@ use tokio::sync::{Semaphore, SemaphorePermit};
 
 use super::allowances::Allowances;
 use super::error::ApiError;
+use super::forwarding::TrustedProxies;
 use super::small_submissions::is_small_submission;
 use crate::bucket::Rate;
 use crate::peers::address::{host_of, remote_host};
+use crate::web_clients::AddressRange;
 
 /// Half of the store's queue, so that users' calls never keep a block out of it. Small submissions do not count,
 /// since they share one place there.
@@ -33,6 +36,7 @@ const REJECTIONS: Rate = Rate { per_second: 1_024, burst: 16_384 };
 const KNOWN_COST: f64 = 1.0 / 8.0;
 
 pub(crate) struct Limits {
+    proxies: TrustedProxies,
     /// `None` if there are no limits by address.
     calls_by_host: Option<Allowances>,
     rejections_by_host: Allowances,
@@ -50,8 +54,9 @@ struct Places<'a> {
 }
 
 impl Limits {
-    pub fn new(per_second: u32, metrics: &Metrics) -> Self {
+    pub fn new(per_second: u32, proxies: Vec<AddressRange>, metrics: &Metrics) -> Self {
         Self {
+            proxies: TrustedProxies(proxies),
             calls_by_host: (per_second > 0).then(|| Allowances::new(Rate { per_second, burst: 2 * per_second })),
             rejections_by_host: Allowances::new(REJECTIONS),
             clients: Quota::new(MAX_CALLS_PER_CLIENT),
@@ -62,14 +67,19 @@ impl Limits {
         }
     }
 
-    pub(super) fn admit_stream(&self, client: Option<SocketAddr>) -> Result<Option<Share<IpAddr>>, ApiError> {
+    pub(super) fn client_of(&self, request: &HttpRequest) -> Option<IpAddr> {
+        self.proxies.client_of(request)
+    }
+
+    pub(super) fn admit_stream(&self, client: Option<IpAddr>) -> Result<Option<Share<IpAddr>>, ApiError> {
         self.share(&self.streams, client, "event streams")
     }
 
-    /// A connection that is one too many is closed unread.
+    /// A connection that is one too many is closed unread. A trusted proxy's carry the calls of many clients.
     pub(super) fn admit_connection(&self, connection: &dyn Any, held: &mut Extensions) {
         let Some(stream) = connection.downcast_ref::<tokio::net::TcpStream>() else { return };
-        match self.share(&self.connections, stream.peer_addr().ok(), "connections") {
+        let client = stream.peer_addr().ok().map(|address| address.ip()).filter(|ip| !self.proxies.contains(*ip));
+        match self.share(&self.connections, client, "connections") {
             Ok(share) => drop(held.insert(share)),
             Err(_) => drop(
                 stream.as_fd().try_clone_to_owned().and_then(|socket| TcpStream::from(socket).shutdown(Shutdown::Both)),
@@ -78,7 +88,7 @@ impl Limits {
     }
 
     /// Turns away a host that has sent too many transactions in vain.
-    pub(super) fn admit_submission(&self, client: Option<SocketAddr>) -> Result<(), ApiError> {
+    pub(super) fn admit_submission(&self, client: Option<IpAddr>) -> Result<(), ApiError> {
         if self.limited_host(client).is_some_and(|host| !self.rejections_by_host.take(host, 0, Instant::now())) {
             self.refused.inc();
             return Err(ApiError::busy(format!(
@@ -90,7 +100,7 @@ impl Limits {
         Ok(())
     }
 
-    pub(super) fn charge_unpaid(&self, client: Option<SocketAddr>, admissions: &[Admission]) {
+    pub(super) fn charge_unpaid(&self, client: Option<IpAddr>, admissions: &[Admission]) {
         let costs = admissions.iter().map(|admission| match admission {
             Admission::Added(_) => 0.0,
             Admission::Known(_) => KNOWN_COST,
@@ -101,12 +111,12 @@ impl Limits {
         }
     }
 
-    fn limited_host(&self, client: Option<SocketAddr>) -> Option<IpAddr> {
-        self.calls_by_host.as_ref().and(client).map(|client| host_of(client.ip()))
+    fn limited_host(&self, client: Option<IpAddr>) -> Option<IpAddr> {
+        self.calls_by_host.as_ref().and(client).map(host_of)
     }
 
     fn admit(&self, request: &ServiceRequest) -> Result<Places<'_>, ApiError> {
-        let client = request.peer_addr();
+        let client = self.client_of(request.request());
         if let Some((calls, host)) = self.calls_by_host.as_ref().zip(self.limited_host(client))
             && !calls.take(host, 1, Instant::now())
         {
@@ -123,7 +133,7 @@ impl Limits {
     fn share(
         &self,
         quota: &Quota<IpAddr>,
-        client: Option<SocketAddr>,
+        client: Option<IpAddr>,
         what: &str,
     ) -> Result<Option<Share<IpAddr>>, ApiError> {
         let host = self.limited_host(client).and_then(remote_host);
@@ -141,28 +151,29 @@ pub(super) async fn enforce(
         Ok(_places) => Ok(next.call(request).await?.map_into_boxed_body()),
         Err(refusal) => {
             limits.refused.inc();
-            Ok(request.into_response(refusal.response()))
+            let response = refusal.response_to(request.request());
+            Ok(request.into_response(response))
         }
     }
 }
 
 #[test]
 fn one_host_holds_only_its_share_of_streams_whichever_of_its_addresses_it_uses() {
-    let limits = Limits::new(1_000, &Metrics::default());
+    let limits = Limits::new(1_000, Vec::new(), &Metrics::default());
     let open = |client: String| limits.admit_stream(client.parse().ok()).ok();
-    let held: Vec<_> = (1..100).map_while(|host| open(format!("[2001:db8::{host}]:1"))).collect();
-    assert_eq!((held.len(), open("[2001:db8:1::1]:1".into()).is_some()), (MAX_STREAMS_PER_CLIENT, true));
+    let held: Vec<_> = (1..100).map_while(|host| open(format!("2001:db8::{host}"))).collect();
+    assert_eq!((held.len(), open("2001:db8:1::1".into()).is_some()), (MAX_STREAMS_PER_CLIENT, true));
     drop(held);
-    assert!(open("[2001:db8::1]:1".into()).is_some());
+    assert!(open("2001:db8::1".into()).is_some());
 }
 
 #[test]
 fn a_host_whose_transactions_are_rejected_has_to_wait_and_nobody_else_does() {
-    let [spammer, payer] = ["192.0.2.1:1", "192.0.2.2:1"].map(|client| client.parse().ok());
+    let [spammer, payer] = ["192.0.2.1", "192.0.2.2"].map(|client| client.parse().ok());
     let flood = |admission| vec![admission; 6 * REJECTIONS.burst as usize];
     let rejected = flood(Admission::Rejected(albatross_messages::Rejection::new("", "")));
     for (per_second, is_limited) in [(1_000, true), (0, false)] {
-        let limits = Limits::new(per_second, &Metrics::default());
+        let limits = Limits::new(per_second, Vec::new(), &Metrics::default());
         limits.charge_unpaid(payer, &flood(Admission::Added(albatross_types::Hash::ZERO)));
         limits.charge_unpaid(spammer, &rejected);
         assert_eq!(limits.admit_submission(spammer).is_err(), is_limited);

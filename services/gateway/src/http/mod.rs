@@ -4,10 +4,17 @@ mod accounts;
 mod allowances;
 mod blocks;
 mod chain;
+mod consensus;
+mod console;
+mod cors;
 mod error;
 mod events;
 mod fetch;
+mod forwarding;
 mod limits;
+mod mempool;
+mod peers;
+mod schemas;
 mod small_submissions;
 mod transactions;
 mod validators;
@@ -25,14 +32,19 @@ use albatross_proto::store::WatchNodeResponse;
 use albatross_proto::store::proof_service_client::ProofServiceClient;
 use albatross_proto::store::store_service_client::StoreServiceClient;
 use albatross_runtime::grpc::Channel;
-use albatross_runtime::{Fatal, Health};
+use albatross_runtime::{Fatal, Health, now};
 use error::ApiError;
 pub(crate) use limits::Limits;
 use small_submissions::SmallSubmissions;
 use tokio::sync::{Semaphore, watch};
 use utoipa::OpenApi;
 
-const MAX_CONNECTIONS: usize = 1_024;
+use crate::config::ApiSettings;
+use crate::file_budget::MAX_API_CONNECTIONS;
+use crate::liveness::Liveness;
+use crate::liveness::report::Report;
+use crate::peer_list::PeerList;
+
 const MAX_EVENT_STREAMS: usize = 256;
 /// Submissions that are not small, whose bodies may be in memory at once.
 const MAX_SUBMISSIONS: usize = 64;
@@ -44,6 +56,8 @@ pub(crate) struct Api {
     view: Latest<Arc<ChainView>>,
     node: Latest<WatchNodeResponse>,
     peers: watch::Receiver<u32>,
+    peer_list: PeerList,
+    liveness: Liveness,
     health: Health,
     fetches: fetch::Room,
     event_streams: Arc<Semaphore>,
@@ -58,6 +72,8 @@ pub(crate) struct Sources {
     pub view: Latest<Arc<ChainView>>,
     pub node: Latest<WatchNodeResponse>,
     pub peers: watch::Receiver<u32>,
+    pub peer_list: PeerList,
+    pub liveness: Liveness,
     pub health: Health,
 }
 
@@ -75,6 +91,10 @@ type Answer<T> = Result<web::Json<T>, ApiError>;
     ),
     paths(
         chain::status,
+        consensus::consensus,
+        peers::peers,
+        mempool::mempool,
+        mempool::sender_queue,
         chain::params,
         chain::supply,
         chain::upgrade,
@@ -94,20 +114,30 @@ type Answer<T> = Result<web::Json<T>, ApiError>;
 struct Document;
 
 /// It is built once, so that a request for it costs no more than any other.
-static DOCUMENT: LazyLock<String> =
-    LazyLock::new(|| Document::openapi().to_json().expect("the document has only strings as keys"));
+static DOCUMENT: LazyLock<String> = LazyLock::new(|| {
+    let mut document = serde_json::json!(Document::openapi());
+    // OpenAPI requires a description of each response, and the same two suit every route.
+    let paths = document["paths"].as_object_mut().into_iter().flat_map(|paths| paths.values_mut());
+    for operation in paths.filter_map(|path| path.as_object_mut()).flat_map(|path| path.values_mut()) {
+        operation["responses"]["200"]["description"] = "The answer.".into();
+        operation["responses"]["default"]["description"] = "An error, with a 4xx or 5xx status.".into();
+    }
+    document.to_string()
+});
 
 impl Api {
     pub fn new(spec: ChainSpec, sources: Sources) -> Self {
-        let Sources { store, proofs, view, node, peers, health } = sources;
+        let Sources { store, proofs, view, node, peers, peer_list, liveness, health } = sources;
         Self {
             spec,
-            small_submissions: SmallSubmissions::start(store.clone(), MAX_CONNECTIONS),
+            small_submissions: SmallSubmissions::start(store.clone(), MAX_API_CONNECTIONS as usize),
             store,
             proofs,
             view,
             node,
             peers,
+            peer_list,
+            liveness,
             health,
             fetches: fetch::Room::default(),
             event_streams: Arc::new(Semaphore::new(MAX_EVENT_STREAMS)),
@@ -122,13 +152,25 @@ impl Api {
     fn view(&self) -> Result<Arc<ChainView>, ApiError> {
         self.view.borrow().clone().ok_or_else(ApiError::unavailable)
     }
+
+    fn report(&self) -> Result<Report, ApiError> {
+        self.liveness.report(now()).ok_or_else(ApiError::unavailable)
+    }
 }
 
 async fn document() -> HttpResponse {
     HttpResponse::Ok().content_type(ContentType::json()).body(DOCUMENT.as_str())
 }
 
-pub(crate) fn serve(listener: TcpListener, api: Api, limits: Limits) -> Result<(), Fatal> {
+pub(crate) fn serve(
+    listener: TcpListener,
+    api: Api,
+    limits: Limits,
+    settings: &ApiSettings,
+    max_connections: usize,
+) -> Result<(), Fatal> {
+    let origins = web::Data::new(cors::AllowedOrigins(settings.cors_origins.clone()));
+    let has_console = settings.console;
     let api = web::Data::new(api);
     let limits = web::Data::new(limits);
     let door = limits.clone();
@@ -136,7 +178,10 @@ pub(crate) fn serve(listener: TcpListener, api: Api, limits: Limits) -> Result<(
         App::new()
             .app_data(api.clone())
             .app_data(limits.clone())
+            .app_data(origins.clone())
             .wrap(from_fn(limits::enforce))
+            // The last is outermost, so a page can read a refusal too.
+            .wrap(from_fn(cors::apply))
             .app_data(
                 web::QueryConfig::default().error_handler(|error, _| ApiError::bad_request("bad_query", error).into()),
             )
@@ -145,6 +190,10 @@ pub(crate) fn serve(listener: TcpListener, api: Api, limits: Limits) -> Result<(
             )
             .service(get("/openapi.json", document))
             .service(get("/v1/status", chain::status))
+            .service(get("/v1/consensus", consensus::consensus))
+            .service(get("/v1/peers", peers::peers))
+            .service(get("/v1/mempool", mempool::mempool))
+            .service(get("/v1/mempool/{address}", mempool::sender_queue))
             .service(get("/v1/params", chain::params))
             .service(get("/v1/supply", chain::supply))
             .service(get("/v1/upgrade", chain::upgrade))
@@ -163,6 +212,11 @@ pub(crate) fn serve(listener: TcpListener, api: Api, limits: Limits) -> Result<(
                     .route(web::method(Method::OPTIONS).to(HttpResponse::NoContent))
                     .wrap(fetch::for_any_origin()),
             )
+            .configure(|routes| {
+                if has_console {
+                    routes.service(get("/", console::page)).service(get("/console/{name}", console::file));
+                }
+            })
             .default_service(web::to(|| async {
                 ApiError::not_found("there is no such route; see /openapi.json").response()
             }))
@@ -170,7 +224,7 @@ pub(crate) fn serve(listener: TcpListener, api: Api, limits: Limits) -> Result<(
     let server = HttpServer::new(app)
         .on_connect(move |connection, held| door.admit_connection(connection, held))
         .workers(1)
-        .max_connections(MAX_CONNECTIONS)
+        .max_connections(max_connections)
         .tcp_nodelay(true)
         .disable_signals();
     tokio::spawn(server.listen(listener).map_err(Fatal::failed)?.run());
@@ -186,7 +240,8 @@ async fn read_body(body: web::Payload, limit: usize, timeout: Duration) -> Resul
 }
 
 fn get<Args: FromRequest + 'static>(path: &str, handler: impl Handler<Args, Output: Responder + 'static>) -> Resource {
-    only("GET", web::resource(path).get(handler))
+    // The server leaves the body out of an answer to HEAD.
+    only("GET, HEAD", web::resource(path).get(handler.clone()).head(handler))
 }
 
 fn only(method: &'static str, resource: Resource) -> Resource {

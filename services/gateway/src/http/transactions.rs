@@ -12,13 +12,13 @@ use albatross_types::{Address, Canonical, Hash, Operation};
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
-use super::error::{ApiError, ErrorBody, Problem, parse_address};
+use super::error::{ApiError, ErrorBody, Problem, parse_address, parse_limit};
+use super::schemas::{AddressText, AmountText, HashText};
 use super::small_submissions::{SMALL_BODY_BYTES, is_small_submission, submit_to};
 use super::{Answer, Api, Limits};
 
 const MAX_BODY_BYTES: usize = 2 << 20;
 const MAX_TRANSACTIONS: usize = 4_096;
-const MAX_PAGE: u32 = 100;
 const BODY_TIMEOUT: Duration = Duration::from_secs(10);
 const ASSUMPTION: &str = "1 - 3^-confirmations, if under a third of the slots are malicious and blocks reach the \
                           validators within the skip timeout; only a macro block makes a transaction final";
@@ -27,6 +27,7 @@ const ASSUMPTION: &str = "1 - 3^-confirmations, if under a third of the slots ar
 #[serde(deny_unknown_fields)]
 pub(super) struct Submission {
     /// Up to 4,096 signed transactions, in hex.
+    #[schema(max_items = 4096)]
     transactions: Vec<String>,
 }
 
@@ -41,6 +42,7 @@ struct SubmitResult {
     /// `accepted`, `known` or `rejected`.
     status: &'static str,
     #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<HashText>)]
     hash: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     error: Option<Problem>,
@@ -48,12 +50,14 @@ struct SubmitResult {
 
 #[derive(Serialize, ToSchema)]
 pub(super) struct Transaction {
+    #[schema(value_type = HashText)]
     hash: String,
     /// `pending`, `included` or `final`.
     status: &'static str,
     #[serde(rename = "final")]
     is_final: bool,
     height: Option<u64>,
+    #[schema(value_type = Option<HashText>)]
     block_hash: Option<String>,
     /// Its own block and those after it. Skip blocks do not count.
     confirmations: u64,
@@ -63,8 +67,10 @@ pub(super) struct Transaction {
     finality_assumption: &'static str,
     /// Null while it is pending.
     receipt: Option<Receipt>,
+    #[schema(value_type = AddressText)]
     sender: String,
     nonce: u64,
+    #[schema(value_type = AmountText)]
     fee: String,
     expiry_height: Option<u64>,
     /// A `type` such as `transfer`, and that operation's fields.
@@ -79,8 +85,10 @@ pub(super) struct Transaction {
 #[into_params(parameter_in = Query)]
 pub(super) struct Paging {
     /// The `next` of the page before.
+    #[param(pattern = "^[0-9]+-[0-9]+$")]
     before: Option<String>,
     /// From 1 to 100, which is the default. A page also ends after 16 blocks.
+    #[param(minimum = 1, maximum = 100)]
     limit: Option<u32>,
 }
 
@@ -99,6 +107,7 @@ struct Receipt {
     success: bool,
     error: Option<Problem>,
     /// The address of the contract that it created.
+    #[schema(value_type = Option<AddressText>)]
     contract: Option<String>,
 }
 
@@ -113,7 +122,7 @@ pub(super) async fn submit(
     request: HttpRequest,
     body: Payload,
 ) -> Answer<Submitted> {
-    limits.admit_submission(request.peer_addr())?;
+    limits.admit_submission(limits.client_of(&request))?;
     let is_small = is_small_submission(&request);
     let place = (!is_small).then(|| api.submissions.try_acquire()).transpose();
     let _place = place.map_err(|_| ApiError::busy("too many submissions are under way"))?;
@@ -125,7 +134,7 @@ pub(super) async fn submit(
         true => api.small_submissions.submit(transactions).await?,
         false => submit_to(api.store(), transactions).await?,
     };
-    limits.charge_unpaid(request.peer_addr(), &admissions);
+    limits.charge_unpaid(limits.client_of(&request), &admissions);
 
     let mut admissions = admissions.into_iter();
     let taken = |status, hash: Hash| SubmitResult { status, hash: Some(hash.to_string()), error: None };
@@ -142,7 +151,7 @@ pub(super) async fn submit(
 
 /// A transaction that is pending at this node or in a block of the main chain.
 #[utoipa::path(
-    get, path = "/v1/transactions/{hash}", params(("hash" = String, Path)),
+    get, path = "/v1/transactions/{hash}", params(("hash" = HashText, Path)),
     responses((status = 200, body = Transaction), (status = "default", body = ErrorBody))
 )]
 pub(super) async fn transaction(api: Data<Api>, hash: Path<String>) -> Answer<Transaction> {
@@ -153,15 +162,12 @@ pub(super) async fn transaction(api: Data<Api>, hash: Path<String>) -> Answer<Tr
 
 /// The final transactions that name an address, newest first. A full node has those above its `oldest_height`.
 #[utoipa::path(
-    get, path = "/v1/accounts/{address}/transactions", params(("address" = String, Path), Paging),
+    get, path = "/v1/accounts/{address}/transactions", params(("address" = AddressText, Path), Paging),
     responses((status = 200, body = Page), (status = "default", body = ErrorBody))
 )]
 pub(super) async fn of_address(api: Data<Api>, address: Path<String>, paging: Query<Paging>) -> Answer<Page> {
     let address = parse_address(&address)?.to_string();
-    let limit = paging.limit.unwrap_or(MAX_PAGE);
-    if !(1..=MAX_PAGE).contains(&limit) {
-        return Err(ApiError::bad_request("bad_query", format!("limit must be from 1 to {MAX_PAGE}")));
-    }
+    let limit = parse_limit(paging.limit)?;
     let before = paging.before.as_deref().map(|text| {
         let place = text.split_once('-').and_then(|(height, position)| height.parse().ok().zip(position.parse().ok()));
         place.ok_or_else(|| ApiError::bad_request("bad_query", "before must be the `next` of an earlier page"))

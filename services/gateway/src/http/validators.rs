@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
 use super::error::{ApiError, ErrorBody, parse_address};
+use super::schemas::{AddressText, AmountText};
 use super::{Answer, Api};
 
 #[derive(Serialize, ToSchema)]
@@ -19,14 +20,18 @@ pub(super) struct Validators {
 
 #[derive(Serialize, ToSchema)]
 pub(super) struct Validator {
+    #[schema(value_type = AddressText)]
     address: String,
     /// `active`, `inactive`, `jailed` or `retired`.
     status: &'static str,
     /// While it is inactive or jailed: `skipped`, `requested`, `jailed` or `missed_upgrade`.
     inactive_reason: Option<&'static str>,
     /// The deposit and the delegated stake together.
+    #[schema(value_type = AmountText)]
     stake: String,
+    #[schema(value_type = AmountText)]
     deposit: String,
+    #[schema(value_type = AmountText)]
     delegated: String,
     /// In the open batch.
     slots: u16,
@@ -35,6 +40,7 @@ pub(super) struct Validator {
     jailed_until: Option<u64>,
     /// If it retired now, the first height at which it could be deleted.
     release_height: u64,
+    #[schema(value_type = AddressText)]
     reward_address: String,
     /// The keys for future elections.
     signing_key: String,
@@ -47,15 +53,19 @@ pub(super) struct Validator {
 /// Counts final blocks only, so the current epoch's figures still grow.
 #[derive(Serialize, ToSchema)]
 pub(super) struct Epoch {
+    #[schema(value_type = AddressText)]
     validator: String,
     epoch: u64,
     slots: u16,
     /// In the snapshot that elected this epoch.
+    #[schema(value_type = AmountText)]
     stake: String,
     blocks_produced: u64,
     blocks_missed: u64,
     /// For this epoch's batches. The last is paid one batch into the next epoch.
+    #[schema(value_type = AmountText)]
     rewards_paid: String,
+    #[schema(value_type = AmountText)]
     rewards_burned: String,
     delegator_count: u64,
     /// Up to 100, in order of address, with their stake in that snapshot.
@@ -66,7 +76,9 @@ pub(super) struct Epoch {
 
 #[derive(Serialize, ToSchema)]
 struct Delegator {
+    #[schema(value_type = AddressText)]
     address: String,
+    #[schema(value_type = AmountText)]
     stake: String,
 }
 
@@ -122,7 +134,7 @@ pub(super) async fn list(api: Data<Api>) -> Answer<Validators> {
 
 /// One entry of the registry.
 #[utoipa::path(
-    get, path = "/v1/validators/{address}", params(("address" = String, Path)),
+    get, path = "/v1/validators/{address}", params(("address" = AddressText, Path)),
     responses((status = 200, body = Validator), (status = "default", body = ErrorBody))
 )]
 pub(super) async fn validator(api: Data<Api>, address: Path<String>) -> Answer<Validator> {
@@ -133,7 +145,7 @@ pub(super) async fn validator(api: Data<Api>, address: Path<String>) -> Answer<V
 
 /// A validator's slots, blocks, rewards and delegators in one epoch.
 #[utoipa::path(
-    get, path = "/v1/validators/{address}/epochs/{epoch}", params(("address" = String, Path), ("epoch" = u64, Path), Paging),
+    get, path = "/v1/validators/{address}/epochs/{epoch}", params(("address" = AddressText, Path), ("epoch" = u64, Path), Paging),
     responses((status = 200, body = Epoch), (status = "default", body = ErrorBody))
 )]
 pub(super) async fn epoch(api: Data<Api>, path: Path<(String, u64)>, paging: Query<Paging>) -> Answer<Epoch> {

@@ -146,6 +146,7 @@ impl GossipValidator {
         let (verdict, votes) = checked.map_err(|_| Status::unavailable("the gateway is stopping"))?;
         if verdict == Verdict::Accepted {
             self.network.dispatch.send_gossip(&votes);
+            self.network.liveness.note_votes(&votes);
             self.mailbox.tell(move |actor, now| actor.relay.note_votes(&votes, now)).await;
         }
         Ok(verdict)

@@ -1,12 +1,13 @@
 //! What passes between the swarm's thread and the rest of the gateway.
 
 use std::collections::BTreeSet;
+use std::time::Instant;
 
 use albatross_messages::Verdict;
 use albatross_types::{Parcel, Reach};
-use libp2p::PeerId;
 use libp2p::gossipsub::MessageId;
 use libp2p::request_response::ResponseChannel;
+use libp2p::{Multiaddr, PeerId};
 use tokio::sync::{mpsc, oneshot, watch};
 
 use super::wire::Topic;
@@ -19,6 +20,16 @@ pub(super) enum Command {
     Request(PeerId, Vec<u8>, oneshot::Sender<Vec<u8>>),
     Respond(PeerId, ResponseChannel<Vec<u8>>, Vec<u8>),
     Blame(PeerId, String),
+    ListLinks(oneshot::Sender<Vec<Link>>),
+}
+
+/// How a peer is connected, and how it has behaved.
+pub(crate) struct Link {
+    pub peer: PeerId,
+    pub address: Multiaddr,
+    pub is_outbound: bool,
+    pub since: Instant,
+    pub score: i32,
 }
 
 /// A message that is not forwarded until `Network::judge` accepts it.

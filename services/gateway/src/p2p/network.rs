@@ -2,19 +2,21 @@
 
 use std::path::Path;
 
+use albatross_consensus::ChainSpec;
 use albatross_messages::Verdict;
 use albatross_runtime::{Fatal, Metrics};
-use albatross_types::{ChainId, Parcel};
+use albatross_types::Parcel;
 use libp2p::PeerId;
 use libp2p::request_response::ResponseChannel;
 use tokio::sync::{mpsc, oneshot, watch};
 
 use super::dispatch::Dispatch;
 use super::driver::Driver;
-use super::messages::{Command, Gossip, Inbound};
+use super::messages::{Command, Gossip, Inbound, Link};
 use super::setup;
 use super::wire::Topic;
 use crate::config::PeerSettings;
+use crate::liveness::Liveness;
 use crate::peers::conduct::FAULTS_TO_BAN;
 use crate::peers::directory::Directory;
 
@@ -25,26 +27,39 @@ pub(crate) struct Network {
     commands: mpsc::Sender<Command>,
     pub directory: watch::Sender<Directory>,
     pub dispatch: Dispatch,
+    pub liveness: Liveness,
 }
 
 impl Network {
     pub fn start(
         data_dir: &Path,
-        chain_id: ChainId,
+        spec: ChainSpec,
         settings: &PeerSettings,
-        directory: Directory,
+        max_connections: u32,
         metrics: &Metrics,
     ) -> Result<(Self, Inbound), Fatal> {
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().map_err(Fatal::failed)?;
         // It lives as long as the process, and a runtime must not be dropped inside another.
         let runtime = &*Box::leak(Box::new(runtime));
         let _inside = runtime.enter();
-        let swarm = setup::listen(data_dir, chain_id, settings)?;
+        let swarm = setup::listen(data_dir, spec.id, settings, max_connections)?;
         tracing::info!(peer_id = %swarm.local_peer_id(), listen = %settings.listen, "listening for peers");
         let (commands, queue) = mpsc::channel(COMMAND_QUEUE);
-        let network = Self { commands, directory: watch::Sender::new(directory), dispatch: Dispatch::default() };
-        let (driver, inbound) =
-            Driver::new(swarm, data_dir, settings, network.directory.subscribe(), network.dispatch.clone(), metrics);
+        let network = Self {
+            commands,
+            directory: watch::Sender::new(Directory::new(spec)),
+            dispatch: Dispatch::default(),
+            liveness: Liveness::new(spec.params),
+        };
+        let (driver, inbound) = Driver::new(
+            swarm,
+            data_dir,
+            settings,
+            network.directory.subscribe(),
+            network.dispatch.clone(),
+            network.liveness.clone(),
+            metrics,
+        );
         std::thread::Builder::new()
             .name("network".into())
             .spawn(|| runtime.block_on(driver.run(queue)))
@@ -73,6 +88,13 @@ impl Network {
 
     pub async fn respond(&self, peer: PeerId, channel: ResponseChannel<Vec<u8>>, answer: Vec<u8>) {
         self.send(Command::Respond(peer, channel, answer)).await;
+    }
+
+    /// One for each connected peer.
+    pub async fn links(&self) -> Option<Vec<Link>> {
+        let (reply, answer) = oneshot::channel();
+        self.send(Command::ListLinks(reply)).await;
+        answer.await.ok()
     }
 
     /// For something that no honest node sends.

@@ -20,10 +20,10 @@ use super::gossip::{Gossipsub, gossipsub};
 use super::wire::{Exchange, HELLO, PARCEL, SYNC};
 use crate::config::PeerSettings;
 
-const MAX_CONNECTIONS: u32 = 2_048;
-/// The rest are kept for our own dials.
-const MAX_INCOMING: u32 = 1_536;
-const MAX_HANDSHAKES: u32 = 128;
+/// The rest of the connections are kept for our own dials.
+const INCOMING_PERCENT: u32 = 75;
+/// One handshake may be under way for so many connections that are allowed.
+const CONNECTIONS_PER_HANDSHAKE: u32 = 16;
 /// Each side may dial the other, and a restarted peer dials before its old connections have timed out.
 const MAX_CONNECTIONS_PER_PEER: u32 = 4;
 /// Streams at once on one connection, and the time for each. Ours and the peer's count together.
@@ -48,13 +48,18 @@ pub(super) struct Protocols {
     pub parcels: request_response::Behaviour<Exchange>,
 }
 
-pub(super) fn listen(data_dir: &Path, chain_id: ChainId, settings: &PeerSettings) -> Result<Swarm<Protocols>, Fatal> {
+pub(super) fn listen(
+    data_dir: &Path,
+    chain_id: ChainId,
+    settings: &PeerSettings,
+    max_connections: u32,
+) -> Result<Swarm<Protocols>, Fatal> {
     let address = settings.listen;
     // libp2p shares its port with any other libp2p process on it, so a busy port is found out here.
     drop(bind("p2p.listen", address)?);
     // With the chain id as its prologue, the handshake fails with a node of any other chain.
     let secure = |key: &Keypair| noise::Config::new(key).map(|config| config.with_prologue(chain_id.0.to_vec()));
-    let protocols = protocols(ConnectionGate::new(settings))?;
+    let protocols = protocols(ConnectionGate::new(settings), max_connections)?;
     let Ok(builder) = SwarmBuilder::with_existing_identity(peer_key(data_dir)?)
         .with_tokio()
         .with_tcp(tcp::Config::default().nodelay(true), secure, multiplexer)
@@ -79,12 +84,12 @@ fn multiplexer() -> yamux::Config {
     config
 }
 
-fn protocols(connection_gate: ConnectionGate) -> Result<Protocols, Fatal> {
-    let gossip = gossipsub(MAX_CONNECTIONS as usize)?;
+fn protocols(connection_gate: ConnectionGate, max_connections: u32) -> Result<Protocols, Fatal> {
+    let gossip = gossipsub(max_connections as usize)?;
     let limits = ConnectionLimits::default()
-        .with_max_established(Some(MAX_CONNECTIONS))
-        .with_max_established_incoming(Some(MAX_INCOMING))
-        .with_max_pending_incoming(Some(MAX_HANDSHAKES))
+        .with_max_established(Some(max_connections))
+        .with_max_established_incoming(Some(max_connections * INCOMING_PERCENT / 100))
+        .with_max_pending_incoming(Some(max_connections / CONNECTIONS_PER_HANDSHAKE))
         .with_max_established_per_peer(Some(MAX_CONNECTIONS_PER_PEER));
     let [sync, hello, parcels] = [(SYNC, SYNC_STREAMS), (HELLO, HELLO_STREAMS), (PARCEL, PARCEL_STREAMS)].map(
         |(exchange, (streams, timeout))| {

@@ -48,6 +48,11 @@ impl<P: Ord + Copy> Conduct<P> {
         self.marks.get(peer).is_some_and(|marks| now < marks.barred_until)
     }
 
+    /// Zero for a peer with no recent fault, and negative otherwise.
+    pub fn score(&self, peer: &P, now: Instant) -> i32 {
+        self.marks.get(peer).map_or(0, |marks| -(marks.score.spent(SCORE, now).ceil() as i32))
+    }
+
     /// Forgets what has worn off, and returns how many peers are barred.
     pub fn tidy(&mut self, now: Instant) -> usize {
         self.marks.retain(|_, marks| now < marks.barred_until || marks.score.spent(SCORE, now) > 0.0);

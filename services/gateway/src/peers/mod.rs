@@ -5,3 +5,4 @@ pub mod book;
 pub mod budgets;
 pub mod conduct;
 pub mod directory;
+pub mod lag;

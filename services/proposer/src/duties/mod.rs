@@ -213,6 +213,10 @@ impl Duties {
         self.signer.held().map(|held| (held.lease, &held.status))
     }
 
+    pub(crate) fn view(&self) -> Option<&ChainView> {
+        self.view.as_ref()
+    }
+
     /// The validators whose keys the signer holds, elected or not.
     pub fn validators(&self) -> Vec<Address> {
         let mut validators: Vec<_> =

@@ -33,9 +33,8 @@ impl Links {
         elections: Elections,
         tracker: Arc<Tracker>,
     ) -> Result<Self, DiskError> {
-        for entry in
-            std::fs::create_dir_all(&folder).and_then(|()| folder.read_dir()).map_err(DiskError::at(&folder))?
-        {
+        albatross_disk::create_folder(&folder)?;
+        for entry in folder.read_dir().map_err(DiskError::at(&folder))? {
             let name = entry.map_err(DiskError::at(&folder))?.file_name();
             if let Some(epoch) = name.to_str().and_then(|name| name.parse().ok()) {
                 tracker.note_quorum(Epoch(epoch));

@@ -12,8 +12,9 @@ use std::time::{Duration, Instant};
 use albatross_runtime::Metrics;
 use albatross_types::{PeerKey, Reach};
 use futures::StreamExt;
+use libp2p::core::ConnectedPoint;
 use libp2p::request_response::{Event, Message, OutboundFailure, OutboundRequestId};
-use libp2p::swarm::SwarmEvent;
+use libp2p::swarm::{ConnectionId, SwarmEvent};
 use libp2p::{PeerId, Swarm, gossipsub};
 use tokio::sync::{mpsc, oneshot, watch};
 use tokio::time::MissedTickBehavior;
@@ -23,12 +24,13 @@ use super::discovery::Discovery;
 use super::dispatch::Dispatch;
 use super::intake::Intake;
 use super::link_watch::LinkWatch;
-use super::messages::{Command, Inbound};
+use super::messages::{Command, Inbound, Link};
 use super::outbox::Outbox;
 use super::publishing::Publisher;
 use super::setup::{Protocols, ProtocolsEvent};
 use super::wire::peer_key;
 use crate::config::PeerSettings;
+use crate::liveness::Liveness;
 use crate::peers::address::ip_of;
 use crate::peers::budgets::Kind;
 use crate::peers::directory::Directory;
@@ -46,6 +48,7 @@ pub(super) struct Driver {
     publisher: Publisher,
     directory: watch::Receiver<Directory>,
     dispatch: Dispatch,
+    liveness: Liveness,
     connected: BTreeMap<PeerKey, ConnectedPeer>,
     reach: watch::Sender<Reach>,
     peers: watch::Sender<BTreeSet<PeerId>>,
@@ -56,6 +59,9 @@ struct ConnectedPeer {
     id: PeerId,
     /// The address that its connection comes from or goes to.
     seen_at: Option<IpAddr>,
+    /// Its open connections, of which there is at least one, oldest first.
+    connections: Vec<(ConnectionId, ConnectedPoint)>,
+    since: Instant,
 }
 
 impl Driver {
@@ -65,6 +71,7 @@ impl Driver {
         settings: &PeerSettings,
         directory: watch::Receiver<Directory>,
         dispatch: Dispatch,
+        liveness: Liveness,
         metrics: &Metrics,
     ) -> (Self, Inbound) {
         let (intake, gossip, questions) = Intake::new(metrics);
@@ -79,6 +86,7 @@ impl Driver {
             publisher: Publisher::default(),
             directory,
             dispatch,
+            liveness,
             connected: BTreeMap::new(),
             reach: watch::Sender::default(),
             peers: watch::Sender::default(),
@@ -138,7 +146,24 @@ impl Driver {
                 let _ = protocols.sync.send_response(channel, answer);
             }
             Command::Blame(peer, fault) => self.blame(peer, &fault),
+            Command::ListLinks(reply) => _ = reply.send(self.links()),
         }
+    }
+
+    /// A peer that we dialled and that also dialled us counts as outbound.
+    fn links(&self) -> Vec<Link> {
+        let conduct = &self.swarm.behaviour().connection_gate.conduct;
+        let link = |peer: &ConnectedPeer| {
+            let (_, endpoint) = peer.connections.iter().max_by_key(|(_, endpoint)| endpoint.is_dialer())?;
+            Some(Link {
+                peer: peer.id,
+                address: endpoint.get_remote_address().clone(),
+                is_outbound: endpoint.is_dialer(),
+                since: peer.since,
+                score: conduct.score(&peer.id, Instant::now()),
+            })
+        };
+        self.connected.values().filter_map(link).collect()
     }
 
     fn handle_event(&mut self, event: SwarmEvent<ProtocolsEvent>) {
@@ -148,8 +173,12 @@ impl Driver {
                 if self.dialling.handle_established(connection_id, &key) {
                     self.swarm.behaviour_mut().connection_gate.listed.insert(key);
                 }
-                let peer = ConnectedPeer { id: peer_id, seen_at: ip_of(endpoint.get_remote_address()) };
-                if self.connected.insert(key, peer).is_none() {
+                let new_peer =
+                    ConnectedPeer { id: peer_id, seen_at: None, connections: Vec::new(), since: Instant::now() };
+                let peer = self.connected.entry(key).or_insert(new_peer);
+                peer.seen_at = ip_of(endpoint.get_remote_address());
+                peer.connections.push((connection_id, endpoint));
+                if peer.connections.len() == 1 {
                     self.peers.send_modify(|peers| _ = peers.insert(peer_id));
                     tracing::info!(peer = %peer_id, "peer connected");
                     self.greet(peer_id);
@@ -159,6 +188,9 @@ impl Driver {
             }
             SwarmEvent::ConnectionClosed { peer_id, connection_id, num_established, .. } => {
                 self.dialling.handle_ended(connection_id, "the connection closed", Instant::now());
+                if let Some(peer) = self.connected.get_mut(&peer_key(&peer_id)) {
+                    peer.connections.retain(|(id, _)| *id != connection_id);
+                }
                 if num_established == 0 && self.connected.remove(&peer_key(&peer_id)).is_some() {
                     self.peers.send_modify(|peers| _ = peers.remove(&peer_id));
                     tracing::info!(peer = %peer_id, "peer disconnected");

@@ -23,7 +23,10 @@ impl Driver {
     pub(super) fn route(&mut self, parcel: &Parcel, peer: Option<PeerKey>) {
         let route = self.directory.borrow().route(parcel, peer, (self.own_key(), &self.reach.borrow()));
         match (route, parcel.occasion()) {
-            (Route::Deliver, Some(occasion)) => self.dispatch.send_parcel(occasion, parcel.encode()),
+            (Route::Deliver, Some(occasion)) => {
+                self.dispatch.send_parcel(occasion, parcel.encode());
+                self.liveness.note_parcel(parcel);
+            }
             (Route::Forward(contacts), _) if peer.is_none() => self.forward(parcel.encode(), &contacts),
             (Route::Forward(contacts), _) if self.outbox.may_relay(parcel, &contacts) => {
                 self.forward(parcel.encode(), &contacts)
