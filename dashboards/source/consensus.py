@@ -1,7 +1,7 @@
 """The chain as each cluster sees it: progress, skips, rounds and votes."""
 
 from layout import Dashboard
-from panels import graph, per_minute, rate, share
+from panels import graph, per_minute, rate, share, table
 
 _PROGRESS = [
     graph(
@@ -24,6 +24,31 @@ _PROGRESS = [
         "The age of the last final block. It rises for a batch, then drops.",
         "s",
         {"{{cluster}}": "time() - albatross_finalized_timestamp_seconds"},
+    ),
+]
+
+_QUORUM = [
+    graph(
+        "Stall",
+        "How long the chain has stood still. It is 0 while blocks come, and before genesis.",
+        "s",
+        {"{{cluster}}": "max by (cluster) (albatross_chain_stalled_seconds)"},
+    ),
+    graph(
+        "Slots heard",
+        "A stalled chain goes on once the slots that are heard reach the quorum.",
+        "none",
+        {
+            "{{cluster}} heard": "max by (cluster) (albatross_consensus_slots_heard)",
+            "{{cluster}} quorum": "max by (cluster) (albatross_consensus_quorum_slots)",
+        },
+    ),
+    table(
+        "Silent validators",
+        "Those that a cluster does not hear, ours or not. Empty unless the chain has stalled.",
+        "none",
+        "max by (cluster, validator) (albatross_consensus_silent_slots)",
+        "slots",
     ),
 ]
 
@@ -107,5 +132,5 @@ DASHBOARD = Dashboard(
     "consensus",
     "Consensus",
     __doc__,
-    {"Progress": [_PROGRESS, _TROUBLE], "Vote aggregation": [_OVERLAY, _AGGREGATORS]},
+    {"Progress": [_PROGRESS, _QUORUM, _TROUBLE], "Vote aggregation": [_OVERLAY, _AGGREGATORS]},
 )

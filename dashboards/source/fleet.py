@@ -38,7 +38,7 @@ _HEALTH = [
         "Uptime",
         "A drop to zero is a restart.",
         "s",
-        {_PROCESS: "time() - albatross_start_timestamp_seconds"},
+        {_PROCESS: "time() - process_start_time_seconds"},
     ),
 ]
 
@@ -53,13 +53,34 @@ _USE = [
         "Memory",
         "Resident memory of each process.",
         "bytes",
-        {_PROCESS: "albatross_resident_bytes"},
+        {_PROCESS: "process_resident_memory_bytes"},
     ),
     graph(
         "Free disk",
         "Of the file system that holds data_dir. A failed write stops the service.",
         "percentunit",
         {_PROCESS: "albatross_disk_free_bytes / albatross_disk_total_bytes"},
+    ),
+]
+
+_PROCESSES = [
+    graph(
+        "Open files",
+        "The share of its limit that each process uses. Connections count as files.",
+        "percentunit",
+        {_PROCESS: "process_open_fds / process_max_fds"},
+    ),
+    graph(
+        "Threads",
+        "Of each process. They come and go with background work.",
+        "none",
+        {_PROCESS: "process_threads"},
+    ),
+    graph(
+        "Dropped log lines",
+        "Lines a minute that were lost because standard error was not being read.",
+        "opm",
+        {_PROCESS: per_minute("albatross_log_lines_dropped_total", "cluster, service, instance")},
     ),
 ]
 
@@ -79,8 +100,8 @@ _LOAD = [
     graph(
         "Clock offset",
         "Our clock at the arrival of others' latest block, less its timestamp. Negative is slow.",
-        "ms",
-        {"{{cluster}} {{instance}}": "albatross_clock_offset_milliseconds"},
+        "s",
+        {"{{cluster}} {{instance}}": "albatross_clock_offset_seconds"},
     ),
 ]
 
@@ -111,5 +132,9 @@ DASHBOARD = Dashboard(
     "fleet",
     "Fleet overview",
     __doc__,
-    {"Now": [_NOW, _HEALTH], "Resources": [_USE, _LOAD], "Certificates": [_CERTIFICATES]},
+    {
+        "Now": [_NOW, _HEALTH],
+        "Resources": [_USE, _PROCESSES, _LOAD],
+        "Certificates": [_CERTIFICATES],
+    },
 )

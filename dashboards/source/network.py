@@ -48,8 +48,8 @@ _GOSSIP = [
     graph(
         "Block delay",
         "From the timestamp of others' latest block to its arrival, clock errors included.",
-        "ms",
-        {"{{cluster}} {{instance}}": "albatross_clock_offset_milliseconds"},
+        "s",
+        {"{{cluster}} {{instance}}": "albatross_clock_offset_seconds"},
     ),
 ]
 

@@ -78,7 +78,7 @@ def share(counter: str, matcher: str, by: str) -> str:
 
 
 def cores(matcher: str = "") -> str:
-    return f"rate(albatross_cpu_milliseconds_total{matcher}[$__rate_interval]) / 1000"
+    return f"rate(process_cpu_seconds_total{matcher}[$__rate_interval])"
 
 
 def quantile(rank: float, histogram: str, by: str, matcher: str = "") -> str:
@@ -93,11 +93,14 @@ def scoped(query: str) -> str:
         scope = ['cluster=~"$cluster"']
         if name.startswith("albatross_validator_"):
             scope.append('validator=~"$validator"')
+        # Other programs in the same cluster export these too.
+        if name.startswith("process_") and not matchers:
+            scope.append('service=~"signer|proposer|aggregator|store|gateway|prover"')
         if matchers:
             scope.append(matchers)
         return f"{name}{{{', '.join(scope)}}}"
 
-    return re.sub(r"\b(albatross_\w+|up|ALERTS)\b(?:\{([^}]*)\})?", limit, query)
+    return re.sub(r"\b(albatross_\w+|process_\w+|up|ALERTS)\b(?:\{([^}]*)\})?", limit, query)
 
 
 def _panel(

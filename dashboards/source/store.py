@@ -103,7 +103,7 @@ _RESOURCES = [
         "Memory",
         "Resident. The whole current state is held in memory.",
         "bytes",
-        {"{{cluster}}": 'albatross_resident_bytes{service="store"}'},
+        {"{{cluster}}": 'process_resident_memory_bytes{service="store"}'},
     ),
     graph(
         "Disk",

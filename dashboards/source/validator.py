@@ -1,7 +1,7 @@
 """What our validators hold, do and earn. Blocks and rewards count once they are final."""
 
 from layout import Dashboard
-from panels import graph, per_minute, share, table
+from panels import ANY_IS_BAD, ANY_IS_ODD, graph, per_minute, share, stat, table
 
 _STANDING = [
     table(
@@ -21,6 +21,56 @@ _STANDING = [
         "Deposit and active delegations, in the smallest unit.",
         "short",
         {"{{validator}}": "max by (validator) (albatross_validator_stake)"},
+    ),
+]
+
+_KEYS = [
+    stat(
+        "Elected keys missing",
+        "Validators that are elected with keys that their signer lacks. They sign nothing.",
+        "locale",
+        'sum(max by (validator) (albatross_validator_keys_missing{needed="now"}))',
+        ANY_IS_BAD,
+    ),
+    stat(
+        "Next keys missing",
+        "Validators whose signer lacks the keys that are registered for the next election.",
+        "locale",
+        'sum(max by (validator) (albatross_validator_keys_missing{needed="next"}))',
+        ANY_IS_ODD,
+    ),
+    stat(
+        "Removable keys",
+        "Key sets that are not elected, registered or needed for an attestation.",
+        "locale",
+        "sum(max by (validator) (albatross_validator_keys_removable))",
+    ),
+]
+
+_ELECTION = [
+    stat(
+        "Stake snapshot at",
+        "The height at which stake and keys are next counted for an election.",
+        "locale",
+        "max(albatross_next_snapshot_height)",
+    ),
+    stat(
+        "Stake snapshot in",
+        "An estimate. There is none while the chain is stalled or unpaced.",
+        "s",
+        "max(albatross_next_snapshot_timestamp_seconds > 0) - time()",
+    ),
+    stat(
+        "Election at",
+        "The height of the next election block.",
+        "locale",
+        "max(albatross_next_election_height)",
+    ),
+    stat(
+        "Election in",
+        "An estimate. There is none while the chain is stalled or unpaced.",
+        "s",
+        "max(albatross_next_election_timestamp_seconds > 0) - time()",
     ),
 ]
 
@@ -97,5 +147,10 @@ DASHBOARD = Dashboard(
     "validator",
     "Validator",
     __doc__,
-    {"Standing": [_STANDING], "Duties": [_BLOCKS, _PROPOSERS], "Rewards": [_REWARDS]},
+    {
+        "Standing": [_STANDING],
+        "Keys and the next election": [_KEYS, _ELECTION],
+        "Duties": [_BLOCKS, _PROPOSERS],
+        "Rewards": [_REWARDS],
+    },
 )

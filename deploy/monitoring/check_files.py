@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import yaml
 from jsonschema import Draft7Validator
 
-from project import ROOT, RULE_TESTS, RUNBOOKS, alerts, dashboards, require
+from project import ROOT, RULE_TESTS, RUNBOOKS, alerts, dashboards, documented_metrics, require
 
 SCHEMA = ROOT.parent / "shared/schemas/grafana-dashboard.json"
 
@@ -26,11 +26,19 @@ def alert_problems() -> Iterator[str]:
             "a runbook entry": name in entries,
             "a link to its entry": annotations.get("runbook") == f"docs/runbooks.md#{name.lower()}",
             "its cluster in the summary": "{{ $labels.cluster }}" in annotations["summary"],
-            "a severity": rule["labels"].get("severity") in ("warning", "critical"),
+            "a severity": rule["labels"].get("severity") in ("info", "warning", "critical"),
         }
         yield from (f"{name} lacks {need}" for need, met in needs.items() if not met)
     for name in (entries | {name for name, _ in tested}) - {rule["alert"] for rule in rules}:
         yield f"{name} has a test or a runbook entry, but no rule"
+
+
+def summary_problems() -> Iterator[str]:
+    """A query in a summary fails silently: the text only lacks that part."""
+    for rule in alerts():
+        names = set(re.findall(r"\balbatross_\w+", rule["annotations"]["summary"]))
+        for name in names - set(documented_metrics()):
+            yield f"{rule['alert']} asks for {name}"
 
 
 def schema_problems() -> Iterator[str]:
@@ -45,6 +53,7 @@ def schema_problems() -> Iterator[str]:
 
 def main() -> None:
     require("each alert has its tests and a runbook entry", alert_problems())
+    require("each summary asks only for documented metrics", summary_problems())
     if SCHEMA.parent.is_dir():
         require("each dashboard passes Grafana's schema", schema_problems())
     else:

@@ -15,6 +15,10 @@ from project import alerts, dashboards, documented_metrics, require
 from prometheus import Prometheus, prometheus
 
 SIGNER_DOWN = "AlbatrossSignerDown"
+STALLED = "AlbatrossChainStalled"
+# This metric has series only during a stall.
+SILENT_SLOTS = "albatross_consensus_silent_slots"
+SELECTOR = re.compile(r"\b(?:albatross_\w+|process_\w+|up)\b(?:\{.*?\})?")
 
 
 def unpaid(server: Prometheus, services: Sequence[Service]) -> Iterator[str]:
@@ -29,15 +33,22 @@ def metric_list_problems(services: Sequence[Service]) -> Iterator[str]:
     if calls := exported.get("albatross_grpc_seconds"):
         uncalled = {"proposer", "prover"}
         exported["albatross_grpc_seconds"] = replace(calls, services=calls.services | uncalled)
-    for name in sorted(documented | exported):
+    for name in sorted((documented | exported).keys() - {SILENT_SLOTS}):
         if documented.get(name) != exported.get(name):
             yield f"{name}: documented as {documented.get(name)}, exported as {exported.get(name)}"
+
+
+def silent_slots_problems(services: Sequence[Service]) -> Iterator[str]:
+    documented = documented_metrics().get(SILENT_SLOTS)
+    exported = exported_metrics(services).get(SILENT_SLOTS)
+    if documented != exported:
+        yield f"documented as {documented}, exported as {exported}"
 
 
 def rule_problems(server: Prometheus) -> Iterator[str]:
     """The unit tests make up their series, so they cannot see a misspelt name or label value."""
     for rule in alerts():
-        for selector in re.findall(r"\b(?:albatross_\w+|up)\b(?:\{.*?\})?", rule["expr"]):
+        for selector in SELECTOR.findall(rule["expr"]):
             if not server.series(selector):
                 yield f"{rule['alert']}: nothing matches {selector}"
     for rule in server.rules():
@@ -57,14 +68,14 @@ def variable_problems(server: Prometheus, services: Sequence[Service]) -> Iterat
                     yield f"{name}: the variable {label} offers {sorted(offered)}"
 
 
-def empty_panels(server: Prometheus, chosen: Service, *, of_alerts: bool) -> Iterator[str]:
+def empty_panels(server: Prometheus, chosen: Service, *, of_faults: bool) -> Iterator[str]:
     """Asks as Grafana would: with All chosen, and with one cluster and its validator."""
     panels = {
         target["expr"]: f"{name}, {panel['title']}"
         for name, dashboard in dashboards().items()
         for panel in dashboard["panels"]
         for target in panel.get("targets", [])
-        if ("ALERTS" in target["expr"]) == of_alerts
+        if ("ALERTS" in target["expr"] or SILENT_SLOTS in target["expr"]) == of_faults
     }
     for template, panel in panels.items():
         for cluster, validator in [(".+", ".+"), (chosen.cluster, chosen.validator)]:
@@ -74,11 +85,28 @@ def empty_panels(server: Prometheus, chosen: Service, *, of_alerts: bool) -> Ite
                 yield f"{panel}: {query}"
 
 
-def signer_alert_problems(server: Prometheus, clusters: list[str]) -> Iterator[str]:
-    rule = next(rule for rule in server.rules() if rule["name"] == SIGNER_DOWN)
-    summaries = [a["annotations"]["summary"] for a in rule["alerts"] if a["state"] == "firing"]
+def firing(server: Prometheus, name: str) -> list[str]:
+    """The summaries of the alerts of that name, in the order of their clusters."""
+    rule = next(rule for rule in server.rules() if rule["name"] == name)
+    return sorted(a["annotations"]["summary"] for a in rule["alerts"] if a["state"] == "firing")
+
+
+def cluster_problems(server: Prometheus, name: str, clusters: list[str]) -> Iterator[str]:
+    summaries = firing(server, name)
     if [summary.partition(":")[0] for summary in summaries] != clusters:
-        yield f"expected it for {clusters}, got {rule['alerts']}"
+        yield f"expected it for {clusters}, got {summaries}"
+
+
+def stall_problems(server: Prometheus, clusters: list[str], silent: str) -> Iterator[str]:
+    yield from cluster_problems(server, STALLED, clusters)
+    wanted = (
+        r"\w+: the chain has stalled for [\dms. ]+; (?P<heard>\d+) slots are heard, "
+        rf"and a quorum is (?P<quorum>\d+); silent: {silent} \(\d+ slots\)"
+    )
+    for summary in firing(server, STALLED):
+        found = re.fullmatch(wanted, summary)
+        if not found or not 0 < int(found["heard"]) < int(found["quorum"]):
+            yield f"expected too few slots and only {silent} to be silent, got: {summary}"
 
 
 def check(server: Prometheus, services: Sequence[Service]) -> None:
@@ -92,17 +120,28 @@ def check(server: Prometheus, services: Sequence[Service]) -> None:
         "the variables offer each cluster and validator": lambda: variable_problems(
             server, services
         ),
-        "each panel of metrics has data": lambda: empty_panels(server, signer, of_alerts=False),
+        "each panel of metrics has data": lambda: empty_panels(server, signer, of_faults=False),
     }.items():
         wait_until(claim, problems, seconds=30)
-    require(f"{SIGNER_DOWN} is silent", signer_alert_problems(server, []))
+    for name in (SIGNER_DOWN, STALLED):
+        require(f"{name} is silent", cluster_problems(server, name, []))
 
     os.kill(signer.pid, signal.SIGTERM)
     wait_until(
         f"stopping the signer of {signer.cluster} fires {SIGNER_DOWN}, for that cluster alone",
-        lambda: signer_alert_problems(server, [signer.cluster]),
+        lambda: cluster_problems(server, SIGNER_DOWN, [signer.cluster]),
     )
-    wait_until("the panel of alerts has data", lambda: empty_panels(server, signer, of_alerts=True))
+    # Neither of the two validators has a quorum alone.
+    clusters = sorted({service.cluster for service in services})
+    wait_until(
+        f"it also fires {STALLED} for each cluster, which names that signer's validator",
+        lambda: stall_problems(server, clusters, signer.validator),
+    )
+    others = [service for service in services if service != signer]
+    require(f"{SILENT_SLOTS} is exported as documented", silent_slots_problems(others))
+    wait_until(
+        "the panels of faults have data", lambda: empty_panels(server, signer, of_faults=True)
+    )
 
 
 def main() -> None:

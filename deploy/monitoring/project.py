@@ -41,7 +41,7 @@ def dashboards() -> dict[str, Any]:
 
 def documented_metrics() -> dict[str, Metric]:
     """The table rows that start with a metric: `name{label}`, type, services."""
-    row = r"^\| `(albatross_\w+)(?:\{(.*?)\})?` \| (\w+) \| (.*?) \|"
+    row = r"^\| `((?:albatross|process)_\w+)(?:\{(.*?)\})?` \| (\w+) \| (.*?) \|"
     return {
         name: Metric(
             kind,

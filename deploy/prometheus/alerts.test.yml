@@ -105,6 +105,67 @@ tests:
               summary: "node0: alb1a has slots but signs no votes, while the chain goes on"
               runbook: docs/runbooks.md#albatrossvalidatornotvoting
 
+  - name: AlbatrossElectedKeysMissing
+    interval: 1m
+    input_series:
+      - {series: 'albatross_validator_keys_missing{cluster="node0", validator="alb1a", needed="now"}', values: 0 1 1 0}
+      - {series: 'albatross_validator_keys_missing{cluster="node1", validator="alb1b", needed="now"}', values: 0x3}
+      - {series: 'albatross_validator_keys_missing{cluster="node1", validator="alb1b", needed="next"}', values: 1x3}
+    alert_rule_test:
+      - {eval_time: 1m, alertname: AlbatrossElectedKeysMissing, exp_alerts: []}
+      - eval_time: 2m
+        alertname: AlbatrossElectedKeysMissing
+        exp_alerts:
+          - exp_labels: {severity: critical, cluster: node0, validator: alb1a}
+            exp_annotations:
+              summary: "node0: alb1a is elected with keys that the signer lacks, so it neither produces nor votes"
+              runbook: docs/runbooks.md#albatrosselectedkeysmissing
+      - {eval_time: 3m, alertname: AlbatrossElectedKeysMissing, exp_alerts: []}
+
+  - name: AlbatrossNextKeysMissing
+    interval: 1m
+    input_series:
+      - {series: 'albatross_validator_keys_missing{cluster="node0", validator="alb1a", needed="next"}', values: 1x2 0}
+      - {series: 'albatross_validator_keys_missing{cluster="node0", validator="alb1a", needed="now"}', values: 0x3}
+      - {series: 'albatross_next_election_timestamp_seconds{cluster="node0"}', values: 7260 7260 0 0}
+      - {series: 'albatross_validator_keys_missing{cluster="node1", validator="alb1b", needed="next"}', values: 1x3}
+      - {series: 'albatross_validator_keys_missing{cluster="node1", validator="alb1b", needed="now"}', values: 1x3}
+      - {series: 'albatross_next_election_timestamp_seconds{cluster="node1"}', values: 9000x3}
+    alert_rule_test:
+      - {eval_time: 0m, alertname: AlbatrossNextKeysMissing, exp_alerts: []}
+      - eval_time: 1m
+        alertname: AlbatrossNextKeysMissing
+        exp_alerts:
+          - exp_labels: {severity: warning, cluster: node0, validator: alb1a}
+            exp_annotations:
+              summary: "node0: the signer lacks the keys that alb1a has registered for the next election, which is due in 2h 0m 0s"
+              runbook: docs/runbooks.md#albatrossnextkeysmissing
+      - eval_time: 2m
+        alertname: AlbatrossNextKeysMissing
+        exp_alerts:
+          - exp_labels: {severity: warning, cluster: node0, validator: alb1a}
+            exp_annotations:
+              summary: "node0: the signer lacks the keys that alb1a has registered for the next election"
+              runbook: docs/runbooks.md#albatrossnextkeysmissing
+      - {eval_time: 3m, alertname: AlbatrossNextKeysMissing, exp_alerts: []}
+
+  - name: AlbatrossKeysRemovable
+    interval: 1m
+    input_series:
+      - {series: 'albatross_validator_keys_removable{cluster="node0", validator="alb1a"}', values: 1x60}
+      - {series: 'albatross_validator_keys_removable{cluster="node1", validator="alb1b"}', values: 1x30 0x30}
+      - {series: 'albatross_validator_keys_removable{cluster="node2", validator="alb1c"}', values: 1x60}
+      - {series: 'albatross_validator_status{cluster="node2", validator="alb1c", status="unregistered"}', values: 1x60}
+    alert_rule_test:
+      - {eval_time: 59m, alertname: AlbatrossKeysRemovable, exp_alerts: []}
+      - eval_time: 60m
+        alertname: AlbatrossKeysRemovable
+        exp_alerts:
+          - exp_labels: {severity: info, cluster: node0, validator: alb1a}
+            exp_annotations:
+              summary: "node0: the signer holds 1 key set(s) of alb1a that the chain does not need"
+              runbook: docs/runbooks.md#albatrosskeysremovable
+
   - name: AlbatrossNoLeaseHolder
     interval: 1m
     input_series:
@@ -256,7 +317,86 @@ tests:
               summary: "node0: the signer has not verified the latest final block, so it cannot sign in the open batch"
               runbook: docs/runbooks.md#albatrosssignerbehind
 
+  - name: AlbatrossChainNotStarted
+    interval: 1m
+    input_series:
+      - {series: 'albatross_chain_starts_in_seconds{cluster="node0"}', values: 1200-60x20}
+      - {series: 'albatross_chain_stalled_seconds{cluster="node0"}', values: 0x20}
+      - {series: 'albatross_head_height{cluster="node0"}', values: 0x20}
+      - {series: 'albatross_head_timestamp_seconds{cluster="node0"}', values: 1200x20}
+      - {series: 'albatross_finalized_timestamp_seconds{cluster="node0"}', values: 1200x20}
+      - {series: 'albatross_gateway_peers{cluster="node0"}', values: 0x20}
+      - {series: 'albatross_chain_starts_in_seconds{cluster="node1"}', values: 0x20}
+    alert_rule_test:
+      - eval_time: 15m
+        alertname: AlbatrossChainNotStarted
+        exp_alerts:
+          - exp_labels: {severity: info, cluster: node0}
+            exp_annotations:
+              summary: "node0: the chain starts in 5m 0s"
+              runbook: docs/runbooks.md#albatrosschainnotstarted
+      - {eval_time: 19m, alertname: AlbatrossChainStalled, exp_alerts: []}
+      - {eval_time: 19m, alertname: AlbatrossHeadStuck, exp_alerts: []}
+      - {eval_time: 19m, alertname: AlbatrossFinalityLagging, exp_alerts: []}
+      - {eval_time: 19m, alertname: AlbatrossCatchingUp, exp_alerts: []}
+      - {eval_time: 19m, alertname: AlbatrossNoPeers, exp_alerts: []}
+      - {eval_time: 20m, alertname: AlbatrossChainNotStarted, exp_alerts: []}
+
   - name: AlbatrossChainStalled
+    interval: 1m
+    input_series:
+      - {series: 'albatross_chain_stalled_seconds{cluster="node0", instance="a"}', values: 0 20 80 0}
+      - {series: 'albatross_chain_stalled_seconds{cluster="node0", instance="b"}', values: 0 20 80 0}
+      - {series: 'albatross_consensus_slots_heard{cluster="node0", instance="a"}', values: 250x3}
+      - {series: 'albatross_consensus_slots_heard{cluster="node0", instance="b"}', values: 250x3}
+      - {series: 'albatross_consensus_quorum_slots{cluster="node0", instance="a"}', values: 342x3}
+      - {series: 'albatross_consensus_silent_slots{cluster="node0", validator="alb1a", instance="a"}', values: _ 100 100 stale}
+      - {series: 'albatross_consensus_silent_slots{cluster="node0", validator="alb1a", instance="b"}', values: _ 100 100 stale}
+      - {series: 'albatross_consensus_silent_slots{cluster="node0", validator="alb1b", instance="a"}', values: _ 162 162 stale}
+      - {series: 'albatross_chain_stalled_seconds{cluster="node1"}', values: 0x3}
+      - {series: 'albatross_consensus_slots_heard{cluster="node1"}', values: 512x3}
+      - {series: 'albatross_consensus_quorum_slots{cluster="node1"}', values: 400x3}
+    alert_rule_test:
+      - {eval_time: 1m, alertname: AlbatrossChainStalled, exp_alerts: []}
+      - eval_time: 2m
+        alertname: AlbatrossChainStalled
+        exp_alerts:
+          - exp_labels: {severity: critical, cluster: node0}
+            exp_annotations:
+              summary: "node0: the chain has stalled for 1m 20s; 250 slots are heard, and a quorum is 342; silent: alb1b (162 slots), alb1a (100 slots)"
+              runbook: docs/runbooks.md#albatrosschainstalled
+      - {eval_time: 3m, alertname: AlbatrossChainStalled, exp_alerts: []}
+
+  - name: AlbatrossChainStalled, with many silent validators and with none
+    interval: 1m
+    input_series:
+      - {series: 'albatross_chain_stalled_seconds{cluster="node0"}', values: 20 80}
+      - {series: 'albatross_consensus_slots_heard{cluster="node0"}', values: 232x1}
+      - {series: 'albatross_consensus_quorum_slots{cluster="node0"}', values: 342x1}
+      - {series: 'albatross_consensus_silent_slots{cluster="node0", validator="alb1a"}', values: 70x1}
+      - {series: 'albatross_consensus_silent_slots{cluster="node0", validator="alb1b"}', values: 60x1}
+      - {series: 'albatross_consensus_silent_slots{cluster="node0", validator="alb1c"}', values: 50x1}
+      - {series: 'albatross_consensus_silent_slots{cluster="node0", validator="alb1d"}', values: 40x1}
+      - {series: 'albatross_consensus_silent_slots{cluster="node0", validator="alb1e"}', values: 30x1}
+      - {series: 'albatross_consensus_silent_slots{cluster="node0", validator="alb1f"}', values: 20x1}
+      - {series: 'albatross_consensus_silent_slots{cluster="node0", validator="alb1g"}', values: 10x1}
+      - {series: 'albatross_chain_stalled_seconds{cluster="node1"}', values: 20 80}
+      - {series: 'albatross_consensus_slots_heard{cluster="node1"}', values: 512x1}
+      - {series: 'albatross_consensus_quorum_slots{cluster="node1"}', values: 342x1}
+    alert_rule_test:
+      - eval_time: 1m
+        alertname: AlbatrossChainStalled
+        exp_alerts:
+          - exp_labels: {severity: critical, cluster: node0}
+            exp_annotations:
+              summary: "node0: the chain has stalled for 1m 20s; 232 slots are heard, and a quorum is 342; silent: alb1a (70 slots), alb1b (60 slots), alb1c (50 slots), alb1d (40 slots), alb1e (30 slots) and others"
+              runbook: docs/runbooks.md#albatrosschainstalled
+          - exp_labels: {severity: critical, cluster: node1}
+            exp_annotations:
+              summary: "node1: the chain has stalled for 1m 20s; 512 slots are heard, and a quorum is 342"
+              runbook: docs/runbooks.md#albatrosschainstalled
+
+  - name: AlbatrossHeadStuck
     interval: 1m
     input_series:
       - {series: 'albatross_head_timestamp_seconds{cluster="node0"}', values: 0x20}
@@ -265,15 +405,19 @@ tests:
       - {series: 'albatross_head_height{cluster="node1"}', values: 0+60x20}
       - {series: 'albatross_head_timestamp_seconds{cluster="node2"}', values: 0+1x20}
       - {series: 'albatross_head_height{cluster="node2"}', values: 0+1x20}
+      - {series: 'albatross_chain_stalled_seconds{cluster="node0"}', values: 0x20}
+      - {series: 'albatross_head_timestamp_seconds{cluster="node3"}', values: 0x20}
+      - {series: 'albatross_head_height{cluster="node3"}', values: 9x20}
+      - {series: 'albatross_chain_stalled_seconds{cluster="node3"}', values: 0+60x20}
     alert_rule_test:
-      - {eval_time: 2m, alertname: AlbatrossChainStalled, exp_alerts: []}
+      - {eval_time: 2m, alertname: AlbatrossHeadStuck, exp_alerts: []}
       - eval_time: 3m
-        alertname: AlbatrossChainStalled
+        alertname: AlbatrossHeadStuck
         exp_alerts:
           - exp_labels: {severity: critical, cluster: node0}
             exp_annotations:
-              summary: "node0: no new block for 3m 0s; it is cut off, its clock is slow, or the network has no quorum"
-              runbook: docs/runbooks.md#albatrosschainstalled
+              summary: "node0: the store's last block is 3m 0s old and it takes no new one, though no gateway reports a stall"
+              runbook: docs/runbooks.md#albatrossheadstuck
 
   - name: AlbatrossFinalityLagging
     interval: 1m
@@ -284,6 +428,9 @@ tests:
       - {series: 'albatross_head_timestamp_seconds{cluster="node1"}', values: 0+60x8}
       - {series: 'albatross_finalized_timestamp_seconds{cluster="node2"}', values: 0x8}
       - {series: 'albatross_head_timestamp_seconds{cluster="node2"}', values: 0x8}
+      - {series: 'albatross_finalized_timestamp_seconds{cluster="node3"}', values: 0x8}
+      - {series: 'albatross_head_timestamp_seconds{cluster="node3"}', values: 0+60x6 360x1}
+      - {series: 'albatross_chain_stalled_seconds{cluster="node3"}', values: 0x6 59 119}
     alert_rule_test:
       - {eval_time: 6m, alertname: AlbatrossFinalityLagging, exp_alerts: []}
       - eval_time: 7m
@@ -398,8 +545,8 @@ tests:
   - name: AlbatrossClockFast
     interval: 1m
     input_series:
-      - {series: 'albatross_clock_offset_milliseconds{cluster="node0", instance="a"}', values: 7200000x3}
-      - {series: 'albatross_clock_offset_milliseconds{cluster="node1", instance="b"}', values: 400x3}
+      - {series: 'albatross_clock_offset_seconds{cluster="node0", instance="a"}', values: 7200x3}
+      - {series: 'albatross_clock_offset_seconds{cluster="node1", instance="b"}', values: 0.4x3}
     alert_rule_test:
       - {eval_time: 1m, alertname: AlbatrossClockFast, exp_alerts: []}
       - eval_time: 2m
@@ -413,8 +560,8 @@ tests:
   - name: AlbatrossClockSlow
     interval: 1m
     input_series:
-      - {series: 'albatross_clock_offset_milliseconds{cluster="node0", instance="a"}', values: -2000x3}
-      - {series: 'albatross_clock_offset_milliseconds{cluster="node1", instance="b"}', values: -300x3}
+      - {series: 'albatross_clock_offset_seconds{cluster="node0", instance="a"}', values: -2x3}
+      - {series: 'albatross_clock_offset_seconds{cluster="node1", instance="b"}', values: -0.3x3}
     alert_rule_test:
       - {eval_time: 1m, alertname: AlbatrossClockSlow, exp_alerts: []}
       - eval_time: 2m
@@ -531,8 +678,11 @@ tests:
   - name: AlbatrossServiceRestarting
     interval: 1m
     input_series:
-      - {series: 'albatross_start_timestamp_seconds{cluster="node0", service="store", instance="a"}', values: 0 50 110 170}
-      - {series: 'albatross_start_timestamp_seconds{cluster="node1", service="store", instance="a"}', values: 0 50 50 50}
+      - {series: 'process_start_time_seconds{cluster="node0", service="store", instance="a"}', values: 0 50 110 170}
+      - {series: 'process_start_time_seconds{cluster="node1", service="store", instance="a"}', values: 0 50 50 50}
+      - {series: 'albatross_ready{cluster="node0", service="store", instance="a"}', values: 1 1 1 0}
+      - {series: 'albatross_ready{cluster="node1", service="store", instance="a"}', values: 1x3}
+      - {series: 'process_start_time_seconds{cluster="node1", service="grafana", instance="a"}', values: 0 50 110 170}
     alert_rule_test:
       - {eval_time: 2m, alertname: AlbatrossServiceRestarting, exp_alerts: []}
       - eval_time: 3m
@@ -557,6 +707,43 @@ tests:
             exp_annotations:
               summary: "node0: store a cannot keep up; its queue is over half full"
               runbook: docs/runbooks.md#albatrossserviceoverloaded
+
+  - name: AlbatrossOpenFilesHigh
+    interval: 1m
+    input_series:
+      - {series: 'process_open_fds{cluster="node0", service="store", instance="a"}', values: 900x5}
+      - {series: 'process_max_fds{cluster="node0", service="store", instance="a"}', values: 1000x5}
+      - {series: 'albatross_ready{cluster="node0", service="store", instance="a"}', values: 1x5}
+      - {series: 'process_open_fds{cluster="node1", service="store", instance="a"}', values: 700x5}
+      - {series: 'process_max_fds{cluster="node1", service="store", instance="a"}', values: 1000x5}
+      - {series: 'albatross_ready{cluster="node1", service="store", instance="a"}', values: 1x5}
+      - {series: 'process_open_fds{cluster="node1", service="grafana", instance="a"}', values: 900x5}
+      - {series: 'process_max_fds{cluster="node1", service="grafana", instance="a"}', values: 1000x5}
+    alert_rule_test:
+      - {eval_time: 4m, alertname: AlbatrossOpenFilesHigh, exp_alerts: []}
+      - eval_time: 5m
+        alertname: AlbatrossOpenFilesHigh
+        exp_alerts:
+          - exp_labels: {severity: warning, cluster: node0, service: store, instance: a}
+            exp_annotations:
+              summary: "node0: store a uses 90% of its limit on open files"
+              runbook: docs/runbooks.md#albatrossopenfileshigh
+
+  - name: AlbatrossLogLinesDropped
+    interval: 1m
+    input_series:
+      - {series: 'albatross_log_lines_dropped_total{cluster="node0", service="store", instance="a"}', values: 0 0 40x20}
+      - {series: 'albatross_log_lines_dropped_total{cluster="node1", service="store", instance="a"}', values: 7x22}
+    alert_rule_test:
+      - {eval_time: 1m, alertname: AlbatrossLogLinesDropped, exp_alerts: []}
+      - eval_time: 2m
+        alertname: AlbatrossLogLinesDropped
+        exp_alerts:
+          - exp_labels: {severity: warning, cluster: node0, service: store, instance: a}
+            exp_annotations:
+              summary: "node0: store a drops log lines because its standard error is not being read"
+              runbook: docs/runbooks.md#albatrossloglinesdropped
+      - {eval_time: 20m, alertname: AlbatrossLogLinesDropped, exp_alerts: []}
 
   - name: AlbatrossDiskLow
     interval: 1m
