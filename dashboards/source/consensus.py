@@ -36,7 +36,7 @@ _QUORUM = [
     ),
     graph(
         "Slots heard",
-        "A stalled chain goes on once the slots that are heard reach the quorum.",
+        "In the newest vote, which ends at the quorum. Below that, the chain waits.",
         "none",
         {
             "{{cluster}} heard": "max by (cluster) (albatross_consensus_slots_heard)",
