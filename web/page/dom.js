@@ -21,6 +21,13 @@ export function fill(id, ...children) {
   while (target.childNodes.length > fresh.length) target.lastChild.remove();
 }
 
+/** A bar that is filled to a share from 0 to 1. */
+export function bar(share) {
+  const filled = element("div");
+  filled.style.width = `${100 * share}%`;
+  return element("div", "bar", filled);
+}
+
 export const number = (value) => BigInt(value).toLocaleString("en-US");
 export const count = (value, noun) => `${number(value)} ${noun}${Number(value) === 1 ? "" : "s"}`;
 export const duration = (ms) => (ms < 1000 ? `${Math.round(ms)} ms` : `${(ms / 1000).toFixed(1)} s`);

@@ -1,6 +1,6 @@
 // The state of the client: its status, its troubles, the main figures, the validators and the gateways.
 
-import { age, byId, count, element, fill, number, sentence } from "./dom.js";
+import { age, bar, byId, count, element, fill, number, sentence } from "./dom.js";
 
 export function showOverview(state) {
   const { settings, view, fatal, outcome } = state;
@@ -52,10 +52,8 @@ function showFigures({ chain, view, outcome }) {
 function showValidators({ chain, view }) {
   const validators = [...view.validators].sort((a, b) => b.slots - a.slots);
   const rows = validators.map(({ address, slots, punished_slots: punished }) => {
-    const share = element("div");
-    share.style.width = `${(100 * slots) / chain.slots}%`;
     const held = count(slots, "slot") + (punished ? `, ${number(punished)} punished` : "");
-    return element("li", "", element("span", "mono", address), element("span", "", held), element("div", "bar", share));
+    return element("li", "", element("span", "mono", address), element("span", "", held), bar(slots / chain.slots));
   });
   fill("validators", ...rows);
   fill("validators-note", `${number(validators.length)} in epoch ${number(view.epoch)}, ${count(chain.slots, "slot")}`);

@@ -1,6 +1,7 @@
 // Headless Chromium, driven by the DevTools protocol over a pipe.
 
-import { mkdirSync, writeFileSync } from "node:fs";
+import assert from "node:assert/strict";
+import { mkdtempSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 
 import { PATIENCE_SECONDS, eventually, start } from "./processes.mjs";
@@ -23,16 +24,25 @@ const FLAGS = [
   "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
 ];
 
+/** What Chromium needs to act on a key, beside its name. */
+const KEYS = {
+  Enter: { windowsVirtualKeyCode: 13, text: "\r" },
+  Escape: { windowsVirtualKeyCode: 27 },
+  Tab: { windowsVirtualKeyCode: 9 },
+  "/": { text: "/" },
+};
+
 export class Browser {
   #commands;
   #calls = new Map();
   #nextId = 1;
   /** Uncaught exceptions and breaches of the content security policy, in any tab. */
   problems = [];
+  /** The URLs that the newest tab has asked for, in order. */
+  #requests = [];
 
   constructor(work) {
-    const home = join(work, "chromium");
-    mkdirSync(home);
+    const home = mkdtempSync(join(work, "chromium-"));
     const env = { ...process.env, HOME: home, XDG_CONFIG_HOME: home, XDG_CACHE_HOME: home };
     const args = [...FLAGS, `--user-data-dir=${home}`, "about:blank"];
     const child = start("chromium", args, `${home}.log`, { pipes: ["pipe", "pipe"], env });
@@ -54,6 +64,8 @@ export class Browser {
       this.problems.push(params.exceptionDetails.exception?.description ?? params.exceptionDetails.text);
     } else if (method === "Log.entryAdded" && params.entry.source === "security") {
       this.problems.push(params.entry.text);
+    } else if (method === "Network.requestWillBeSent") {
+      this.#requests.push(params.request.url);
     }
     this.#calls.get(id)?.(message);
   }
@@ -78,8 +90,10 @@ export class Browser {
     const { browserContextId } = await this.call("Target.createBrowserContext");
     const { targetId } = await this.call("Target.createTarget", { url: "about:blank", browserContextId });
     const { sessionId } = await this.call("Target.attachToTarget", { targetId, flatten: true });
-    const tab = new Tab((method, params) => this.call(method, params, sessionId));
-    await Promise.all([tab.call("Runtime.enable"), tab.call("Log.enable"), tab.resize(1200)]);
+    this.#requests = [];
+    const tab = new Tab((method, params) => this.call(method, params, sessionId), this.#requests);
+    await Promise.all(["Runtime", "Log", "Network"].map((domain) => tab.call(`${domain}.enable`)));
+    await tab.resize(1200);
     try {
       await use(tab);
     } catch (error) {
@@ -91,8 +105,9 @@ export class Browser {
 }
 
 class Tab {
-  constructor(call) {
+  constructor(call, requests) {
     this.call = call;
+    this.requests = requests;
   }
 
   /** Returns once the new document has replaced the old one, and its scripts have run. */
@@ -131,6 +146,25 @@ class Tab {
 
   click(selector) {
     return this.run((selector) => document.querySelector(selector).click(), selector);
+  }
+
+  /** Types into whatever has the focus. */
+  type(text) {
+    return this.call("Input.insertText", { text });
+  }
+
+  async press(key) {
+    const event = { key, ...KEYS[key] };
+    await this.call("Input.dispatchKeyEvent", { type: "keyDown", ...event });
+    await this.call("Input.dispatchKeyEvent", { type: "keyUp", ...event });
+  }
+
+  /** Minimises or restores the tab's window, which is what hides a page. */
+  async setHidden(isHidden) {
+    const { windowId } = await this.call("Browser.getWindowForTarget");
+    const bounds = { windowState: isHidden ? "minimized" : "normal" };
+    await this.call("Browser.setWindowBounds", { windowId, bounds });
+    await eventually(async () => assert.equal(await this.run(() => document.hidden), isHidden));
   }
 
   async pickFile(selector, path) {

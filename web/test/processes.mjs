@@ -4,7 +4,7 @@ import { spawn } from "node:child_process";
 import { closeSync, openSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 
-const POLL_MS = 200;
+const POLL_MS = 100;
 const STOP_MS = 15_000;
 /** Far more than anything takes, so that a busy machine cannot fail the check. */
 export const PATIENCE_SECONDS = 180;

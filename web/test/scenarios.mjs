@@ -5,21 +5,11 @@ import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 
 import { eventually, getJson } from "./processes.mjs";
+import { MARKUP, NOBODY, digits, figure, shows } from "./reading.mjs";
 import { relay, startGateway } from "./servers.mjs";
 
-/** Twenty zero bytes. */
-const NOBODY = "alb1qqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqq83t8ut";
-const MARKUP = `<img id=injected src=x onerror=alert(1)>`;
 const PHONE = 375;
 
-const digits = (text) => text.replaceAll(",", "");
-const shows = (tab, selector, pattern) =>
-  eventually(async () => {
-    const text = await tab.text(selector);
-    assert.match(text, pattern);
-    return text;
-  });
-const figure = async (tab, selector) => Number(digits(await shows(tab, selector, /\d/)));
 const balanceOf = async (api, address) => (await getJson(`${api}/v1/accounts/${address}`)).balance;
 
 /** Asks again after another result, since on a busy machine a gateway may miss the page's deadline. */

@@ -57,6 +57,11 @@ export async function startGateway(answer) {
       response.destroy();
     }
   });
+  return listen(server);
+}
+
+/** Listens on any free port, without keeping the check from ending, and gives the URL. */
+export async function listen(server) {
   await once(server.listen(0, "127.0.0.1").unref(), "listening");
   return `http://127.0.0.1:${server.address().port}`;
 }
