@@ -3,14 +3,14 @@
 The blocks run as written, except that their ports move to a free range and the devnet is faster.
 A comment in a guide supplies what its prose asks the reader to do, with the helpers of prelude.sh:
 
-    <!-- check: stop node/signer -->     runs that line of shell
+    <!-- check: stop node -->            runs that line of shell
     <!-- check: skip, since REASON -->   leaves the next block out
+    <!-- check: count commands -->       starts a count, which `at most N commands` ends
 """
 
 import os
 import random
 import re
-import shlex
 import signal
 import socket
 import subprocess
@@ -40,8 +40,8 @@ SESSIONS = {
     ],
     "new-chain": ["launch-a-chain"],
 }
-# These need a container engine, a cluster or Prometheus.
-NOT_RUN = ["containers", "kubernetes", "monitor"]
+# These need a container engine, a cluster, Prometheus, nginx or systemd, and have their own checks.
+NOT_RUN = ["behind-a-proxy", "containers", "kubernetes", "monitor", "systemd"]
 
 GUIDE_PORTS = range(17600, 18300)
 # With fewer validators, the chain would stall whenever a guide stops the reader's own.
@@ -55,11 +55,8 @@ BLOCK_OR_COMMENT = re.compile(
     r"^ *```sh\n(?P<block>.*?)^ *```$|<!-- check: (?P<comment>.*?) -->", re.MULTILINE | re.DOTALL
 )
 
-# Stands in for the binary on the PATH, and notes each service's pid for the helper `stop`.
-WRAPPER = """#!/bin/sh
-if [ $# -eq 3 ] && [ "$2" = --config ]; then echo $$ >"${3%.toml}.pid"; fi
-exec BINARY "$@"
-"""
+# A line that is not continued, or an operator that joins or nests commands.
+COMMAND_END = re.compile(r"(?<!\\)\n|&&|\|\|?|;|[$<]\(")
 
 
 @dataclass(frozen=True)
@@ -71,6 +68,7 @@ class Step:
 def steps(guide: str) -> Iterator[Step]:
     text = (GUIDES / f"{guide}.md").read_text("utf-8")
     skip_next = False
+    commands = 0
     for match in BLOCK_OR_COMMENT.finditer(text):
         line = text.count("\n", 0, match.start()) + 1
         code = match["comment"] or textwrap.dedent(match["block"])
@@ -78,7 +76,13 @@ def steps(guide: str) -> Iterator[Step]:
             skip_next = False
         elif code.startswith("skip, "):
             skip_next = True
+        elif code == "count commands":
+            commands = 0
+        elif limit := re.fullmatch(r"at most (\d+) commands", code):
+            if not 0 < commands <= int(limit[1]):
+                sys.exit(f"docs/guides/{guide}.md:{line}: {commands} commands lead here")
         else:
+            commands += len(COMMAND_END.findall(code)) if match["block"] else 0
             yield Step(f"docs/guides/{guide}.md:{line}", code)
 
 
@@ -90,7 +94,7 @@ def script(guides: list[str]) -> str:
     for guide in guides:
         variables: set[str] = set()
         for step in steps(guide):
-            lines.append(f"echo '== {step.place}'; echo {step.place} >>steps")
+            lines.append(f"echo '== {step.place}'; echo {step.place} >>\"$steps\"")
             lines.append(
                 step.code.replace("albatross devnet >", f"albatross devnet {FAST_DEVNET} >")
             )
@@ -163,8 +167,8 @@ class Session:
         return status == 0
 
     def report(self, problem: str) -> str:
-        logs = sorted(self.folder.glob("*/*.log"))
-        lines = [f"--- {log.relative_to(self.folder)}\n{tail(log, 5)}" for log in logs]
+        logs = sorted([*self.folder.glob("*.log"), *self.folder.glob("*/*.log")])
+        lines = [f"--- {log.relative_to(self.folder)}\n{tail(log, 15)}" for log in logs]
         lines.append(f"--- output\n{tail(self.folder / 'output', 20)}")
         lines.append(f"{tail(self.folder / 'steps', 1)}: this step {problem}")
         return "\n".join(lines)
@@ -192,9 +196,9 @@ def main(binary: str) -> None:
     ports = free_ports()
     with ExitStack() as cleanup:
         work = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="albatross-guides-")))
-        wrapper = work / "albatross"
-        wrapper.write_text(WRAPPER.replace("BINARY", shlex.quote(binary)))
-        wrapper.chmod(0o755)
+        (work / "albatross").symlink_to(binary)
+        release = [HERE.parents[1] / "deploy" / "release", "--from", Path(binary).parent, work]
+        subprocess.run([str(word) for word in release], check=True, stdout=subprocess.DEVNULL)
         path = f"{work}{os.pathsep}{os.environ['PATH']}"
 
         sessions = []

@@ -11,22 +11,28 @@ stop_all() {
 }
 trap stop_all EXIT
 
-# Stands for "stop the signer" in a guide's prose: `stop node/signer`.
+# guides.py notes each step here.
+export steps=$PWD/steps
+
+# Stands for "stop the node" in a guide's prose: `stop node` ends the `albatross run` of that folder.
 stop() {
   local pid
-  pid=$(cat "$1.pid")
+  pid=$(jobs -lr | awk -v folder="$1" 'index($0, "run --dir " folder " ") { print $2 }')
   kill "$pid"
   wait "$pid"
 }
 
-# Waits until the service with this admin port is ready.
-ready() {
-  until albatross probe "http://127.0.0.1:$1/readyz"; do sleep 1; done
+# The rest of the session is in a new folder that has only a release archive, and the way to the devnet.
+enter_folder_with_archive() {
+  mkdir empty
+  cp ../albatross-*.tar.gz empty
+  ln -s ../devnet empty/devnet
+  cd empty
 }
 
 declare -A reloads
 count_reloads() {
-  grep -c 'reloaded the certificates' "node/$1.log" || true
+  grep -c "^$1 .*reloaded the certificates" node.log || true
 }
 
 # Notes how often each service has reloaded its certificates so far.

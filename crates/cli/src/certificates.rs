@@ -76,6 +76,10 @@ impl Authority {
     pub fn open(dir: &Path) -> Result<Self, Fatal> {
         let certificate_file = dir.join(CA_CERTIFICATE);
         let refuse = |reason: &str| Fatal::usage(DiskError::content(&certificate_file, reason));
+        if let Some(missing) = [CA_KEY, CA_CERTIFICATE].into_iter().find(|name| !dir.join(name).exists()) {
+            let advice = format!("it has no {missing}; `albatross certificates` makes a CA in a new folder");
+            return Err(Fatal::usage(DiskError::content(dir, advice)));
+        }
         let key = read_key(dir)?;
         let pem = read_text(&certificate_file, 1 << 20).map_err(Fatal::usage)?;
         let first = x509_parser::pem::parse_x509_pem(pem.as_bytes()).ok().map(|(_, first)| first);

@@ -2,8 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
-use albatross_crypto::SigningKey;
-use albatross_disk::{DiskError, read_text};
+use albatross_crypto::{SigningKey, random_bytes};
+use albatross_disk::{Access, DiskError, create_new, read_text};
 use albatross_keystore::{AccountFile, KeyFile, Password, PasswordSource, ValidatorSecrets};
 use albatross_runtime::Fatal;
 use albatross_types::{Address, ProvenKeys};
@@ -19,7 +19,7 @@ pub enum Command {
         /// The file to create. An existing one is never overwritten
         file: PathBuf,
         #[command(flatten)]
-        password: PasswordArgs,
+        password: NewPasswordArgs,
         #[command(flatten)]
         style: Style,
     },
@@ -31,7 +31,7 @@ pub enum Command {
         #[arg(long, value_name = "ADDRESS")]
         owner: Address,
         #[command(flatten)]
-        password: PasswordArgs,
+        password: NewPasswordArgs,
         #[command(flatten)]
         style: Style,
     },
@@ -49,6 +49,15 @@ pub struct PasswordArgs {
     /// A file that holds the key's password [default: ALBATROSS_PASSWORD; a prompt; none for a new key]
     #[arg(long, value_name = "FILE")]
     password_file: Option<PathBuf>,
+}
+
+#[derive(clap::Args)]
+pub struct NewPasswordArgs {
+    #[command(flatten)]
+    existing: PasswordArgs,
+    /// Create this file with a random password, and encrypt the key with it
+    #[arg(long, value_name = "FILE", conflicts_with = "password_file")]
+    new_password_file: Option<PathBuf>,
 }
 
 /// What a validator key file and `key show --json` have in common.
@@ -87,10 +96,16 @@ impl PasswordArgs {
             .and_then(|file| file.open(passwords.get(file.is_encrypted())?))
             .map_err(Fatal::usage)
     }
+}
 
+impl NewPasswordArgs {
     /// Nobody is prompted here, since a typing error would lock the new key away for good.
     fn create(&self, file: &Path, key: impl FnOnce(Option<&Password>) -> KeyFile) -> Result<KeyFile, Fatal> {
-        let mut passwords = PasswordSource::new(self.password_file.clone());
+        if file.exists() || self.new_password_file.as_deref() == Some(file) {
+            return Err(DiskError::Exists(file.into()).into());
+        }
+        self.new_password_file.as_deref().map(create_password_file).transpose()?;
+        let mut passwords = PasswordSource::new(self.new_password_file.clone().or(self.existing.password_file.clone()));
         let password = passwords.get(false).map_err(Fatal::usage)?;
         let key = key(password);
         key.create(file)?;
@@ -99,6 +114,10 @@ impl PasswordArgs {
         }
         Ok(key)
     }
+}
+
+pub fn create_password_file(file: &Path) -> Result<(), DiskError> {
+    create_new(file, (hex::encode(random_bytes::<32>()) + "\n").as_bytes(), Access::OwnerOnly)
 }
 
 impl PublicValidator {

@@ -58,6 +58,39 @@ spec:
             summary: "{{ $labels.cluster }}: {{ $labels.validator }} has slots but signs no votes, while the chain goes on"
             runbook: docs/runbooks.md#albatrossvalidatornotvoting
 
+        - alert: AlbatrossElectedKeysMissing
+          expr: max by (cluster, validator) (albatross_validator_keys_missing{needed="now"}) == 1
+          for: 1m
+          labels: {severity: critical}
+          annotations:
+            summary: "{{ $labels.cluster }}: {{ $labels.validator }} is elected with keys that the signer lacks, so it neither produces nor votes"
+            runbook: docs/runbooks.md#albatrosselectedkeysmissing
+
+        - alert: AlbatrossNextKeysMissing
+          # A validator that lacks its keys already has the critical alert instead.
+          expr: |
+            max by (cluster, validator) (albatross_validator_keys_missing{needed="next"}) == 1
+            unless on (cluster, validator) albatross_validator_keys_missing{needed="now"} == 1
+          for: 1m
+          labels: {severity: warning}
+          annotations:
+            summary: >-
+              {{ $labels.cluster }}: the signer lacks the keys that {{ $labels.validator }} has registered for the next election
+              {{- with printf "floor(max(albatross_next_election_timestamp_seconds{cluster=%q}) - time()) > 0" $labels.cluster | query }},
+              which is due in {{ . | first | value | humanizeDuration }}{{ end }}
+            runbook: docs/runbooks.md#albatrossnextkeysmissing
+
+        - alert: AlbatrossKeysRemovable
+          # New keys count as removable until they are registered. Hence the wait, and the exception for a new validator.
+          expr: |
+            max by (cluster, validator) (albatross_validator_keys_removable) > 0
+            unless on (cluster, validator) albatross_validator_status{status="unregistered"} == 1
+          for: 1h
+          labels: {severity: info}
+          annotations:
+            summary: "{{ $labels.cluster }}: the signer holds {{ $value }} key set(s) of {{ $labels.validator }} that the chain does not need"
+            runbook: docs/runbooks.md#albatrosskeysremovable
+
         - alert: AlbatrossNoLeaseHolder
           expr: |
             max by (cluster) (albatross_proposer_holds_lease) == 0
@@ -136,20 +169,51 @@ spec:
 
     - name: albatross-consensus
       rules:
+        - alert: AlbatrossChainNotStarted
+          expr: max by (cluster) (albatross_chain_starts_in_seconds) > 0
+          labels: {severity: info}
+          annotations:
+            summary: "{{ $labels.cluster }}: the chain starts in {{ $value | humanizeDuration }}"
+            runbook: docs/runbooks.md#albatrosschainnotstarted
+
         - alert: AlbatrossChainStalled
+          # The names are looked up for the text. As labels, they would make a new alert whenever one came or went.
+          expr: max by (cluster) (albatross_chain_stalled_seconds) > 0
+          for: 30s
+          labels: {severity: critical}
+          annotations:
+            summary: >-
+              {{ $labels.cluster }}: the chain has stalled for {{ $value | humanizeDuration }}
+              {{- with printf "max(albatross_consensus_slots_heard{cluster=%q})" $labels.cluster | query }};
+              {{ . | first | value }} slots are heard{{ end }}
+              {{- with printf "max(albatross_consensus_quorum_slots{cluster=%q})" $labels.cluster | query }},
+              and a quorum is {{ . | first | value }}{{ end }}
+              {{- range $rank, $silent := printf "sort_desc(max by (validator) (albatross_consensus_silent_slots{cluster=%q}))" $labels.cluster | query }}
+              {{- if lt $rank 5 }}{{ if eq $rank 0 }}; silent:{{ else }},{{ end }}
+              {{ $silent | label "validator" }} ({{ $silent | value }} slots)
+              {{- else if eq $rank 5 }} and others{{ end }}
+              {{- end }}
+            runbook: docs/runbooks.md#albatrosschainstalled
+
+        - alert: AlbatrossHeadStuck
+          # This covers what a gateway does not call a stall, such as a sync that makes no progress.
           expr: |
             time() - max by (cluster) (albatross_head_timestamp_seconds) > 60
             unless on (cluster) changes(albatross_head_height[2m]) > 0
+            unless on (cluster) albatross_chain_stalled_seconds > 0
+            unless on (cluster) albatross_chain_starts_in_seconds > 0
           for: 1m
           labels: {severity: critical}
           annotations:
-            summary: "{{ $labels.cluster }}: no new block for {{ $value | humanizeDuration }}; it is cut off, its clock is slow, or the network has no quorum"
-            runbook: docs/runbooks.md#albatrosschainstalled
+            summary: "{{ $labels.cluster }}: the store's last block is {{ $value | humanizeDuration }} old and it takes no new one, though no gateway reports a stall"
+            runbook: docs/runbooks.md#albatrossheadstuck
 
         - alert: AlbatrossFinalityLagging
           expr: |
             time() - max by (cluster) (albatross_finalized_timestamp_seconds) > 300
             and time() - max by (cluster) (albatross_head_timestamp_seconds) <= 60
+            unless on (cluster) albatross_chain_stalled_seconds > 0
+            unless on (cluster) albatross_chain_starts_in_seconds > 0
           for: 1m
           labels: {severity: warning}
           annotations:
@@ -210,7 +274,7 @@ spec:
             runbook: docs/runbooks.md#albatrossforgedvotes
 
         - alert: AlbatrossClockFast
-          expr: albatross_clock_offset_milliseconds / 1000 > 1.5
+          expr: albatross_clock_offset_seconds > 1.5
           for: 2m
           labels: {severity: warning}
           annotations:
@@ -218,7 +282,7 @@ spec:
             runbook: docs/runbooks.md#albatrossclockfast
 
         - alert: AlbatrossClockSlow
-          expr: albatross_clock_offset_milliseconds / -1000 > 1
+          expr: 0 - albatross_clock_offset_seconds > 1
           for: 2m
           labels: {severity: warning}
           annotations:
@@ -285,7 +349,8 @@ spec:
             runbook: docs/runbooks.md#albatrossservicenotready
 
         - alert: AlbatrossServiceRestarting
-          expr: changes(albatross_start_timestamp_seconds[15m]) >= 3
+          # Other programs export the process_ metrics too, and only ours have albatross_ready.
+          expr: changes(process_start_time_seconds[15m]) >= 3 and last_over_time(albatross_ready[15m])
           labels: {severity: warning}
           annotations:
             summary: "{{ $labels.cluster }}: {{ $labels.service }} {{ $labels.instance }} restarted {{ $value }} times in 15 minutes"
@@ -298,6 +363,21 @@ spec:
           annotations:
             summary: "{{ $labels.cluster }}: {{ $labels.service }} {{ $labels.instance }} cannot keep up; its queue is over half full"
             runbook: docs/runbooks.md#albatrossserviceoverloaded
+
+        - alert: AlbatrossOpenFilesHigh
+          expr: process_open_fds / process_max_fds > 0.8 and albatross_ready
+          for: 5m
+          labels: {severity: warning}
+          annotations:
+            summary: "{{ $labels.cluster }}: {{ $labels.service }} {{ $labels.instance }} uses {{ $value | humanizePercentage }} of its limit on open files"
+            runbook: docs/runbooks.md#albatrossopenfileshigh
+
+        - alert: AlbatrossLogLinesDropped
+          expr: increase(albatross_log_lines_dropped_total[15m]) > 0
+          labels: {severity: warning}
+          annotations:
+            summary: "{{ $labels.cluster }}: {{ $labels.service }} {{ $labels.instance }} drops log lines because its standard error is not being read"
+            runbook: docs/runbooks.md#albatrossloglinesdropped
 
         - alert: AlbatrossDiskLow
           expr: 0.03 <= albatross_disk_free_bytes / albatross_disk_total_bytes < 0.15

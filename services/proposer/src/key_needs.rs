@@ -30,6 +30,10 @@ pub enum KeyNeed {
 pub struct KeyNeeds {
     /// Loaded keys that are neither elected nor registered, each with the head at which that was first seen.
     unused_since: BTreeMap<(Address, PublicKey), Height>,
+    /// The keys that were loaded at the last review.
+    loaded: BTreeSet<(Address, PublicKey)>,
+    /// Those of them that were added beside a validator's others, and that have not been registered since.
+    incoming: BTreeSet<(Address, PublicKey)>,
     /// The validators that the signer signed for at the last review.
     served: BTreeSet<Address>,
     /// Those of them whose last key file has gone since, while they held slots.
@@ -58,6 +62,9 @@ impl KeyNeeds {
         signer.paused.iter().for_each(|(validator, _)| _ = self.served.remove(validator));
         loaded.extend(self.abandoned.iter().map(|validator| (*validator, Vec::new())));
 
+        self.note_incoming(signer, |validator, keys| {
+            elected(validator) == Some(*keys) || registry.get(validator) == Some(keys)
+        });
         let earlier = std::mem::take(&mut self.unused_since);
         let mut notes = BTreeSet::new();
         for (validator, sets) in loaded {
@@ -72,7 +79,9 @@ impl KeyNeeds {
             if !sets.contains(registered) && elected != Some(*registered) {
                 note(registered, KeyNeed::MissingNext);
             }
-            for keys in sets.iter().filter(|keys| *keys != registered) {
+            for keys in
+                sets.iter().filter(|keys| *keys != registered && !self.incoming.contains(&(validator, keys.signing)))
+            {
                 if elected == Some(*keys) {
                     note(keys, KeyNeed::Outgoing);
                     continue;
@@ -87,6 +96,17 @@ impl KeyNeeds {
             }
         }
         notes
+    }
+
+    /// New keys are put in place before they are registered, and must not be taken for old ones meanwhile. Those
+    /// that are there at the start cannot be told apart.
+    fn note_incoming(&mut self, signer: &SignerStatus, is_in_use: impl Fn(&Address, &ValidatorKeys) -> bool) {
+        let known: BTreeSet<Address> = self.loaded.iter().map(|(validator, _)| *validator).collect();
+        let unused =
+            signer.keys.iter().filter(|(validator, keys)| known.contains(validator) && !is_in_use(validator, keys));
+        let unused = unused.map(|(validator, keys)| (*validator, keys.signing));
+        self.incoming = unused.filter(|key| self.incoming.contains(key) || !self.loaded.contains(key)).collect();
+        self.loaded = signer.keys.iter().map(|(validator, keys)| (*validator, keys.signing)).collect();
     }
 }
 
@@ -118,7 +138,7 @@ impl KeyNote {
                  attest to an election"
             ),
             KeyNeed::Removable => format!(
-                "the old keys of {validator} {keys} are no longer needed; remove their file, unless you are about to \
+                "the keys of {validator} {keys} are no longer needed; remove their file, unless you are about to \
                  register them"
             ),
         }

@@ -3,7 +3,6 @@
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
-use albatross_crypto::random_bytes;
 use albatross_disk::{Access, DiskError, create_folder, create_new, is_litter, read_text};
 use albatross_gateway::PeerAddress;
 use albatross_keystore::{KeyFile, Password, ValidatorSecrets};
@@ -14,6 +13,7 @@ use albatross_types::{Address, BlockId, ChainId};
 use super::public_address;
 use crate::certificates::{Authority, OPERATOR, YEAR};
 use crate::genesis::warn_of_mistaken_start;
+use crate::keys::create_password_file;
 use crate::node_layout::{Mode, NodeLayout, Role};
 use crate::output::{self, progress};
 use crate::service_kind::ServiceKind;
@@ -172,7 +172,7 @@ impl Args {
     fn create_validator(&self, owner: Address, node: &NodeLayout, chain_id: ChainId) -> Result<(), Fatal> {
         let password_file = self.password_file.clone().unwrap_or_else(|| self.dir.join(PASSWORD));
         if !password_file.exists() {
-            create_new(&password_file, (hex::encode(random_bytes::<32>()) + "\n").as_bytes(), Access::OwnerOnly)?;
+            create_password_file(&password_file)?;
         }
         let key_file = self.dir.join(NodeLayout::KEYS_DIR).join(VALIDATOR_KEYS);
         KeyFile::validator(&ValidatorSecrets::generate(owner), Some(&Password::read(&password_file)?))

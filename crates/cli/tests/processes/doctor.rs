@@ -56,7 +56,7 @@ fn doctor_passes_a_sound_node_and_names_each_fault_with_its_fix() {
         "proposer: certificate: it or its CA expires within",
         "signer: readiness: nothing answers",
         "proposer: link to the signer",
-        "proposer: clock: no block came",
+        "proposer: blocks: none has come",
     ] {
         assert!(found.contains(fault), "{fault} is not in {found}");
     }

@@ -53,3 +53,17 @@ fn held_folder_is_refused_also_after_its_lock_file_is_deleted() {
     fs::remove_file(path.join("lock")).unwrap();
     assert!(matches!(FolderLock::acquire(&path), Err(DiskError::Locked(_))));
 }
+
+#[test]
+fn replace_writes_through_a_link_and_names_one_that_dangles() {
+    let (folder, link) = place();
+    let target = folder.path().join("target");
+    std::os::unix::fs::symlink(&target, &link).unwrap();
+    for error in [replace(&link, b"lost", Access::Everyone).err(), FolderLock::acquire(&link).err()] {
+        assert!(error.unwrap().to_string().contains("is a link to"));
+    }
+    fs::write(&target, b"first").unwrap();
+    replace(&link, b"second", Access::Everyone).unwrap();
+    assert!(link.is_symlink());
+    assert_eq!(fs::read(&target).unwrap(), b"second");
+}

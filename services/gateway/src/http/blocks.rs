@@ -86,7 +86,10 @@ impl Block {
 /// A block of the main chain.
 #[utoipa::path(
     get, path = "/v1/blocks/{block}",
-    params(("block" = String, Path, description = "A height, a hash, `head` or `finalized`")),
+    params((
+        "block" = String, Path, description = "A height, a hash, `head` or `finalized`",
+        pattern = "^(head|finalized|[0-9]{1,19}|[0-9a-f]{64})$"
+    )),
     responses((status = 200, body = Block), (status = "default", body = ErrorBody))
 )]
 pub(super) async fn block(api: Data<Api>, name: Path<String>) -> Answer<Block> {

@@ -20,6 +20,7 @@ use utoipa::IntoParams;
 
 use super::blocks::summary;
 use super::error::{ApiError, ErrorBody};
+use super::schemas::SentEvent;
 use super::{Api, Limits};
 
 /// A comment is sent after this long without an event, which also finds clients that have gone.
@@ -62,8 +63,11 @@ pub(super) struct Start {
 /// a full node that no longer has the next block.
 #[utoipa::path(
     get, path = "/v1/events",
-    params(Start, ("Last-Event-ID" = Option<String>, Header, description = "Resume after the event with this id")),
-    responses((status = 200, content_type = "text/event-stream", body = String), (status = "default", body = ErrorBody))
+    params(Start, (
+        "Last-Event-ID" = Option<String>, Header, nullable = false, description = "Resume after the event with this id",
+        pattern = "^([0-9]{1,19}-[0-9a-f]{64}-[0-9]{1,10})?$"
+    )),
+    responses((status = 200, content_type = "text/event-stream", body = SentEvent), (status = "default", body = ErrorBody))
 )]
 pub(super) async fn events(
     api: Data<Api>,

@@ -36,3 +36,15 @@ string_schema!(AmountText, "Amount", "Coins in the smallest unit, up to 2^64 - 1
 #[schema(value_type = String, format = Binary)]
 #[expect(dead_code, reason = "only its schema is used")]
 pub(super) struct Binary(Vec<u8>);
+
+/// One event of a stream.
+#[derive(ToSchema)]
+#[expect(dead_code, reason = "only its schema is used")]
+pub(super) struct SentEvent {
+    /// To send as `Last-Event-ID`.
+    id: String,
+    /// The `type` of its data.
+    event: String,
+    /// JSON.
+    data: String,
+}

@@ -85,7 +85,7 @@ pub(super) struct Transaction {
 #[into_params(parameter_in = Query)]
 pub(super) struct Paging {
     /// The `next` of the page before.
-    #[param(pattern = "^[0-9]+-[0-9]+$")]
+    #[param(pattern = "^[0-9]{1,19}-[0-9]{1,9}$")]
     before: Option<String>,
     /// From 1 to 100, which is the default. A page also ends after 16 blocks.
     #[param(minimum = 1, maximum = 100)]

@@ -102,9 +102,11 @@ impl Liveness {
         let time_to_hear_votes = params.overlay_patience().0 + params.resend_interval().0;
         let are_votes_overdue = waited.0 >= SkipTimer::patience(&params, &view).0 + time_to_hear_votes;
 
-        // With no peer our proposer holds its votes back, and it is not what the chain is waiting for.
+        // A proposer that is cut off holds its votes back, and it is not what the chain is waiting for.
         let has_proposer = Arc::strong_count(&seen.proposers) > 1;
-        let holds_back = are_votes_overdue && seen.peers == 0 && has_proposer;
+        let own_slots: usize = seen.own_validators.iter().map(|own| view.validators.slots_of(own).len()).sum();
+        let is_cut_off = seen.peers == 0 && own_slots < usize::from(params.quorum());
+        let holds_back = are_votes_overdue && is_cut_off && has_proposer;
         let hold_back = if holds_back { &seen.own_validators[..] } else { &[] };
         let overdue = are_votes_overdue.then(|| view.next_height());
         let turnout = seen.participation.turnout(view.head.height, overdue, hold_back);

@@ -5,6 +5,7 @@
 mod addresses;
 mod directory;
 mod limits;
+mod liveness;
 mod relay;
 mod slow_peers;
 mod sync_plan;

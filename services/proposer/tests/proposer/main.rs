@@ -3,6 +3,7 @@
 #![allow(clippy::unwrap_used)]
 
 mod bench;
+mod key_needs;
 mod macro_blocks;
 mod micro_blocks;
 mod readiness;

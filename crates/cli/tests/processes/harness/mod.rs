@@ -12,6 +12,7 @@ mod preload;
 mod process;
 mod relay;
 mod signer;
+mod supervised;
 mod usage;
 
 pub use devnet::Devnet;
@@ -23,9 +24,10 @@ pub use machine::run_alone;
 pub use node::{Node, http, sum_of};
 pub use peer::{Manner, TestPeer};
 pub use preload::{Names, compile};
-pub use process::{Outcome, Ports, Running, albatross, process_of, run, wait_for, wait_until};
+pub use process::{BINARY, Outcome, Ports, Running, albatross, process_of, run, wait_for, wait_until};
 pub use relay::Relay;
 pub use signer::{SignerRig, audit_entries, dialer, runtime};
+pub use supervised::SupervisedNode;
 #[allow(unused_imports, reason = "for the benchmarks")]
 pub use usage::{cpu_seconds, mean_and_deviation, peak_mb};
 pub use usage::{peak_reserved_mb, resident_mb};

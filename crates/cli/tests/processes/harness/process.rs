@@ -13,7 +13,7 @@ use serde_json::Value;
 
 use super::machine::{self, Claim};
 
-pub(super) const BINARY: &str = env!("CARGO_BIN_EXE_albatross");
+pub const BINARY: &str = env!("CARGO_BIN_EXE_albatross");
 const PATIENCE: Duration = Duration::from_secs(180);
 
 /// A command that has ended.
