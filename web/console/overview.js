@@ -2,7 +2,7 @@
 
 import { now } from "./api.js";
 import { age, bar, byId, count, element, fill, number, short } from "./dom.js";
-import { UNKNOWN, aside, blockLink, cell, facts, line, moment, mono } from "./format.js";
+import { UNKNOWN, blockLink, cell, facts, line, moment, mono } from "./format.js";
 import { period, prose, refill, row, shortLink } from "./format.js";
 import { explainStall } from "./validators.js";
 
@@ -55,8 +55,8 @@ function stallNotice(status, head, stalledForMs, consensus) {
   return [
     title(`The chain has been stalled for ${period(stalledForMs)}`),
     line("The last block is ", blockLink(head.height), `, of ${moment(head.timestamp_ms)}.`),
-    ...explainStall(consensus),
-    status.notice && aside("The node says: ", prose(status.notice)),
+    // The node's own sentence stands in until the votes are known.
+    ...(consensus?.stalled ? explainStall(consensus) : [line(prose(status.notice ?? "no block has come"))]),
   ];
 }
 
@@ -111,7 +111,9 @@ function progress(name, height, length) {
 }
 
 function milestone(name, height, dueMs) {
-  const when = dueMs === null ? "" : `, in about ${period(dueMs - now())}`;
+  const waitMs = dueMs - now();
+  const estimate = waitMs < 1000 ? ", due now" : `, in about ${period(waitMs)}`;
+  const when = dueMs === null ? "" : estimate;
   return element("p", "ends quiet", element("span", "", name), element("span", "", `block ${number(height)}${when}`));
 }
 

@@ -100,7 +100,6 @@ function nameVote({ height, round, step }) {
 
 /** What the notice of a stall says about the vote that the chain waits for. */
 export function explainStall(consensus) {
-  if (!consensus?.stalled) return [line("Asking the node who is voting…")];
   const { slots, quorum, slots_heard: heard } = consensus;
   const meter = bar(heard / slots);
   const mark = element("i");
@@ -117,11 +116,11 @@ function nameSilent({ silent, validators }) {
   const addresses = new Set(silent);
   const largest = validators.filter(({ address }) => addresses.has(address)).sort((a, b) => b.slots - a.slots);
   const named = largest.slice(0, MAX_SILENT_NAMED);
-  const items = named.map(({ address, slots }) => element("li", "", link(address), ` ${count(slots, "slot")}`));
+  const item = ({ address, slots }) => element("li", "", link(address), element("span", "", count(slots, "slot")));
   const others = silent.length - named.length;
   return [
     line(element("b", "", `${count(silent.length, "silent validator")}:`)),
-    element("ul", "", ...items),
+    element("ul", "", ...named.map(item)),
     others > 0 && line(`And ${number(others)} more, listed under Validators.`),
   ];
 }

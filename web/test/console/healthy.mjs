@@ -117,19 +117,25 @@ export const HEALTHY = {
     await shows(tab, "#result-title", new RegExp(`^Block ${height}$`));
   },
 
-  async "transfers show as throughput"(tab, world) {
+  async "transfers show as throughput, and in their sender's history"(tab, world) {
     await openLive(tab, `${world.api}/`);
     const load = startLoad(world, 60);
     await eventually(async () => assert.ok((await figure(tab, "#rate")) >= 10));
     await shows(tab, "#chart-note", /at most [\d,]+ a second/);
     await stop(load);
+
+    // The first account has funded the load's senders.
+    await search(tab, world.devnet.accounts[0].address, /transfer out.*Show older/s);
+    await tab.click("#result-body button:not([hidden])");
+    await eventually(async () => assert.equal(new Set(await tab.texts("#result tbody tr")).size, 20));
+    await assertFitsPhone(tab);
   },
 };
 
 /** Waits until a load has filled the chart, and for the middle of a batch. */
 export function screenshot(path) {
   return async (tab, world) => {
-    const load = startLoad(world, 200);
+    const load = startLoad(world, 100);
     await openLive(tab, `${world.api}/`);
     await eventually(async () => assert.deepEqual(await tab.texts("#chart .unseen"), []));
     await shows(tab, "#batch", /\s6 of/);

@@ -30,7 +30,7 @@ export const PROXIED = {
     proxy.refused = null;
     await shows(tab, "#status", /Live/);
     await showsNewBlock(tab);
-    assert.equal(await tab.text("main > .notice"), "");
+    assert.equal(await tab.text("#lost, #interrupted"), "");
     assert.equal(proxy.streams.size, 1);
     assertAskedOnly(tab, proxy.site);
   },

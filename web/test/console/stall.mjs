@@ -13,7 +13,7 @@ export const STALL = {
     await openLive(tab, `${api}/`);
     signal(stopped[0], "proposer", "SIGSTOP");
     await shows(tab, "#incidents", new RegExp(`Skip\\s+\\S+${stopped[0].validators[0].slice(-4)} missed block`));
-    await shows(tab, "#blocks", /skip/);
+    assert.notDeepEqual(await tab.texts("#batches .skip"), []);
 
     signal(stopped[1], "proposer", "SIGSTOP");
     const silent = stopped.map((node) => node.validators[0]).sort();
