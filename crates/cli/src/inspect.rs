@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use albatross_client::Api;
 use albatross_runtime::{Fatal, admin_page};
 use albatross_types::{Address, Millis};
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use crate::api::warn_if_stale;
 use crate::node_folder::NodeFolder;
@@ -33,30 +33,37 @@ pub struct MempoolArgs {
 }
 
 impl NodeArgs {
-    pub fn open(&self) -> Result<(Api, Option<NodeFolder>), Fatal> {
-        match self.dir.as_deref().map(NodeFolder::open).transpose()? {
-            Some(folder) => Ok((folder.api()?, Some(folder))),
-            None => Ok((self.query.api.connect(), None)),
-        }
+    pub fn folder(&self) -> Result<Option<NodeFolder>, Fatal> {
+        self.dir.as_deref().map(NodeFolder::open).transpose()
+    }
+
+    pub fn api(&self, folder: Option<&NodeFolder>) -> Result<Api, Fatal> {
+        folder.map_or_else(|| Ok(self.query.api.connect()), NodeFolder::api)
+    }
+
+    fn connect(&self) -> Result<Api, Fatal> {
+        self.api(self.folder()?.as_ref())
     }
 
     pub fn consensus(&self) -> Result<(), Fatal> {
-        let answer = self.open()?.0.get("/v1/consensus")?;
+        let answer = self.connect()?.get("/v1/consensus")?;
         self.print(answer, |mut answer| {
             let late = answer["stalled_for_ms"].as_u64().map(|millis| Millis(millis / 1_000 * 1_000));
             answer["stalled_for"] = late.map(|late| late.to_string()).into();
             let fields =
                 ["stalled", "stalled_for", "height", "round", "step", "finished", "slots_heard", "quorum", "silent"];
             let validators = columns(&answer["validators"], &["address", "slots", "heard", "last_heard_height"]);
-            format!("{}\n\n{validators}", listing(&answer, &fields))
+            let is_merely_late = answer["stalled"] == false && answer["silent"] != json!([]);
+            let caveat = "\n\nThe chain is moving. A vote ends at its quorum, so a validator that is well may be missing from one.";
+            format!("{}\n\n{validators}{}", listing(&answer, &fields), if is_merely_late { caveat } else { "" })
         })
     }
 
     pub fn peers(&self) -> Result<(), Fatal> {
         let mut fields = vec!["id", "direction", "lag", "score", "connected_seconds"];
-        let answer = match self.open()? {
-            (api, None) => api.get("/v1/peers")?,
-            (_, Some(folder)) => {
+        let answer = match self.folder()? {
+            None => self.query.api.connect().get("/v1/peers")?,
+            Some(folder) => {
                 fields.push("address");
                 let admin = folder.gateway()?.admin;
                 admin_page(admin, "peers")
@@ -73,7 +80,7 @@ impl NodeArgs {
 
 impl MempoolArgs {
     pub fn run(self) -> Result<(), Fatal> {
-        let (api, _) = self.node.open()?;
+        let api = self.node.connect()?;
         warn_if_stale(&api);
         if let Some(sender) = self.sender {
             return self.node.print(api.get(&format!("/v1/mempool/{sender}"))?, |mut queue| {

@@ -1,20 +1,25 @@
 //! `albatross status`.
 
+use std::collections::BTreeMap;
+use std::net::SocketAddr;
 use std::time::{Duration, Instant};
 
 use albatross_client::Api;
+use albatross_keystore::ValidatorFile;
 use albatross_runtime::{Fatal, admin_page, format_date, now, probe};
+use albatross_signer::SignerConfig;
 use albatross_types::{Millis, Timestamp};
 use serde_json::{Value, json};
 
 use crate::inspect::NodeArgs;
-use crate::node_folder::{ConfiguredService, NodeFolder};
+use crate::node_folder::{ConfiguredService, NodeFolder, load};
 use crate::output::{plain, progress};
 use crate::query::describe_progress;
 use crate::service_kind::ServiceKind;
 
 const POLL_INTERVAL: Duration = Duration::from_millis(250);
-const FIELDS: [&str; 21] = [
+const FIELDS: [&str; 22] = [
+    "notice",
     "chain_id",
     "head.height",
     "head.hash",
@@ -33,8 +38,8 @@ const FIELDS: [&str; 21] = [
     "reasons",
     "progress",
     "note",
-    "notice",
     "services",
+    "validators",
     "keys",
 ];
 
@@ -52,11 +57,14 @@ pub struct Args {
 
 impl Args {
     pub fn run(self) -> Result<(), Fatal> {
-        let (api, folder) = self.node.open()?;
+        let folder = self.node.folder()?;
+        // A folder on a signer's machine has no gateway, and only its services can be shown.
+        let has_api = folder.as_ref().is_none_or(|folder| folder.gateway().is_ok());
+        let api = has_api.then(|| self.node.api(folder.as_ref())).transpose()?;
         if self.wait {
-            wait_until_ready(&api, folder.as_ref(), self.timeout)?;
+            wait_until_ready(api.as_ref(), folder.as_ref(), self.timeout)?;
         }
-        let mut status = match (api.get("/v1/status"), &folder) {
+        let mut status = match (api.map_or(Ok(json!({})), |api| api.get("/v1/status")), &folder) {
             (Ok(status), _) => status,
             (Err(error), None) => return Err(error.into()),
             // What the services say of themselves is the likely cause.
@@ -65,22 +73,46 @@ impl Args {
             }
         };
         if let Some(folder) = &folder {
-            let services = folder.services.iter().map(|service| {
-                let reasons = reasons_of(service);
-                json!({ "name": service.name, "ready": reasons.is_empty(), "reasons": reasons })
-            });
-            status["services"] = services.collect();
-            status["keys"] = folder.of_kind(ServiceKind::Proposer).flat_map(|it| key_notes(it.admin)).collect();
+            add_own_services(&mut status, folder);
         }
         let style = self.node.query.style;
         style.show(&if style.json { status } else { in_words(status) }, &FIELDS)
     }
 }
 
-/// What a proposer says of missing and old keys. One that is down says nothing.
-pub fn key_notes(admin: std::net::SocketAddr) -> Vec<Value> {
-    let mut page: Value = admin_page(admin, "keys").unwrap_or_default();
-    page.get_mut("keys").and_then(Value::as_array_mut).map(std::mem::take).unwrap_or_default()
+fn add_own_services(status: &mut Value, folder: &NodeFolder) {
+    let services = folder.services.iter().map(|service| {
+        let reasons = reasons_of(service);
+        json!({ "name": service.name, "ready": reasons.is_empty(), "reasons": reasons })
+    });
+    status["services"] = services.collect();
+    for list in ["validators", "keys"] {
+        status[list] =
+            folder.of_kind(ServiceKind::Proposer).flat_map(|proposer| admin_list(proposer.admin, list)).collect();
+    }
+    let files = key_files(folder);
+    for note in status["keys"].as_array_mut().into_iter().flatten() {
+        note["file"] = json!(files.get(&plain(&note["signing_key"])));
+    }
+}
+
+/// The signer's key files by their signing key, as far as this user can read them.
+fn key_files(folder: &NodeFolder) -> BTreeMap<String, String> {
+    let signers = folder.of_kind(ServiceKind::Signer).filter_map(|signer| load::<SignerConfig>(&signer.config).ok());
+    let entries = signers.filter_map(|signer| std::fs::read_dir(signer.keys_dir).ok()).flatten().flatten();
+    let files =
+        entries.map(|entry| entry.path()).filter(|path| path.is_file() && path.extension() == Some("json".as_ref()));
+    files
+        .filter_map(|path| {
+            Some((ValidatorFile::read(&path).ok()?.keys.signing_key.to_string(), path.display().to_string()))
+        })
+        .collect()
+}
+
+/// The list on an admin page of the same name. A service that is down lists nothing.
+pub fn admin_list(admin: SocketAddr, name: &str) -> Vec<Value> {
+    let mut page: Value = admin_page(admin, name).unwrap_or_default();
+    page.get_mut(name).and_then(Value::as_array_mut).map(std::mem::take).unwrap_or_default()
 }
 
 /// Such as `block 60, at about 2027-01-01T12:00:00Z, in 5m`. `name` is `next_snapshot` or `next_election`.
@@ -104,21 +136,24 @@ fn in_words(mut status: Value) -> Value {
         *service = format!("{}: {state}", plain(&service["name"])).into();
     }
     for note in status["keys"].as_array_mut().into_iter().flatten() {
-        *note = note["message"].clone();
+        let file = note["file"].as_str().map(|file| format!(" ({file})")).unwrap_or_default();
+        *note = format!("{}{file}", plain(&note["message"])).into();
+    }
+    for validator in status["validators"].as_array_mut().into_iter().flatten() {
+        let [address, state, slots] = ["address", "status", "slots"].map(|field| plain(&validator[field]));
+        *validator = format!("{address}: {state}, with {slots} slots").into();
     }
     status
 }
 
-fn wait_until_ready(api: &Api, folder: Option<&NodeFolder>, timeout: Millis) -> Result<(), Fatal> {
+fn wait_until_ready(api: Option<&Api>, folder: Option<&NodeFolder>, timeout: Millis) -> Result<(), Fatal> {
     let started = Instant::now();
     let mut shown = String::new();
     loop {
-        let obstacle = match api.get("/v1/status") {
-            Ok(status) if status["synced"] == true => {
-                folder.and_then(|folder| unready_services(folder).into_iter().next())
-            }
-            Ok(status) => Some(plain(&status["reasons"])),
-            Err(error) => Some(error.to_string()),
+        let obstacle = match api.map(|api| api.get("/v1/status")) {
+            Some(Ok(status)) if status["synced"] != true => Some(plain(&status["reasons"])),
+            Some(Err(error)) => Some(error.to_string()),
+            _ => folder.and_then(|folder| unready_services(folder).into_iter().next()),
         };
         let Some(obstacle) = obstacle else { return Ok(()) };
         if started.elapsed() >= Duration::from(timeout) {

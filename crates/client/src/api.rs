@@ -7,7 +7,7 @@ use std::time::Duration;
 use albatross_light::{Answer, Question};
 use serde_json::Value;
 use ureq::config::ConfigBuilder;
-use ureq::http::{Response, Uri};
+use ureq::http::{Response, StatusCode, Uri};
 use ureq::tls::TlsConfig;
 use ureq::typestate::AgentScope;
 use ureq::{Agent, Body, RequestBuilder};
@@ -130,11 +130,18 @@ impl Api {
             .map_err(|error| self.unreachable(error))?;
         match serde_json::from_slice::<Value>(&bytes) {
             Ok(answer) if status.is_success() && answer.is_object() => Ok(answer),
-            Ok(answer) if answer["error"].is_object() => Err(parse::<Problem>("error", &answer["error"])?.into()),
+            // A proxy's own error may look like a gateway's, and does not say whether the call went through.
+            Ok(answer) if answer["error"].is_object() && is_from_a_gateway(status, &answer["error"]["code"]) => {
+                Err(parse::<Problem>("error", &answer["error"])?.into())
+            }
             _ if status == 401 => Err(self.unreachable("it answered 401; give its user and password in the URL")),
             _ => Err(self.unreachable(format!("it answered {status}, and not as an Albatross gateway does"))),
         }
     }
+}
+
+fn is_from_a_gateway(status: StatusCode, code: &Value) -> bool {
+    !status.is_server_error() || code == "unavailable" || code == "internal"
 }
 
 fn agent_for(base: &str, config: ConfigBuilder<AgentScope>) -> Result<Agent, String> {

@@ -85,10 +85,23 @@ impl Api {
     /// Prepares, signs and submits.
     /// It returns the transaction that the node took, and fails as [`Self::deliver`] does.
     pub fn send(&self, key: &SigningKey, operation: Operation, terms: Terms) -> Result<Transaction, ApiError> {
+        self.send_observed(key, operation, terms, |_| ())
+    }
+
+    /// [`Self::send`], which shows `observe` each transaction before it leaves. What that returns is dropped once
+    /// the transaction's fate is known.
+    pub fn send_observed<R>(
+        &self,
+        key: &SigningKey,
+        operation: Operation,
+        terms: Terms,
+        mut observe: impl FnMut(&Transaction) -> R,
+    ) -> Result<Transaction, ApiError> {
         let mut attempts = 1;
         loop {
             let Prepared { chain_id, unsigned } = self.prepare(key.public(), operation.clone(), terms)?;
             let transaction = unsigned.sign(&chain_id, key);
+            let _under_way = observe(&transaction);
             let Err(error) = self.deliver(&transaction) else { return Ok(transaction) };
 
             let is_nonce_taken = error.has_code("nonce_pending") || error.has_code("wrong_nonce");

@@ -72,20 +72,6 @@ pub fn check_folder_path(folder: &Path) -> Result<(), DiskError> {
     require_folder(nearest).map_err(DiskError::at(folder))
 }
 
-/// Removes what a folder holds. The folder stays, since it may be a link or a mount point.
-pub fn empty_folder(folder: &Path) -> Result<(), DiskError> {
-    for entry in fs::read_dir(folder).map_err(DiskError::at(folder))? {
-        let path = entry.map_err(DiskError::at(folder))?.path();
-        if is_litter(&path) {
-            continue;
-        }
-        let removed =
-            if path.is_dir() && !path.is_symlink() { fs::remove_dir_all(&path) } else { fs::remove_file(&path) };
-        removed.map_err(DiskError::at(&path))?;
-    }
-    Ok(())
-}
-
 /// Whether another program has left this entry in a folder of ours, as macOS, editors and file systems do.
 pub fn is_litter(path: &Path) -> bool {
     path.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b".") || name == "lost+found")

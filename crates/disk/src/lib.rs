@@ -8,9 +8,7 @@ mod records;
 mod text;
 
 pub use error::DiskError;
-pub use files::{
-    Access, FolderLock, check_folder_path, create_folder, create_new, empty_folder, is_litter, rename, replace,
-};
+pub use files::{Access, FolderLock, check_folder_path, create_folder, create_new, is_litter, rename, replace};
 pub use frame::{Scan, Tail, frame, scan};
 pub use medium::Medium;
 pub use records::{Label, RecordFile};

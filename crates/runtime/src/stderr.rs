@@ -11,6 +11,7 @@ use std::time::Duration;
 const MAX_WAITING_BYTES: usize = 256 << 10;
 /// How long a process that is ending waits for its last lines to be read.
 const FLUSH_TIMEOUT: Duration = Duration::from_secs(1);
+const URGENCY_CHECK: Duration = Duration::from_millis(100);
 
 static QUEUE: Mutex<Queue> = Mutex::new(Queue { waiting: Vec::new(), unreported_drops: 0, is_writing: false });
 static QUEUE_CHANGED: Condvar = Condvar::new();
@@ -30,6 +31,15 @@ pub struct LossyStderr;
 impl LossyStderr {
     pub fn write_line(line: &str) {
         let _ = Self.write(format!("{line}\n").as_bytes());
+    }
+
+    /// For a thread that passes another process's lines on, and may wait so that those are dropped and counted where
+    /// they are written. It leaves half of the queue to others, and waits only until `is_urgent`.
+    pub fn wait_for_room(is_urgent: impl Fn() -> bool) {
+        let mut queue = queue();
+        while queue.waiting.len() > MAX_WAITING_BYTES / 2 && !is_urgent() {
+            queue = QUEUE_CHANGED.wait_timeout(queue, URGENCY_CHECK).unwrap_or_else(PoisonError::into_inner).0;
+        }
     }
 
     /// Gives the reader a moment to take what is waiting, before the process ends.

@@ -98,13 +98,13 @@ impl Timestamp {
 
     /// The unit that this number was surely written in, if that is not milliseconds.
     ///
-    /// Each range holds the years 2001 to 2286 in that unit. Zero and the largest number, which people write for
-    /// "always" and "never", are in none of them.
+    /// Each range starts in the year 2001. What people write for "always" and "never" is in none of them: zero, and
+    /// the largest integers of 53, 63 and 64 bits.
     pub fn mistaken_unit(self) -> Option<&'static str> {
-        match self.0.checked_ilog10()? {
-            9 => Some("seconds"),
-            15 => Some("microseconds"),
-            18 => Some("nanoseconds"),
+        match self.0 {
+            1_000_000_000..10_000_000_000 => Some("seconds"),
+            1_000_000_000_000_000..4_000_000_000_000_000 => Some("microseconds"),
+            1_000_000_000_000_000_000..4_000_000_000_000_000_000 => Some("nanoseconds"),
             _ => None,
         }
     }

@@ -22,7 +22,10 @@ pub enum KeyNeed {
     MissingNext,
     /// They are replaced in the registry, but still hold slots, may be elected once more, or owe an attestation.
     Outgoing,
+    /// They were replaced, and nothing needs them any more.
     Removable,
+    /// Nothing needs them, and they were not seen in use: they are new, or were replaced before this process started.
+    Unused,
 }
 
 /// Call [`Self::review`] whenever the chain or the signer's status changes.
@@ -30,10 +33,8 @@ pub enum KeyNeed {
 pub struct KeyNeeds {
     /// Loaded keys that are neither elected nor registered, each with the head at which that was first seen.
     unused_since: BTreeMap<(Address, PublicKey), Height>,
-    /// The keys that were loaded at the last review.
-    loaded: BTreeSet<(Address, PublicKey)>,
-    /// Those of them that were added beside a validator's others, and that have not been registered since.
-    incoming: BTreeSet<(Address, PublicKey)>,
+    /// The loaded keys that were seen elected or registered. Any others may be new ones that await their registration.
+    once_used: BTreeSet<(Address, PublicKey)>,
     /// The validators that the signer signed for at the last review.
     served: BTreeSet<Address>,
     /// Those of them whose last key file has gone since, while they held slots.
@@ -62,7 +63,7 @@ impl KeyNeeds {
         signer.paused.iter().for_each(|(validator, _)| _ = self.served.remove(validator));
         loaded.extend(self.abandoned.iter().map(|validator| (*validator, Vec::new())));
 
-        self.note_incoming(signer, |validator, keys| {
+        self.note_use(signer, |validator, keys| {
             elected(validator) == Some(*keys) || registry.get(validator) == Some(keys)
         });
         let earlier = std::mem::take(&mut self.unused_since);
@@ -79,9 +80,7 @@ impl KeyNeeds {
             if !sets.contains(registered) && elected != Some(*registered) {
                 note(registered, KeyNeed::MissingNext);
             }
-            for keys in
-                sets.iter().filter(|keys| *keys != registered && !self.incoming.contains(&(validator, keys.signing)))
-            {
+            for keys in sets.iter().filter(|keys| *keys != registered) {
                 if elected == Some(*keys) {
                     note(keys, KeyNeed::Outgoing);
                     continue;
@@ -92,21 +91,27 @@ impl KeyNeeds {
                 let is_settled = view.finalized.height >= since;
                 let last_ended_epoch = params.epoch_of(since.next()).previous();
                 let is_free = is_settled && attested >= last_ended_epoch;
-                note(keys, if is_free { KeyNeed::Removable } else { KeyNeed::Outgoing });
+                let need = match (is_free, self.once_used.contains(&(validator, keys.signing))) {
+                    (false, _) => KeyNeed::Outgoing,
+                    (true, true) => KeyNeed::Removable,
+                    (true, false) => KeyNeed::Unused,
+                };
+                note(keys, need);
             }
         }
         notes
     }
 
-    /// New keys are put in place before they are registered, and must not be taken for old ones meanwhile. Those
-    /// that are there at the start cannot be told apart.
-    fn note_incoming(&mut self, signer: &SignerStatus, is_in_use: impl Fn(&Address, &ValidatorKeys) -> bool) {
-        let known: BTreeSet<Address> = self.loaded.iter().map(|(validator, _)| *validator).collect();
-        let unused =
-            signer.keys.iter().filter(|(validator, keys)| known.contains(validator) && !is_in_use(validator, keys));
-        let unused = unused.map(|(validator, keys)| (*validator, keys.signing));
-        self.incoming = unused.filter(|key| self.incoming.contains(key) || !self.loaded.contains(key)).collect();
-        self.loaded = signer.keys.iter().map(|(validator, keys)| (*validator, keys.signing)).collect();
+    /// Call this when reviews stop for a while, since keys may be used again unseen.
+    pub fn interrupt(&mut self) {
+        self.unused_since.clear();
+    }
+
+    fn note_use(&mut self, signer: &SignerStatus, is_in_use: impl Fn(&Address, &ValidatorKeys) -> bool) {
+        let used = signer.keys.iter().filter(|(validator, keys)| {
+            is_in_use(validator, keys) || self.once_used.contains(&(*validator, keys.signing))
+        });
+        self.once_used = used.map(|(validator, keys)| (*validator, keys.signing)).collect();
     }
 }
 
@@ -117,6 +122,7 @@ impl KeyNeed {
             Self::MissingNext => "missing_next",
             Self::Outgoing => "outgoing",
             Self::Removable => "removable",
+            Self::Unused => "unused",
         }
     }
 }
@@ -137,9 +143,10 @@ impl KeyNote {
                 "keep the keys of {validator} that are not in the registry {keys}: they may still have to sign, or to \
                  attest to an election"
             ),
-            KeyNeed::Removable => format!(
-                "the keys of {validator} {keys} are no longer needed; remove their file, unless you are about to \
-                 register them"
+            KeyNeed::Removable => format!("the old keys of {validator} {keys} are no longer needed; remove their file"),
+            KeyNeed::Unused => format!(
+                "the signer has keys of {validator} that are not in use {keys}; if they are new, register them with \
+                 `albatross validator update`, and if they are old, their file may go"
             ),
         }
     }

@@ -1,6 +1,8 @@
 //! Telling the operator of missing and old keys: in the log, the metrics and the admin page `/keys`.
+//!
+//! The page `/validators` says how the validators of those keys stand.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
 use albatross_consensus::ChainView;
@@ -11,6 +13,7 @@ use albatross_runtime::grpc::Channel;
 use albatross_runtime::{Health, Metrics};
 use albatross_types::{Address, Epoch, Params};
 use prometheus::IntGaugeVec;
+use serde::Serialize;
 use serde_json::{Value, json};
 use tokio::sync::watch;
 
@@ -26,10 +29,18 @@ pub(crate) struct KeyReport {
     needs: KeyNeeds,
     attested: Epoch,
     notes: watch::Sender<BTreeSet<KeyNote>>,
+    standings: watch::Sender<Vec<Standing>>,
     missing: IntGaugeVec,
     removable: IntGaugeVec,
     /// The validators that have series.
     shown: BTreeSet<Address>,
+}
+
+#[derive(Serialize)]
+struct Standing {
+    address: Address,
+    status: &'static str,
+    slots: usize,
 }
 
 /// What a review needs. Only the proposer that holds the lease has it.
@@ -42,8 +53,11 @@ impl KeyReport {
     pub fn new(params: Params, store: ProofServiceClient<Channel>, health: &Health, metrics: &Metrics) -> Self {
         let (notes, latest) = watch::channel(BTreeSet::new());
         health.add_page("keys", move || std::future::ready(Some(page(&latest.borrow()))));
+        let (standings, latest) = watch::channel(Vec::new());
+        health.add_page("validators", move || std::future::ready(Some(json!({ "validators": *latest.borrow() }))));
         Self {
             params,
+            standings,
             store,
             needs: KeyNeeds::default(),
             attested: Epoch(0),
@@ -66,6 +80,8 @@ impl KeyReport {
         loop {
             tokio::time::sleep(REVIEW_INTERVAL).await;
             let Some(Holdings { view, signer }) = look().await else {
+                self.needs.interrupt();
+                self.standings.send_replace(Vec::new());
                 self.show(BTreeSet::new(), BTreeSet::new());
                 continue;
             };
@@ -75,7 +91,10 @@ impl KeyReport {
             }
             let notes = self.needs.review(&self.params, &view, &signer, self.attested);
             let loaded = signer.keys.iter().map(|(validator, _)| *validator);
-            self.show(loaded.chain(notes.iter().map(|note| note.validator)).collect(), notes);
+            let validators: BTreeSet<Address> = loaded.chain(notes.iter().map(|note| note.validator)).collect();
+            self.standings.send_replace(standings(&view, &validators));
+            self.log_found_keys(&signer);
+            self.show(validators, notes);
         }
     }
 
@@ -83,6 +102,16 @@ impl KeyReport {
         let first =
             async { self.store.watch_links(WatchLinksRequest {}).await.ok()?.into_inner().message().await.ok()? };
         Some(Epoch(tokio::time::timeout(STORE_TIMEOUT, first).await.ok()??.attested_epoch))
+    }
+
+    fn log_found_keys(&self, signer: &SignerStatus) {
+        for note in
+            self.notes.borrow().iter().filter(|note| matches!(note.need, KeyNeed::MissingNow | KeyNeed::MissingNext))
+        {
+            if signer.keys.iter().any(|(_, keys)| keys.signing == note.signing_key) {
+                tracing::info!(validator = %note.validator, "the signer now has the keys that were missing");
+            }
+        }
     }
 
     fn show(&mut self, validators: BTreeSet<Address>, notes: BTreeSet<KeyNote>) {
@@ -93,7 +122,7 @@ impl KeyReport {
             match news.need {
                 KeyNeed::MissingNow => tracing::error!("{}", news.explain()),
                 KeyNeed::MissingNext => tracing::warn!("{}", news.explain()),
-                KeyNeed::Outgoing | KeyNeed::Removable => tracing::info!("{}", news.explain()),
+                KeyNeed::Outgoing | KeyNeed::Removable | KeyNeed::Unused => tracing::info!("{}", news.explain()),
             }
         }
         for gone in self.shown.difference(&validators).map(Address::to_string) {
@@ -110,6 +139,17 @@ impl KeyReport {
         self.shown = validators;
         self.notes.send_replace(notes);
     }
+}
+
+fn standings(view: &ChainView, validators: &BTreeSet<Address>) -> Vec<Standing> {
+    let statuses: BTreeMap<_, _> =
+        view.registered.iter().map(|entry| (entry.address, entry.status_name(view.next_height()))).collect();
+    let standing = |address: &Address| Standing {
+        address: *address,
+        status: statuses.get(address).copied().unwrap_or("unregistered"),
+        slots: view.validators.slots_of(address).len(),
+    };
+    validators.iter().map(standing).collect()
 }
 
 fn page(notes: &BTreeSet<KeyNote>) -> Value {

@@ -159,6 +159,9 @@ impl Meters {
         };
         let result = if block.header.is_skip() { "missed" } else { "produced" };
         block.outcome.producer.iter().for_each(|producer| add(&self.blocks, producer, result, 1));
+        if let Some(validator) = block.outcome.producer.filter(|producer| block.header.is_skip() && is_ours(producer)) {
+            tracing::warn!(%validator, height = block.header.height.0, "our validator missed its block");
+        }
         for event in &block.outcome.events {
             if let Event::Reward { validator, paid, burned, .. } = event {
                 add(&self.rewards, validator, "paid", paid.0);

@@ -174,5 +174,6 @@ fn count_leases(records: &[Record]) -> usize {
     records.iter().filter(|record| is_lease(record)).count()
 }
 
-const RECOVERY: &str = "Run `albatross journal init --config FILE`; if these keys have ever signed and there is no \
-                        export to import, add --above with the height of the network's next macro block";
+const RECOVERY: &str = "If its validators are being moved here, run `albatross move-signer import`. Otherwise run \
+                        `albatross journal init --config FILE`, and if these keys have ever signed, add --above with \
+                        the height of the network's next macro block";

@@ -96,6 +96,12 @@ impl Args {
             create_new(&node.config_file(role), node.config(role).as_bytes(), Access::Everyone)?;
             output::result(&node.config_file(role).display().to_string())?;
         }
+        if owner.is_none() && !self.no_validator {
+            progress(
+                "note: the signer still needs its keys and `albatross journal init`; --owner makes both for a new \
+                 validator, and --no-validator leaves the signer out",
+            );
+        }
         Ok(())
     }
 
@@ -134,7 +140,11 @@ impl Args {
     fn check_owner(&self, owner: &str, node: &NodeLayout) -> Result<Address, Fatal> {
         let keys = std::fs::read_dir(self.dir.join(NodeLayout::KEYS_DIR)).into_iter().flatten().flatten();
         let journal = Some(Journal::path(&node.data_dir(ServiceKind::Signer))).filter(|journal| journal.exists());
-        if let Some(taken) = keys.map(|entry| entry.path()).find(|file| !is_litter(file)).or(journal) {
+        if let Some(taken) = keys
+            .map(|entry| entry.path())
+            .find(|file| !is_litter(file) || (file.is_file() && KeyFile::read(file).is_ok()))
+            .or(journal)
+        {
             return Err(Fatal::usage(format!(
                 "{} exists already, and --owner is for a new validator; leave it out, or use another folder",
                 taken.display()
@@ -142,7 +152,9 @@ impl Args {
         }
         match owner.parse() {
             Ok(address) => Ok(address),
-            Err(error) if !Path::new(owner).exists() => Err(Fatal::usage(format!("--owner is no file, and {error}"))),
+            Err(error) if !Path::new(owner).exists() => {
+                Err(Fatal::usage(format!("--owner {owner:?} is no file, and {error}")))
+            }
             Err(_) => address_in(Path::new(owner)).map_err(Fatal::usage),
         }
     }

@@ -8,13 +8,14 @@ use super::Report;
 use crate::api::TIMEOUT;
 use crate::node_folder::api_url;
 use crate::output::plain;
-use crate::status::{describe_milestone, key_notes};
+use crate::status::{admin_list, describe_milestone};
 
 /// A gateway that does not answer has been reported already.
 pub fn examine_progress(report: &mut Report, config: &GatewayConfig) {
     let Ok(status) = Api::new(&api_url(config), TIMEOUT).get("/v1/status") else { return };
     let notice = plain(&status["notice"]);
     let outcome = match status["stalled"].as_bool() {
+        Some(true) if status["synced"] == false => Err(format!("{notice}; check p2p.peers and the network first")),
         Some(true) => {
             Err(format!("{notice}; start the silent validators that are yours, and tell the others' operators"))
         }
@@ -31,11 +32,11 @@ pub fn examine_progress(report: &mut Report, config: &GatewayConfig) {
 
 /// Only a running proposer knows when old keys may go, and of a validator whose last key file has gone.
 pub fn examine_old_keys(report: &mut Report, config: &ProposerConfig) {
-    for note in key_notes(config.admin.listen) {
+    for note in admin_list(config.admin.listen, "keys") {
         let message = plain(&note["message"]);
         let is_missing = [KeyNeed::MissingNow, KeyNeed::MissingNext].iter().any(|need| note["need"] == need.name());
         if !is_missing {
-            report.note("old keys", Ok(message));
+            report.note("other keys", Ok(message));
         } else if report.findings.iter().all(|finding| finding.detail != message) {
             report.note("keys", Err(message));
         }

@@ -17,7 +17,11 @@ use crate::service_kind::ServiceKind;
 pub struct Args {
     /// A folder with any of signer.toml, proposer.toml, aggregator.toml, store.toml, gateway.toml and
     /// prover.toml. The proposer's gives the most, since it dials all the others
-    dir: PathBuf,
+    #[arg(required_unless_present = "flag")]
+    dir: Option<PathBuf>,
+    /// The same, as `run` and `status` take it
+    #[arg(long = "dir", value_name = "NODE", conflicts_with = "dir")]
+    flag: Option<PathBuf>,
     #[command(flatten)]
     style: Style,
 }
@@ -45,10 +49,10 @@ struct Report {
 impl Args {
     pub fn run(self) -> Result<(), Fatal> {
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().map_err(Fatal::failed)?;
+        let dir = self.dir.or(self.flag).unwrap_or_default();
         let mut report = Report::default();
         for kind in ServiceKind::ALL {
-            let settings =
-                ConfigArgs { config: self.dir.join(kind.name()).with_extension("toml"), overrides: Vec::new() };
+            let settings = ConfigArgs { config: dir.join(kind.name()).with_extension("toml"), overrides: Vec::new() };
             report.service = kind.name();
             runtime.block_on(async {
                 match kind {
@@ -72,10 +76,7 @@ impl Args {
         }
         runtime.shutdown_background();
         if report.findings.is_empty() {
-            return Err(Fatal::usage(format!(
-                "{} has no service's config file, such as proposer.toml",
-                self.dir.display()
-            )));
+            return Err(Fatal::usage(format!("{} has no service's config file, such as proposer.toml", dir.display())));
         }
         let row = |Finding { service, check, ok, detail }: &Finding| {
             [if *ok { "ok" } else { "FIX" }, service, check, detail]

@@ -2,6 +2,8 @@
 
 use std::io::{BufRead, BufReader, Read};
 use std::process::ChildStderr;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread::JoinHandle;
 
 use albatross_runtime::{LogFormat, LossyStderr, format_date, now};
@@ -20,20 +22,37 @@ pub struct MergedLog {
     pub name_width: usize,
 }
 
+pub struct Follower {
+    thread: JoinHandle<String>,
+    has_ended: Arc<AtomicBool>,
+}
+
+impl Follower {
+    /// For a service that has ended: passes the rest of its lines on without waiting, and returns the last.
+    pub fn finish(self) -> String {
+        self.has_ended.store(true, Ordering::Relaxed);
+        self.thread.join().unwrap_or_default()
+    }
+}
+
 impl MergedLog {
-    /// Passes a service's lines on until it ends. The thread returns the last of them.
-    pub fn follow(self, name: String, stderr: ChildStderr) -> JoinHandle<String> {
-        std::thread::spawn(move || {
+    /// Passes a service's lines on until it ends. If nobody reads them, the service itself drops and counts them.
+    pub fn follow(self, name: String, stderr: ChildStderr) -> Follower {
+        let has_ended = Arc::new(AtomicBool::new(false));
+        let is_urgent = has_ended.clone();
+        let thread = std::thread::spawn(move || {
             let mut stderr = BufReader::new(stderr);
             let mut last = String::new();
             let mut bytes = Vec::new();
             while let Ok(1..) = stderr.by_ref().take(MAX_LINE_BYTES).read_until(b'\n', &mut bytes) {
                 last = String::from_utf8_lossy(&bytes).trim_end().into();
                 bytes.clear();
+                LossyStderr::wait_for_room(|| is_urgent.load(Ordering::Relaxed));
                 self.write(&name, &last);
             }
             last
-        })
+        });
+        Follower { thread, has_ended }
     }
 
     /// `level` is `INFO` or `WARN`.

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use albatross_gateway::GatewayConfig;
-use albatross_runtime::{Fatal, LogFormat, LossyStderr, ignore_ordinary_signals, stop_signal};
+use albatross_runtime::{Fatal, LogFormat, LossyStderr, ignore_ordinary_signals, probe, stop_signal};
 use merged_log::MergedLog;
 use supervised::Supervised;
 
@@ -29,6 +29,13 @@ impl Args {
     /// Runs until SIGINT or SIGTERM.
     pub fn run(self) -> Result<(), Fatal> {
         let folder = NodeFolder::open(&self.dir)?;
+        if let Some(service) = folder.services.iter().find(|service| probe(service.admin, "readyz").is_ok()) {
+            return Err(Fatal::failed(format!(
+                "a service answers at {} already, so this node may be running; if that is another node, give the {} \
+                 other ports",
+                service.admin, service.name
+            )));
+        }
         let program = std::env::current_exe()
             .map_err(|error| Fatal::failed(format!("cannot find this program's path: {error}")))?;
         let gateway: Option<GatewayConfig> = folder.gateway().ok().map(|it| load(&it.config)).transpose()?;

@@ -2,14 +2,13 @@
 
 use std::path::Path;
 use std::process::{Child, Command, ExitStatus, Stdio};
-use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 use albatross_disk::DiskError;
 use albatross_runtime::Fatal;
 use albatross_types::Millis;
 
-use super::merged_log::MergedLog;
+use super::merged_log::{Follower, MergedLog};
 use crate::children;
 use crate::node_folder::ConfiguredService;
 use crate::service_kind::ServiceKind;
@@ -27,7 +26,7 @@ pub struct Supervised {
     pub service: ConfiguredService,
     log: MergedLog,
     pub child: Option<Child>,
-    log_thread: Option<JoinHandle<String>>,
+    follower: Option<Follower>,
     starts: u64,
     /// When it was started, or when it ended.
     changed: Instant,
@@ -36,7 +35,7 @@ pub struct Supervised {
 
 impl Supervised {
     pub fn new(service: ConfiguredService, log: MergedLog) -> Self {
-        Self { service, log, child: None, log_thread: None, starts: 0, changed: Instant::now(), pause: Millis(0) }
+        Self { service, log, child: None, follower: None, starts: 0, changed: Instant::now(), pause: Millis(0) }
     }
 
     /// Starts it if that is due, and notices if it has ended. Fails only if its first start has failed.
@@ -50,7 +49,7 @@ impl Supervised {
 
     /// Waits until all that it wrote has been passed on, and returns its last line.
     pub fn finish_log(&mut self) -> String {
-        self.log_thread.take().and_then(|thread| thread.join().ok()).unwrap_or_default()
+        self.follower.take().map(Follower::finish).unwrap_or_default()
     }
 
     fn start(&mut self, program: &Path) -> Result<(), Fatal> {
@@ -64,7 +63,7 @@ impl Supervised {
         match children::spawn(&mut command).map_err(DiskError::at(program)) {
             Ok(mut child) => {
                 self.log.note("INFO", &format!("started the {name} as process {}", child.id()));
-                self.log_thread = child.stderr.take().map(|stderr| self.log.follow(name.clone(), stderr));
+                self.follower = child.stderr.take().map(|stderr| self.log.follow(name.clone(), stderr));
                 self.child = Some(child);
                 self.starts += 1;
             }

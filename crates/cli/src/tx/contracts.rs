@@ -22,7 +22,7 @@ pub enum HtlcCommand {
         /// The hash function of the lock
         #[arg(long, default_value = "sha256")]
         algorithm: Algorithm,
-        /// When claims end and a refund starts: a date, a duration from now, or milliseconds since 1970
+        /// When claims end and a refund starts: a date (a day alone is midnight UTC), a duration from now, or milliseconds since 1970
         #[arg(long, value_name = "TIME", value_parser = parse_time)]
         expires: Timestamp,
         #[command(flatten)]
@@ -73,7 +73,7 @@ pub enum VestingCommand {
         /// In the smallest unit
         #[arg(long, value_name = "N")]
         amount: Amount,
-        /// When the first step begins: a date, a duration from now, or milliseconds since 1970
+        /// When the first step begins: a date (a day alone is midnight UTC), a duration from now, or milliseconds since 1970
         #[arg(long, value_name = "TIME", value_parser = parse_time, default_value = "0s")]
         start: Timestamp,
         /// The length of a step

@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 
 use super::review;
-use super::safeguards::Safeguards;
+use super::safeguards::{Safeguards, announce};
 use super::waiting::Delivery;
 use crate::keys::PasswordArgs;
 use crate::output::{self, Style, listing, progress};
@@ -141,11 +141,21 @@ impl SubmitArgs {
             Fatal::usage(DiskError::content(&self.file, format!("not a signed transaction: {reason}")))
         };
         let text: String = read_text(&self.file, MAX_FILE_BYTES).map_err(Fatal::usage)?.split_whitespace().collect();
+        if text.starts_with('{') {
+            return Err(invalid("it looks unsigned; `albatross tx sign` signs it".into()));
+        }
         let bytes = parse_hex(&text).map_err(|error| invalid(error.to_string()))?;
         let transaction = Transaction::decode(&bytes).map_err(|error| invalid(error.reason))?;
         let api = self.delivery.query.api.connect_and_warn();
-        self.safeguards.check(&api, &transaction.unsigned)?;
-        if let Some(height) = api.deliver(&transaction)?.and_then(|state| state.height) {
+        let found = match api.transaction(&transaction.hash()) {
+            Ok(state) if state.height.is_some() => Some(state),
+            _ => {
+                self.safeguards.check(&api, &transaction.unsigned)?;
+                let _under_way = announce(&transaction);
+                api.deliver(&transaction)?
+            }
+        };
+        if let Some(height) = found.and_then(|state| state.height) {
             progress(&format!("note: it is in block {height} already, and does not pay again"));
             return self.delivery.report_included(&api, &transaction);
         }

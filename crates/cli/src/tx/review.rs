@@ -31,7 +31,9 @@ pub fn describe(chain_id: &ChainId, unsigned: &UnsignedTransaction, deposit: Opt
         | Operation::CreateVesting { amount, .. } => Some(amount),
         Operation::CreateValidator { .. } => {
             rows.push(match deposit {
-                Some(deposit) => row("deposit", format!("{deposit} (the chain's validator_deposit)")),
+                Some(deposit) => {
+                    row("deposit", format!("{deposit} (as this file gives it; the chain takes its validator_deposit)"))
+                }
                 None => row("deposit", "the chain's validator_deposit, which this file does not give"),
             });
             deposit

@@ -1,14 +1,19 @@
 //! Slips that the chain's rules allow, and that cost the sender coins.
 
+use std::io::IsTerminal;
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::time::Duration;
+
 use albatross_client::Api;
 use albatross_runtime::Fatal;
-use albatross_types::{Address, Amount, Canonical, Payer, Signature, UnsignedTransaction};
+use albatross_types::{Address, Amount, Canonical, Payer, Signature, Transaction, UnsignedTransaction};
 use serde_json::Value;
 
 use crate::output::progress;
 
 /// A fee of more than this many times the minimum is taken for a typing error.
 const HIGH_FEE_FACTOR: u64 = 1_000;
+const SLOW_ANSWER: Duration = Duration::from_secs(1);
 
 #[derive(clap::Args)]
 pub struct Safeguards {
@@ -42,6 +47,24 @@ impl Safeguards {
         }
         Ok(())
     }
+}
+
+/// Names a transaction before its answer comes, for whoever gives up waiting and may then send it again.
+///
+/// A script is told only if the answer is slow, which is when the result has not been dropped in time.
+pub fn announce(transaction: &Transaction) -> mpsc::Sender<()> {
+    let line = format!("sending transaction {} with nonce {}", transaction.hash(), transaction.unsigned.nonce);
+    let (under_way, ended) = mpsc::channel();
+    if std::io::stderr().is_terminal() {
+        progress(&line);
+    } else {
+        std::thread::spawn(move || {
+            if ended.recv_timeout(SLOW_ANSWER) == Err(RecvTimeoutError::Timeout) {
+                progress(&line);
+            }
+        });
+    }
+    under_way
 }
 
 /// Says so if the transaction cannot go into a block until others have.

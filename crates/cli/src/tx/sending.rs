@@ -7,7 +7,7 @@ use albatross_runtime::Fatal;
 use albatross_types::{Address, Amount, Height, Operation, PublicKey};
 
 use super::offline::Draft;
-use super::safeguards::Safeguards;
+use super::safeguards::{Safeguards, announce};
 use super::waiting::Delivery;
 use crate::keys::PasswordArgs;
 
@@ -57,7 +57,7 @@ impl Sender {
         self.safeguards.check(&api, &unsigned)?;
 
         if let Some(key) = key {
-            let transaction = api.send(&key, operation, terms)?;
+            let transaction = api.send_observed(&key, operation, terms, announce)?;
             return self.delivery.follow(&api, transaction.hash(), Some(&transaction));
         }
         let file = self.unsigned.as_deref().ok_or_else(|| Fatal::usage("give --unsigned"))?;

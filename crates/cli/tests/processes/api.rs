@@ -103,6 +103,15 @@ fn a_malformed_request_gets_a_json_error() {
     }
 }
 
+/// The properties of a schema, with those of the schemas that it is made of.
+fn fields_of<'a>(document: &'a Value, schema: &'a Value) -> Vec<&'a String> {
+    match (schema["$ref"].as_str(), schema["allOf"].as_array()) {
+        (Some(reference), _) => fields_of(document, document.pointer(&reference[1..]).unwrap()),
+        (_, Some(parts)) => parts.iter().flat_map(|part| fields_of(document, part)).collect(),
+        _ => schema["properties"].as_object().unwrap().keys().collect(),
+    }
+}
+
 #[test]
 fn every_documented_route_answers_with_the_documented_fields() {
     let devnet = Devnet::start(&format!("--validators 1 {PATIENT}"));
@@ -110,7 +119,7 @@ fn every_documented_route_answers_with_the_documented_fields() {
     let hash = devnet.final_transfer(0, 1);
     let document = node.get("/openapi.json");
     let paths = document["paths"].as_object().unwrap();
-    assert_eq!(paths.len(), 15);
+    assert_eq!(paths.len(), 19);
 
     let mut checked = 0;
     // A network without a prover has no proof.
@@ -126,15 +135,14 @@ fn every_documented_route_answers_with_the_documented_fields() {
             .replace("{epoch}", "1")
             .replace("{hash}", &hash);
         let answer = node.get(&path);
-        let fields = &document.pointer(&schema[1..]).unwrap()["properties"];
-        let [mut got, mut documented] =
-            [&answer, fields].map(|object| object.as_object().unwrap().keys().collect::<Vec<_>>());
+        let mut got: Vec<_> = answer.as_object().unwrap().keys().collect();
+        let mut documented = fields_of(&document, document.pointer(&schema[1..]).unwrap());
         got.sort();
         documented.sort();
         assert_eq!(got, documented, "{path}");
         checked += 1;
     }
-    assert_eq!(checked, 10);
+    assert_eq!(checked, 14);
 
     let block = node.block(1);
     assert_eq!(devnet.run(&format!("block {} --json", text(&block["hash"]))).json(), block);

@@ -122,7 +122,7 @@ fn stray_files_are_ignored_and_links_are_kept() {
     devnet.run("check-store --config net/node0/store.toml").ok();
     devnet.run("audit verify net/node0/signer/audit").ok();
 
-    let linked = ["store/archive", "signer/journal", "tls/signer.crt"];
+    let linked = ["store/archive/index", "store/archive", "signer/journal", "tls/signer.crt"];
     for (index, name) in linked.iter().enumerate() {
         fs::rename(node.join(name), volume.join(index.to_string())).unwrap();
         symlink(volume.join(index.to_string()), node.join(name)).unwrap();
@@ -130,6 +130,8 @@ fn stray_files_are_ignored_and_links_are_kept() {
     // The archive is then rebuilt, the certificate replaced, and the journal rewritten after each batch.
     fs::write(node.join("store/archive/conf"), "damaged").unwrap();
     fs::write(node.join("store/archive/db"), "damaged").unwrap();
+    let others = ["store/archive/notes.txt", "store/archive/index/notes.txt"].map(|name| node.join(name));
+    others.iter().for_each(|file| fs::write(file, "someone else's").unwrap());
     devnet.run("certificates net/node0/tls").ok();
     devnet.resume();
     devnet.final_transfer(0, 1);
@@ -137,7 +139,8 @@ fn stray_files_are_ignored_and_links_are_kept() {
 
     assert_eq!(devnet.nodes[0].get(&format!("/v1/transactions/{hash}"))["status"], "final");
     assert!(fs::read_to_string(node.join("store.log")).unwrap().contains("rebuilding it"));
-    assert_eq!(linked.map(|name| node.join(name).is_symlink()), [true; 3]);
+    assert_eq!(linked.map(|name| node.join(name).is_symlink()), [true; 4]);
+    assert!(others.iter().all(|file| file.exists()));
     assert_eq!(devnet.admin(0, "signer", "/readyz").0, 200);
 }
 

@@ -20,6 +20,7 @@ mod hostile_peers;
 mod join;
 mod light;
 mod load;
+mod lost_answers;
 mod many_nodes;
 mod mixed;
 mod move_signer;

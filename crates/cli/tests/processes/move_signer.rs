@@ -19,7 +19,7 @@ fn copy_signer(rig: &SignerRig) {
 
 #[test]
 fn each_fault_of_the_new_end_is_found_while_the_old_signer_still_runs() {
-    let rig = SignerRig::started(&Network::new(2, Params::default()));
+    let mut rig = SignerRig::started(&Network::new(2, Params::default()));
     copy_signer(&rig);
     let check = |flags: &str| rig.run(&format!("move-signer check ticket.json --config new/signer.toml {flags}"));
     let plan = || rig.run("move-signer plan ticket.json --config signer.toml");
@@ -58,6 +58,20 @@ fn each_fault_of_the_new_end_is_found_while_the_old_signer_still_runs() {
     assert_eq!(plan().ok().matches("ok: the new signer can sign for").count(), 2);
     rig.run("move-signer export ticket.json --out move.export --config signer.toml").fails(1, "stop the signer first");
     assert!(!rig.path("move.export").exists() && !rig.path("new/signer/journal").exists());
+
+    // The keys of a validator that stays must be at one end only.
+    let moving = albatross_testkit::Identity::new(0).address;
+    rig.run(&format!("move-signer plan ticket.json --config signer.toml --validator {moving}"))
+        .fails(2, "is not moving");
+    rig.process = None;
+    rig.run(&format!("journal export move.export --config signer.toml --validator {moving}")).ok();
+    let import = || rig.run("move-signer import move.export --config new/signer.toml");
+    import().fails(2, "was not exported");
+    fs::remove_file(rig.path("new/keys/1.json")).unwrap();
+    let squatter = std::net::TcpListener::bind(("127.0.0.1", rig.ports.first + 2)).unwrap();
+    import().fails(2, "correct grpc.listen");
+    drop(squatter);
+    import().ok();
 }
 
 #[test]

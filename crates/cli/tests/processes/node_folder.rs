@@ -2,6 +2,7 @@
 
 use std::fs;
 use std::net::TcpListener;
+use std::process::Stdio;
 
 use rustix::process::{Pid, Signal, kill_process, test_kill_process};
 use serde_json::{Value, json};
@@ -41,8 +42,9 @@ fn run_supervises_a_validator_whose_folder_was_moved() {
     assert!(ready()["services"].as_array().unwrap().iter().all(|service| service["ready"] == true));
     assert_eq!(SERVICES.map(|service| node.processes(service).len()), [1, 1, 1, 2, 1]);
 
-    let second = devnet.run("run --dir moved");
-    assert!(second.code == Some(1) && second.stderr.contains("is already in use"), "{second:?}");
+    devnet.run("run --dir moved").fails(1, "this node may be running");
+    let standing = format!("{}: active", devnet.account(1));
+    wait_until("the validator's standing", || devnet.run("status --dir moved").ok().contains(&standing));
 
     assert!(node.process.stop().success());
     let log = node.log();
@@ -133,4 +135,17 @@ fn config_check_sees_each_missing_file_and_a_dangling_link() {
     }
     let outcome = rig.run("store --config store.toml --set data_dir=link/");
     assert!(outcome.code == Some(1) && outcome.stderr.contains("is a link to unmounted/volume"), "{outcome:?}");
+}
+
+#[test]
+fn lines_that_nobody_reads_from_run_are_counted_by_the_service_that_wrote_them() {
+    let rig = SignerRig::new(&Default::default());
+    let mut command = albatross(rig.folder.path(), "run --dir .");
+    let mut node = Running(command.env("ALBATROSS__LOG__LEVEL", "trace").stderr(Stdio::piped()).spawn().unwrap());
+    let metrics = format!("http://127.0.0.1:{}/metrics", rig.ports.first + 5);
+    wait_until("dropped lines", || {
+        http("GET", &metrics, b"").is_some_and(|(_, page)| sum_of(&page, "albatross_log_lines_dropped_total") > 0.0)
+    });
+    rig.node().wait_for_finality(rig.node().finalized() + 1);
+    assert!(node.stop().success());
 }

@@ -3,6 +3,7 @@
 //! sled does not sync, so nothing here is trusted after a restart before it is checked against the log
 //! and the state root. A batch is written indexes first, then the checkpoint, then the state if that is due.
 
+mod clearing;
 mod pruning;
 mod reading;
 mod slow_write;
@@ -92,7 +93,7 @@ impl Archive {
                 Ok(restored) => return Ok(restored),
                 Err(error) => tracing::warn!(%error, "the database is unusable; rebuilding it from the block log"),
             }
-            albatross_disk::empty_folder(path)?;
+            clearing::remove_own_files(path)?;
         }
         albatross_disk::create_folder(path)?;
         tracing::info!("building the archive from the block log");

@@ -77,3 +77,11 @@ fn duration_needs_a_unit_and_whole_milliseconds() {
         assert!(text.parse::<Millis>().is_err(), "{text:?}");
     }
 }
+
+#[test]
+fn a_time_of_today_in_another_unit_is_noticed_and_one_that_means_never_is_not() {
+    let unit = |time: u64| albatross_types::Timestamp(time).mistaken_unit();
+    let today = [1, 1_000, 1_000_000, 1_000_000_000].map(|scale| unit(1_800_000_000 * scale));
+    assert_eq!(today, [Some("seconds"), None, Some("microseconds"), Some("nanoseconds")]);
+    assert_eq!([0, (1 << 53) - 1, (1 << 63) - 1, u64::MAX].map(unit), [None; 4]);
+}

@@ -7,7 +7,7 @@ pub mod report;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use albatross_consensus::{ChainView, SkipTimer};
-use albatross_types::{Address, Aggregate, Millis, Params, Parcel, Timestamp};
+use albatross_types::{Address, Aggregate, Height, Millis, Params, Parcel, Timestamp};
 use participation::{Participation, Stage};
 use report::Report;
 
@@ -25,6 +25,8 @@ struct Seen {
     /// `None` while the store is away.
     view: Option<Arc<ChainView>>,
     head_arrival: Timestamp,
+    /// The head at which the chain stood at the last report, if it had stalled.
+    stalled_at: Option<Height>,
     participation: Participation,
     peers: u32,
     own_validators: Vec<Address>,
@@ -37,6 +39,7 @@ impl Liveness {
         let seen = Seen {
             view: None,
             head_arrival: Timestamp(0),
+            stalled_at: None,
             participation: Participation::new(params),
             peers: 0,
             own_validators: Vec::new(),
@@ -50,7 +53,8 @@ impl Liveness {
         if let Some(view) = &view {
             seen.participation.handle_view(view);
             let was_waiting = |last: &Arc<ChainView>| last.head.height == view.head.height && last.stall.is_none();
-            if !seen.view.as_ref().is_some_and(was_waiting) {
+            // The time that the store was away does not start a stall, and its return does not end one.
+            if !seen.view.as_ref().is_some_and(was_waiting) && seen.stalled_at != Some(view.head.height) {
                 seen.head_arrival = now;
             }
         }
@@ -99,6 +103,7 @@ impl Liveness {
         let due = view.next_due(&params);
         let waited = if view.stall.is_some() { Millis(0) } else { now.since(due.max(seen.head_arrival)) };
         let is_stalled = waited.0 >= STALL_TIMEOUTS * params.skip_timeout.0;
+        seen.stalled_at = is_stalled.then_some(view.head.height);
         let time_to_hear_votes = params.overlay_patience().0 + params.resend_interval().0;
         let are_votes_overdue = waited.0 >= SkipTimer::patience(&params, &view).0 + time_to_hear_votes;
 
@@ -110,7 +115,7 @@ impl Liveness {
         let hold_back = if holds_back { &seen.own_validators[..] } else { &[] };
         let overdue = are_votes_overdue.then(|| view.next_height());
         let turnout = seen.participation.turnout(view.head.height, overdue, hold_back);
-        Some(Report { params, now, stalled_for: is_stalled.then(|| now.since(due)), turnout, view })
+        Some(Report { params, now, stalled_for: is_stalled.then(|| now.since(due)), is_cut_off, turnout, view })
     }
 
     fn seen(&self) -> MutexGuard<'_, Seen> {

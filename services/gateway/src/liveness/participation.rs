@@ -111,7 +111,9 @@ impl Participation {
         });
         let is_heard = |address: &Address| {
             let (epoch, stage) = newest?;
-            Some(epoch.furthest_of(address)? >= Some(stage) || hold_back.contains(address))
+            // A block that was decided without waiting for a validator's last vote says nothing against it.
+            let least = if stage.height <= head { Stage::first_at(&self.params, stage.height) } else { stage };
+            Some(epoch.furthest_of(address)? >= Some(least) || hold_back.contains(address))
         };
         let voter = |member: &Member| Voter {
             address: member.address,

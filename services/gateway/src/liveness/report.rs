@@ -17,6 +17,8 @@ pub struct Report {
     pub view: Arc<ChainView>,
     /// How late the next block is, if that is late enough to be a stall.
     pub stalled_for: Option<Millis>,
+    /// It has no peer, and its own validators have no quorum.
+    pub is_cut_off: bool,
     pub turnout: Turnout,
 }
 
@@ -52,10 +54,17 @@ impl Report {
                 whole_seconds(start.since(self.now))
             ));
         }
+        let lateness = format!("block {} is {} late", self.view.next_height(), whole_seconds(self.stalled_for?));
+        let verdict = match self.is_cut_off {
+            true => "this node has no peers, so either it is cut off or the chain has stalled",
+            false => "the chain has stalled",
+        };
+        // A node that never reached anyone, as with a wrong peer address, has nothing to say of the validators.
+        if self.is_cut_off && self.view.head.height == Height(0) && self.turnout.slots_heard == 0 {
+            return Some(format!("{verdict}: {lateness}"));
+        }
         Some(format!(
-            "the chain has stalled: block {} is {} late; {} slots are heard, and the quorum is {}{}",
-            self.view.next_height(),
-            whole_seconds(self.stalled_for?),
+            "{verdict}: {lateness}; {} slots are heard, and the quorum is {}{}",
             self.turnout.slots_heard,
             self.params.quorum(),
             self.name_the_silent()

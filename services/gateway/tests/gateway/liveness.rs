@@ -127,6 +127,9 @@ fn the_vote_on_an_election_block_stays_the_newest_in_the_next_epoch() {
     let ballot = Ballot::Tendermint { height, round: Round(0), step: Precommit, value: None };
     bench.liveness.note_votes(&bench.votes(ballot, 0..3));
     assert_eq!(bench.silent(election.header.timestamp), [3]);
+    let prevote = Ballot::Tendermint { height, round: Round(0), step: Prevote, value: None };
+    bench.liveness.note_votes(&bench.votes(prevote, [3]));
+    assert!(bench.silent(election.header.timestamp).is_empty());
 }
 
 #[test]
@@ -136,4 +139,24 @@ fn our_own_validators_are_not_excused_if_they_have_a_quorum_and_so_need_no_peer(
     bench.liveness.set_peers(0);
     let _proposer = bench.liveness.note_proposer();
     assert_eq!(bench.silent(bench.stall_time()), [0, 1, 2, 3]);
+}
+
+#[test]
+fn a_restart_of_the_store_neither_starts_a_stall_nor_ends_one() {
+    for was_stalled in [false, true] {
+        let bench = Bench::at(1);
+        assert_eq!(bench.is_stalled(if was_stalled { bench.stall_time() } else { bench.due }), was_stalled);
+        let back = bench.stall_time() + Millis(60_000);
+        bench.liveness.handle_view(None, back);
+        bench.liveness.handle_view(Some(Arc::new(view(&bench.network.start().tip, &bench.head))), back);
+        assert_eq!(bench.is_stalled(back), was_stalled);
+    }
+}
+
+#[test]
+fn a_node_that_never_had_a_peer_blames_no_validator() {
+    let bench = Bench::at(0);
+    bench.liveness.set_peers(0);
+    let notice = bench.liveness.report(bench.stall_time()).unwrap().notice().unwrap();
+    assert!(notice.starts_with("this node has no peers") && !notice.contains("silent"), "{notice}");
 }

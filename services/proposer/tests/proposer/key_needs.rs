@@ -2,7 +2,7 @@
 
 use albatross_consensus::ChainView;
 use albatross_messages::SignerStatus;
-use albatross_proposer::KeyNeed::{self, MissingNext, MissingNow, Outgoing, Removable};
+use albatross_proposer::KeyNeed::{self, MissingNext, MissingNow, Outgoing, Removable, Unused};
 use albatross_proposer::KeyNeeds;
 use albatross_testkit::{Identity, Network, view};
 use albatross_types::*;
@@ -68,6 +68,9 @@ fn replaced_keys_are_kept_while_they_hold_slots() {
 fn unused_keys_may_go_once_that_is_final_and_the_last_election_is_attested() {
     let mut bench = Bench::new();
     bench.load(&[bench.first, spare_keys()]);
+    bench.view.registered[0].keys = spare_keys();
+    bench.review(1);
+    bench.view.registered[0].keys = bench.first;
     bench.view.head.height = bench.view.head.height.next();
     assert_eq!(bench.review(1), [Outgoing]);
 
@@ -101,7 +104,7 @@ fn keys_that_are_added_for_a_change_are_not_called_old_unless_they_were_register
     let mut bench = Bench::new();
     bench.review(1);
     bench.load(&[bench.first, spare_keys()]);
-    assert_eq!([bench.review(1), bench.review(1)], [[], []]);
+    assert_eq!(bench.review(1), [Unused]);
 
     bench.view.registered[0].keys = spare_keys();
     assert_eq!(bench.review(1), [Outgoing]);

@@ -155,9 +155,7 @@ fn import(file: PathBuf, settings: ConfigArgs) -> Result<Vec<String>, Fatal> {
     let (config, genesis) = load(&settings)?;
     let ticket = Ticket::of_new_signer(&config, &genesis)?;
     let moving = OfflineJournal::validators_in(&file, genesis.chain_id())?;
-    if let Some(keyless) = moving.difference(&ticket.validators()).next() {
-        return Err(Fatal::usage(format!("keys_dir has no key file for {keyless}, so nothing was imported")));
-    }
+    ticket.check_arrival(&config, &moving)?;
     if !Journal::path(&config.data_dir).exists() {
         let custody = Custody { cleared: Some(BTreeSet::new()), ..Custody::default() };
         Journal::create_with(&config.data_dir, genesis.chain_id(), custody)?;

@@ -1,6 +1,7 @@
 //! What the new signer's machine tells the old one about itself. It holds no secret, and gives no right.
 
 use std::collections::BTreeSet;
+use std::io::ErrorKind;
 use std::net::{SocketAddr, TcpListener};
 use std::path::Path;
 
@@ -46,16 +47,8 @@ impl Ticket {
     /// Checks all that the new signer will need at its start.
     pub fn of_new_signer(config: &SignerConfig, genesis: &Genesis) -> Result<Self, Fatal> {
         let keys = open_keys(config)?;
-        for (setting, address) in [("grpc.listen", config.grpc.listen), ("admin.listen", config.admin.listen)] {
-            // On one machine, the old signer may still have the port.
-            if let Some(error) =
-                TcpListener::bind(address).err().filter(|it| it.kind() != std::io::ErrorKind::AddrInUse)
-            {
-                return Err(Fatal::usage(format!(
-                    "this machine cannot listen on {address}: {error}; correct {setting}"
-                )));
-            }
-        }
+        // On one machine, the old signer may still have the ports.
+        check_ports(config, Some(ErrorKind::AddrInUse))?;
         let signs_for = match Journal::path(&config.data_dir).exists() {
             true => OfflineJournal::open(&config.data_dir, genesis).map(|journal| {
                 keys.iter().map(|keys| keys.validator).filter(|validator| journal.signs_for(validator)).collect()
@@ -102,6 +95,19 @@ impl Ticket {
         self.keys.iter().map(|keys| keys.validator).collect()
     }
 
+    /// The last checks of the new end, whose config is `new`, before it takes `moving` over.
+    pub fn check_arrival(&self, new: &SignerConfig, moving: &BTreeSet<Address>) -> Result<(), Fatal> {
+        let loaded = self.validators();
+        if let Some(keyless) = moving.difference(&loaded).next() {
+            return Err(Fatal::usage(format!("keys_dir has no key file for {keyless}, so nothing was imported")));
+        } else if let Some(stranger) = loaded.difference(moving).find(|other| !self.signs_for.contains(other)) {
+            return Err(Fatal::usage(format!(
+                "keys_dir has the keys of {stranger}, which was not exported and may sign elsewhere; remove their file"
+            )));
+        }
+        check_ports(new, None)
+    }
+
     /// Checks that the new signer can do for `moving` all that the one with the config `old` does.
     pub fn check_against(
         &self,
@@ -118,6 +124,15 @@ impl Ticket {
             ));
         }
         let files = KeyFolder::public_parts(&old.keys_dir).map_err(|error| error.to_string())?;
+        let copied = self.validators();
+        if let Some(staying) =
+            files.iter().find(|file| !moving.contains(&file.address) && copied.contains(&file.address))
+        {
+            return Err(format!(
+                "it has the keys of {}, which is not moving, and would sign with them too; remove their file there",
+                staying.address
+            ));
+        }
         for file in files.iter().filter(|file| moving.contains(&file.address)) {
             let validator = file.address;
             let signing_key = file.keys.signing_key;
@@ -158,6 +173,15 @@ impl Ticket {
         }
         Ok(())
     }
+}
+
+fn check_ports(config: &SignerConfig, tolerated: Option<ErrorKind>) -> Result<(), Fatal> {
+    for (setting, address) in [("grpc.listen", config.grpc.listen), ("admin.listen", config.admin.listen)] {
+        if let Some(error) = TcpListener::bind(address).err().filter(|error| Some(error.kind()) != tolerated) {
+            return Err(Fatal::usage(format!("this machine cannot listen on {address}: {error}; correct {setting}")));
+        }
+    }
+    Ok(())
 }
 
 fn open_keys(config: &SignerConfig) -> Result<BTreeSet<KeySet>, Fatal> {

@@ -89,7 +89,9 @@ impl Outcome {
     /// It must have printed no result and one line that holds `cause`.
     #[track_caller]
     pub fn fails(self, code: i32, cause: &str) {
-        let is_one_line = self.stdout.is_empty() && self.stderr.lines().count() == 1;
+        // A command names its transaction first if the node is slow to answer.
+        let lines = self.stderr.lines().filter(|line| !line.starts_with("sending transaction "));
+        let is_one_line = self.stdout.is_empty() && lines.count() == 1;
         assert!(
             self.code == Some(code) && is_one_line && self.stderr.contains(cause),
             "expected {code} and {cause:?}: {self:?}"
