@@ -15,7 +15,7 @@ from samples import QUESTION, Samples
 
 HERE = Path(__file__).resolve().parent
 DOCUMENT = Path("openapi.json")
-# The devnet has no prover, since that would take minutes to make its first proof.
+# The devnet has no prover, whose work would slow the whole check down.
 NOT_FOUND_ON_THE_DEVNET = {"/v1/proof"}
 
 

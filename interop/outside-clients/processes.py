@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-# These lie below the other checks' ports, and below those that outgoing connections take.
+# These lie below the default ports, and below those that outgoing connections take.
 PORTS = range(16_000, 17_500)
 COMMAND_SECONDS = 120
 STOP_SECONDS = 15
