@@ -153,7 +153,10 @@ fn every_service_has_probes_metrics_health_and_reflection() {
         wait_until("readiness", || devnet.admin(0, name, "/readyz").0 == 200 && health(name) == ServingStatus::Serving);
         let (_, metrics) = devnet.admin(0, name, "/metrics");
         assert!(
-            !metrics.is_empty() && metrics.lines().all(|line| line.starts_with('#') || line.starts_with("albatross_") || line.starts_with("process_")),
+            !metrics.is_empty()
+                && metrics.lines().all(|line| line.starts_with('#')
+                    || line.starts_with("albatross_")
+                    || line.starts_with("process_")),
             "{metrics}"
         );
 

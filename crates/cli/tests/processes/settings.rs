@@ -37,7 +37,10 @@ fn the_reference_has_every_setting_with_its_default() {
     fs::write(rig.path("prover.toml"), format!("store = \"127.0.0.1:{}\"\n{store}", rig.ports.first + 8)).unwrap();
     for service in SERVICES.into_iter().chain(["prover"]) {
         let reference: BTreeMap<_, _> = documented("every service").chain(documented(service)).collect();
-        let full = leaves("", &rig.run(&format!("config check {service} --config {service}.toml --settings-only --json")).json());
+        let full = leaves(
+            "",
+            &rig.run(&format!("config check {service} --config {service}.toml --settings-only --json")).json(),
+        );
         assert_eq!(Vec::from_iter(reference.keys()), Vec::from_iter(full.keys()), "{service}");
 
         // TLS needs its three files, although each is optional.
