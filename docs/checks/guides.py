@@ -11,6 +11,7 @@ A comment in a guide supplies what its prose asks the reader to do, with the hel
 import os
 import random
 import re
+import shlex
 import signal
 import socket
 import subprocess
@@ -30,7 +31,6 @@ GUIDES = HERE.parent / "guides"
 SESSIONS = {
     "devnet": [
         "try-it",
-        "integrate",
         "light-clients",
         "run-a-node",
         "run-a-validator",
@@ -38,16 +38,16 @@ SESSIONS = {
         "protect-the-keys",
         "stake",
     ],
+    "wallet": ["integrate", "pay-delegators"],
     "new-chain": ["launch-a-chain"],
 }
 # These need a container engine, a cluster, Prometheus, nginx or systemd, and have their own checks.
 NOT_RUN = ["behind-a-proxy", "containers", "kubernetes", "monitor", "systemd"]
 
 GUIDE_PORTS = range(17600, 18300)
+FAST = "--block-time 200ms --blocks-per-batch 3 --batches-per-epoch 3"
 # With fewer validators, the chain would stall whenever a guide stops the reader's own.
-FAST_DEVNET = (
-    "--base-port 17600 --validators 3 --block-time 200ms --blocks-per-batch 3 --batches-per-epoch 3"
-)
+FAST_DEVNET = f"--base-port 17600 --validators 3 {FAST}"
 STEP_TIMEOUT_SECONDS = 120
 STOP_TIMEOUT_SECONDS = 20
 
@@ -90,14 +90,14 @@ def script(guides: list[str]) -> str:
     lines = [
         (HERE / "prelude.sh").read_text("utf-8"),
         "export ALBATROSS_API=http://127.0.0.1:17600",
+        f"SOURCE={shlex.quote(str(HERE.parents[1]))}",
     ]
     for guide in guides:
         variables: set[str] = set()
         for step in steps(guide):
             lines.append(f"echo '== {step.place}'; echo {step.place} >>\"$steps\"")
-            lines.append(
-                step.code.replace("albatross devnet >", f"albatross devnet {FAST_DEVNET} >")
-            )
+            code = step.code.replace("albatross devnet >", f"albatross devnet {FAST_DEVNET} >")
+            lines.append(code.replace("--protocol-version 3 >", f"--protocol-version 3 {FAST} >"))
             # `set -e` overlooks a failure before the last command of an `&&` list.
             lines.append("(($? == 0))")
             variables.update(re.findall(r"^ *([A-Z_]+)=", step.code, re.MULTILINE))

@@ -30,6 +30,15 @@ enter_folder_with_archive() {
   cd empty
 }
 
+# Kills the store and the gateway of a devnet's first node, which the devnet then starts again.
+restart_node() {
+  local pids
+  mapfile -t pids < <(jq '.nodes[0].services[] | select(.kind == "store" or .kind == "gateway") | .pid' "$1/devnet.json")
+  kill -KILL "${pids[@]}"
+  until ! kill -0 "${pids[@]}" 2>/dev/null; do sleep 1; done
+  albatross status --wait
+}
+
 declare -A reloads
 count_reloads() {
   grep -c "^$1 .*reloaded the certificates" node.log || true

@@ -51,7 +51,7 @@ def check_addresses(document: dict[str, Any], samples: Samples) -> None:
         parameter["schema"].get("$ref")
         for item in document["paths"].values()
         for parameter in item.get("get", {}).get("parameters", [])
-        if parameter["name"] == "address"
+        if parameter["name"] == "address" and parameter["in"] == "path"
     }
     expect_equal("every address in a path has it", references, {"#/components/schemas/Address"})
 

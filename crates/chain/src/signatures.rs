@@ -1,6 +1,6 @@
 //! Decoding transactions and checking their signatures in batches, before they reach the chain.
 
-use albatross_crypto::{has_stand_in_signatures, verify_batch};
+use albatross_crypto::{has_stand_in_signatures, verify_mixed_batch};
 use albatross_ledger::{InvalidBlock, TransactionError};
 use albatross_messages::Rejection;
 use albatross_types::{Block, Canonical, ChainId, Hash, Transaction};
@@ -80,8 +80,9 @@ pub(crate) fn first_forged<'a, T: Sync>(
     transaction: impl Fn(&'a T) -> &'a Transaction + Sync,
 ) -> Option<usize> {
     let search = |share: &'a [T]| {
-        let messages = |batch: &'a [T]| batch.iter().map(|each| transaction(each).signed_message(chain_id)).collect();
-        in_batches(share).map(messages).flat_map(|batch: Vec<_>| verify_batch(&batch)).position(|holds| !holds)
+        let messages =
+            |batch: &'a [T]| batch.iter().map(|each| transaction(each).signed_in_context(chain_id)).collect();
+        in_batches(share).map(messages).flat_map(|batch: Vec<_>| verify_mixed_batch(&batch)).position(|holds| !holds)
     };
     if all.len() <= BATCH_SIZE || has_stand_in_signatures() {
         return search(all);
@@ -110,8 +111,8 @@ pub fn decode(chain_id: &ChainId, bytes: &[u8]) -> Result<Decoded, Rejection> {
 /// Checks the signatures that are not known already.
 pub fn check_decoded(chain_id: &ChainId, decoded: Vec<Result<Decoded, Rejection>>) -> Vec<Result<Checked, Rejection>> {
     let unknown = decoded.iter().flatten().filter(|each| !each.is_known);
-    let messages: Vec<_> = unknown.map(|each| each.transaction.signed_message(chain_id)).collect();
-    let mut verdicts = in_batches(&messages).flat_map(verify_batch);
+    let messages: Vec<_> = unknown.map(|each| each.transaction.signed_in_context(chain_id)).collect();
+    let mut verdicts = in_batches(&messages).flat_map(verify_mixed_batch);
     let mut check = |Decoded { transaction, hash, is_known }| match is_known || verdicts.next() == Some(true) {
         true => Ok(Checked { transaction, hash }),
         false => Err(forever(TransactionError::BadSignature)),

@@ -1,13 +1,14 @@
 //! Answering questions from one consistent moment of the chain, away from the actor.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use albatross_consensus::{ChainSpec, ChainView, Stall};
 use albatross_ledger::Support;
 use albatross_messages::{BlockRef, ChainStep, Economy, Inclusion, TransactionStatus, ValidatorInfo};
 use albatross_types::{
-    Address, Block, BlockId, Canonical, Format, Hash, Height, SyncAnswer, SyncRequest, ValidatorStatus, Wanted,
+    Address, Block, BlockId, Canonical, Event, Format, Hash, Height, Staker, SyncAnswer, SyncRequest, ValidatorStatus,
+    Wanted,
 };
 
 use crate::history::{History, HistoryError};
@@ -70,6 +71,19 @@ impl Snapshot {
             ValidatorInfo { validator, slots: slots.len() as u16, punished_slots }
         });
         info.collect()
+    }
+
+    /// The first `limit` stakers of `validator` after `after` at the head, in order of address. It visits every staker.
+    pub fn stakers_of(&self, validator: &Address, after: Option<Address>, limit: usize) -> Vec<Staker> {
+        let state = &self.tree.head().position.state;
+        let mut first = BTreeMap::new();
+        for staker in state.stakers().filter(|it| it.validator == *validator && Some(it.address) > after) {
+            first.insert(staker.address, staker);
+            if first.len() > limit {
+                first.pop_last();
+            }
+        }
+        first.into_values().map(|staker| Staker { release: state.release_of(&staker), ..staker }).collect()
     }
 
     pub fn economy(&self) -> Economy {
@@ -179,9 +193,11 @@ impl Snapshot {
                     continue;
                 }
                 reached = self.spec.params.last_macro(height);
+                // An asker that lacks the new version must be able to read the answer that tells it so.
+                let is_upgrade = entry.outcome.events.iter().any(|event| matches!(event, Event::Upgrade { .. }));
                 bytes += entry.block.encoded_len();
                 blocks.push(entry.block.clone());
-                if bytes >= SyncAnswer::FULL_BYTES || blocks.len() == SyncAnswer::MAX_BLOCKS {
+                if is_upgrade || bytes >= SyncAnswer::FULL_BYTES || blocks.len() == SyncAnswer::MAX_BLOCKS {
                     break;
                 }
             }

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use albatross_crypto::{SigningKey, random_bytes};
 use albatross_disk::{Access, DiskError, create_new, read_text};
-use albatross_keystore::{AccountFile, KeyFile, Password, PasswordSource, ValidatorSecrets};
+use albatross_keystore::{AccountFile, KeyFile, Password, PasswordSource, Phrase, ValidatorSecrets};
 use albatross_runtime::Fatal;
 use albatross_types::{Address, ProvenKeys};
 use serde::{Deserialize, Serialize};
@@ -12,12 +12,29 @@ use serde_json::json;
 
 use crate::output::{Style, progress};
 
+const MAX_PHRASE_BYTES: u64 = 4 << 10;
+
 #[derive(clap::Subcommand)]
 pub enum Command {
     /// Create an account key. A validator's owner key is one too
     New {
         /// The file to create. An existing one is never overwritten
         file: PathBuf,
+        /// Create this file with a recovery phrase of 24 words, and derive the key from it
+        #[arg(long, value_name = "FILE")]
+        new_phrase_file: Option<PathBuf>,
+        #[command(flatten)]
+        password: NewPasswordArgs,
+        #[command(flatten)]
+        style: Style,
+    },
+    /// Make an account key from its recovery phrase, as Substrate's tools do for sr25519
+    Restore {
+        /// The file to create. An existing one is never overwritten
+        file: PathBuf,
+        /// A file, or /dev/stdin, with the BIP-39 words. Hard junctions and a password may follow: WORDS//0///PASSWORD
+        #[arg(long, value_name = "FILE")]
+        phrase_file: PathBuf,
         #[command(flatten)]
         password: NewPasswordArgs,
         #[command(flatten)]
@@ -70,11 +87,20 @@ pub struct PublicValidator {
 impl Command {
     pub fn run(self) -> Result<(), Fatal> {
         let (key, style) = match self {
-            Self::New { file, password, style } => {
-                (password.create(&file, |password| KeyFile::account(&SigningKey::generate(), password))?, style)
+            Self::New { file, new_phrase_file: None, password, style } => {
+                (password.create(&file, |password| Ok(KeyFile::account(&SigningKey::generate(), password)))?, style)
+            }
+            Self::New { file, new_phrase_file: Some(phrase_file), password, style } => {
+                (create_with_phrase(&file, &phrase_file, &password)?, style)
+            }
+            Self::Restore { file, phrase_file, password, style } => {
+                let phrase = Phrase::new(read_text(&phrase_file, MAX_PHRASE_BYTES).map_err(Fatal::usage)?);
+                let key = phrase.key().map_err(|error| Fatal::usage(DiskError::content(&phrase_file, error)))?;
+                (password.create(&file, |password| Ok(KeyFile::account(&key, password)))?, style)
             }
             Self::NewValidator { file, owner, password, style } => (
-                password.create(&file, |password| KeyFile::validator(&ValidatorSecrets::generate(owner), password))?,
+                password
+                    .create(&file, |password| Ok(KeyFile::validator(&ValidatorSecrets::generate(owner), password)))?,
                 style,
             ),
             Self::Show { file, style } => {
@@ -100,14 +126,18 @@ impl PasswordArgs {
 
 impl NewPasswordArgs {
     /// Nobody is prompted here, since a typing error would lock the new key away for good.
-    fn create(&self, file: &Path, key: impl FnOnce(Option<&Password>) -> KeyFile) -> Result<KeyFile, Fatal> {
+    fn create(
+        &self,
+        file: &Path,
+        key: impl FnOnce(Option<&Password>) -> Result<KeyFile, Fatal>,
+    ) -> Result<KeyFile, Fatal> {
         if file.exists() || self.new_password_file.as_deref() == Some(file) {
             return Err(DiskError::Exists(file.into()).into());
         }
         self.new_password_file.as_deref().map(create_password_file).transpose()?;
         let mut passwords = PasswordSource::new(self.new_password_file.clone().or(self.existing.password_file.clone()));
         let password = passwords.get(false).map_err(Fatal::usage)?;
-        let key = key(password);
+        let key = key(password)?;
         key.create(file)?;
         if password.is_none() {
             progress("note: without --password-file or ALBATROSS_PASSWORD the key is stored unencrypted");
@@ -116,11 +146,38 @@ impl NewPasswordArgs {
     }
 }
 
+/// The phrase is on disk before the key is, so that no key exists without its phrase.
+fn create_with_phrase(file: &Path, phrase_file: &Path, password: &NewPasswordArgs) -> Result<KeyFile, Fatal> {
+    if phrase_file.exists() || phrase_file == file || password.new_password_file.as_deref() == Some(phrase_file) {
+        return Err(DiskError::Exists(phrase_file.into()).into());
+    }
+    let key = password.create(file, |password| {
+        let phrase = Phrase::generate();
+        create_new(phrase_file, [phrase.expose_text(), "\n"].concat().as_bytes(), Access::OwnerOnly)?;
+        Ok(KeyFile::account(&phrase.key().map_err(Fatal::failed)?, password))
+    })?;
+    progress(&format!(
+        "note: the words in {} are the key itself, with no password; write them down and delete that file",
+        phrase_file.display()
+    ));
+    Ok(key)
+}
+
 pub fn create_password_file(file: &Path) -> Result<(), DiskError> {
     create_new(file, (hex::encode(random_bytes::<32>()) + "\n").as_bytes(), Access::OwnerOnly)
 }
 
 impl PublicValidator {
+    /// Fails unless they were made for `owner`.
+    pub fn keys_of(owner: Address, file: &Path) -> Result<ProvenKeys, Fatal> {
+        let Self { address, keys } = Self::read(file)?;
+        if address != owner {
+            let file = file.display();
+            return Err(Fatal::usage(format!("{file}: these keys were made for {address}, but the sender is {owner}")));
+        }
+        Ok(keys)
+    }
+
     pub fn read(path: &Path) -> Result<Self, Fatal> {
         const MAX_BYTES: u64 = 64 << 10;
         let invalid = |reason: &str| Fatal::usage(DiskError::content(path, reason));

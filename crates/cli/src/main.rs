@@ -15,6 +15,7 @@ mod meter;
 mod node_folder;
 mod node_layout;
 mod output;
+mod payout;
 mod query;
 mod run;
 mod service_kind;
@@ -74,16 +75,18 @@ enum Command {
     /// Delegate stake to a validator, and take it back
     #[command(subcommand)]
     Stake(tx::stake::Command),
+    /// Share a validator's rewards among its delegators, paying each exactly once
+    Payout(Box<payout::Args>),
     /// Hash-time-locked contracts
     #[command(subcommand)]
     Htlc(tx::contracts::HtlcCommand),
     /// Vesting contracts
     #[command(subcommand)]
     Vesting(tx::contracts::VestingCommand),
-    /// Create and inspect key files
+    /// Create, restore and inspect key files
     #[command(subcommand)]
     Key(keys::Command),
-    /// Create and inspect a genesis file
+    /// Create, inspect and verify a genesis file
     #[command(subcommand)]
     Genesis(genesis::Command),
     /// Run the signer, which holds the validator keys
@@ -165,6 +168,7 @@ impl Command {
             Self::Tx(command) => command.run(),
             Self::Validator(command) => command.run(),
             Self::Stake(command) => command.run(),
+            Self::Payout(args) => args.run(),
             Self::Htlc(command) => command.run(),
             Self::Vesting(command) => command.run(),
             Self::Key(command) => command.run(),

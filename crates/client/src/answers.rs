@@ -24,6 +24,9 @@ pub struct BlockPointer {
 
 #[derive(Debug, Clone, Deserialize)]
 pub struct Account {
+    /// The block whose state this is.
+    #[serde(default)]
+    pub height: Height,
     pub balance: Amount,
     /// The nonce that the chain expects next.
     pub nonce: u64,

@@ -5,6 +5,7 @@
 
 mod answers;
 mod api;
+mod books;
 mod delivery;
 mod environment;
 mod error;
@@ -14,6 +15,7 @@ mod url;
 
 pub use answers::{Account, BlockPointer, Receipt, Stage, Status, TransactionState};
 pub use api::Api;
+pub use books::{Change, Changes, Delegator, EpochReport, Staker, Stakers};
 pub use error::{ApiError, Problem};
 pub use sending::{Prepared, Submission, Terms};
 pub use url::{parse_url, without_credentials};

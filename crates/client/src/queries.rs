@@ -20,6 +20,11 @@ impl Api {
         parse("account", &self.get(&format!("/v1/accounts/{address}"))?)
     }
 
+    /// The account at the last macro block.
+    pub fn final_account(&self, address: &Address) -> Result<Account, ApiError> {
+        parse("account", &self.get(&format!("/v1/accounts/{address}?finalized=true"))?)
+    }
+
     /// A transaction that the node does not know is refused with the code `not_found`.
     pub fn transaction(&self, hash: &Hash) -> Result<TransactionState, ApiError> {
         parse("transaction", &self.get(&format!("/v1/transactions/{hash}"))?)

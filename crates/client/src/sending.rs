@@ -2,7 +2,8 @@
 
 use albatross_crypto::SigningKey;
 use albatross_types::{
-    Address, Amount, Canonical, ChainId, Height, Operation, PublicKey, Signature, Transaction, UnsignedTransaction,
+    Address, Amount, Canonical, ChainId, Height, Memo, Operation, PublicKey, Signature, Transaction,
+    UnsignedTransaction,
 };
 use serde::Deserialize;
 use serde_json::json;
@@ -68,12 +69,24 @@ impl SubmitResult {
 impl Api {
     /// Asks the node for what `terms` leave open.
     pub fn prepare(&self, signer: PublicKey, operation: Operation, terms: Terms) -> Result<Prepared, ApiError> {
+        self.prepare_with_memo(signer, operation, None, terms)
+    }
+
+    /// [`Self::prepare`], in format 2 if there is a memo.
+    pub fn prepare_with_memo(
+        &self,
+        signer: PublicKey,
+        operation: Operation,
+        memo: Option<Memo>,
+        terms: Terms,
+    ) -> Result<Prepared, ApiError> {
         let status = self.status()?;
         let nonce = match terms.nonce {
             Some(nonce) => nonce,
             None => self.account(&Address::of_key(&signer))?.next_nonce,
         };
-        let mut unsigned = UnsignedTransaction::new(&status.chain_id, signer, nonce, Amount::ZERO, operation);
+        let mut unsigned =
+            UnsignedTransaction::new(&status.chain_id, signer, nonce, Amount::ZERO, operation).with_memo(memo);
         unsigned.expiry = terms.expiry;
         unsigned.fee = match terms.fee {
             Some(fee) => fee,
@@ -95,11 +108,24 @@ impl Api {
         key: &SigningKey,
         operation: Operation,
         terms: Terms,
+        observe: impl FnMut(&Transaction) -> R,
+    ) -> Result<Transaction, ApiError> {
+        self.send_with_memo(key, operation, None, terms, observe)
+    }
+
+    /// [`Self::send_observed`], in format 2 if there is a memo.
+    pub fn send_with_memo<R>(
+        &self,
+        key: &SigningKey,
+        operation: Operation,
+        memo: Option<Memo>,
+        terms: Terms,
         mut observe: impl FnMut(&Transaction) -> R,
     ) -> Result<Transaction, ApiError> {
         let mut attempts = 1;
         loop {
-            let Prepared { chain_id, unsigned } = self.prepare(key.public(), operation.clone(), terms)?;
+            let Prepared { chain_id, unsigned } =
+                self.prepare_with_memo(key.public(), operation.clone(), memo.clone(), terms)?;
             let transaction = unsigned.sign(&chain_id, key);
             let _under_way = observe(&transaction);
             let Err(error) = self.deliver(&transaction) else { return Ok(transaction) };

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use albatross_types::{Block, BlockId, Genesis, Hash, Height, Justification, Timestamp, ValidatorSet, Version};
+use albatross_types::{Block, BlockId, Genesis, Hash, Height, Justification, Timestamp, ValidatorSet};
 use borsh::{BorshDeserialize, BorshSerialize};
 
 use crate::verify::{commit_ballot, require};
@@ -24,7 +24,7 @@ impl Finality {
             address: validator.address,
             keys: validator.keys.keys(),
             stake: validator.stake,
-            signalled_version: Version::FIRST,
+            signalled_version: genesis.version(),
         });
         let validators = elect(&candidates.collect::<Vec<_>>(), genesis.seed, genesis.params.slots)
             .expect("a validated genesis has stake and slots");

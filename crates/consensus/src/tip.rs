@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use albatross_types::{
     Ballot, BitSet, BlockId, Body, Format, Genesis, Hash, Header, HeaderKind, Height, MacroFields, Member,
-    MountainRange, Params, Round, Slot, Timestamp, ValidatorSet, Version, VrfProof,
+    MountainRange, Params, Round, Slot, Timestamp, ValidatorSet, VrfProof,
 };
 use borsh::{BorshDeserialize, BorshSerialize};
 
@@ -35,7 +35,7 @@ impl Tip {
         let mut history = MountainRange::default();
         let header = Header {
             format: Format,
-            version: Version::FIRST,
+            version: genesis.version(),
             height,
             parent_hash: Hash::ZERO,
             timestamp: genesis.timestamp_ms,

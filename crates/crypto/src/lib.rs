@@ -18,7 +18,7 @@ pub use bls_claim::{BlsClaim, BlsSum};
 pub use bytes::{HexError, parse_hex};
 pub use hash::{Domain, Hash, sha256};
 pub use schnorr::{Challenge, ProofKey, ProofPublicKey, ProofSignature};
-pub use sr25519::{PublicKey, Signature, SignedMessage, SigningKey, verify_batch};
+pub use sr25519::{PublicKey, Signature, SignedMessage, SigningContext, SigningKey, verify_batch, verify_mixed_batch};
 pub use stand_in::is_active as has_stand_in_signatures;
 #[cfg(feature = "stand-in")]
 pub use stand_in::with_stand_in_signatures;

@@ -2,13 +2,12 @@
 
 use rand_core::{CryptoRng, OsRng, RngCore};
 use schnorrkel::context::{SigningTranscript, attach_rng};
+use schnorrkel::derive::ChainCode;
 use schnorrkel::{ExpansionMode, Keypair, MiniSecretKey, signing_context};
 use zeroize::Zeroizing;
 
 use crate::bytes::hex_bytes;
 use crate::stand_in;
-
-const CONTEXT: &[u8] = b"albatross";
 
 /// Under this many signatures a failed batch is checked one by one.
 const SMALLEST_BATCH: usize = 4;
@@ -23,6 +22,23 @@ hex_bytes!(
     Signature,
     64
 );
+
+/// The sr25519 signing context. A signature holds only in the one that it was made in.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum SigningContext {
+    Albatross,
+    /// The only one that common libraries offer, and so the one that wallets can use.
+    Substrate,
+}
+
+impl SigningContext {
+    fn name(self) -> &'static [u8] {
+        match self {
+            Self::Albatross => b"albatross",
+            Self::Substrate => b"substrate",
+        }
+    }
+}
 
 /// An sr25519 secret key.
 pub struct SigningKey {
@@ -56,11 +72,21 @@ impl SigningKey {
         PublicKey(self.pair.public.to_bytes())
     }
 
+    /// The child that Substrate's tools reach by a hard junction with this chain code.
+    pub fn derive_hard(&self, chain_code: [u8; 32]) -> Self {
+        let (mini, _) = self.pair.hard_derive_mini_secret_key(Some(ChainCode(chain_code)), b"");
+        Self::from_secret(&Zeroizing::new(mini.to_bytes()))
+    }
+
     pub fn sign(&self, message: &[u8]) -> Signature {
+        self.sign_in(SigningContext::Albatross, message)
+    }
+
+    pub fn sign_in(&self, context: SigningContext, message: &[u8]) -> Signature {
         if stand_in::is_active() {
             return Signature(stand_in::tag(&self.public(), message));
         }
-        Signature(self.pair.sign(attach_rng(transcript(CONTEXT, message), self.entropy)).to_bytes())
+        Signature(self.pair.sign(attach_rng(transcript(context.name(), message), self.entropy)).to_bytes())
     }
 }
 
@@ -71,10 +97,14 @@ impl PublicKey {
     }
 
     pub fn verify(&self, message: &[u8], signature: &Signature) -> bool {
+        self.verify_in(SigningContext::Albatross, message, signature)
+    }
+
+    fn verify_in(&self, context: SigningContext, message: &[u8], signature: &Signature) -> bool {
         if stand_in::is_active() {
             return signature.0 == stand_in::tag(self, message);
         }
-        self.verify_in_context(CONTEXT, message, signature)
+        self.verify_in_context(context.name(), message, signature)
     }
 
     /// Checks a signature made under another sr25519 signing context than ours.
@@ -103,26 +133,38 @@ pub struct SignedMessage {
 /// A good batch costs about half of single checks. A bad one is checked once more, entry by entry, so
 /// that no mix of bad signatures costs over one and a half times the single checks.
 pub fn verify_batch(entries: &[SignedMessage]) -> Vec<bool> {
-    if entries.len() >= SMALLEST_BATCH && all_hold(entries) == Some(true) {
-        return vec![true; entries.len()];
-    }
-    entries.iter().map(|entry| entry.key.verify(&entry.message, &entry.signature)).collect()
+    verify_all(entries.iter().map(|entry| (SigningContext::Albatross, entry)).collect())
 }
 
-fn all_hold(entries: &[SignedMessage]) -> Option<bool> {
+/// [`verify_batch`], for entries that each have their own context. They share one batch at no further cost.
+pub fn verify_mixed_batch(entries: &[(SigningContext, SignedMessage)]) -> Vec<bool> {
+    verify_all(entries.iter().map(|(context, entry)| (*context, entry)).collect())
+}
+
+fn verify_all(entries: Vec<(SigningContext, &SignedMessage)>) -> Vec<bool> {
+    if entries.len() >= SMALLEST_BATCH && all_hold(entries.clone()) == Some(true) {
+        return vec![true; entries.len()];
+    }
+    entries.iter().map(|(context, entry)| entry.key.verify_in(*context, &entry.message, &entry.signature)).collect()
+}
+
+fn all_hold(mut entries: Vec<(SigningContext, &SignedMessage)>) -> Option<bool> {
     // Side by side, the entries of one key share its decoding and its multiplication.
-    let mut entries: Vec<_> = entries.iter().collect();
-    entries.sort_unstable_by_key(|entry| entry.key.0);
+    entries.sort_unstable_by_key(|(_, entry)| entry.key.0);
     let mut keys = Vec::with_capacity(entries.len());
-    for same in entries.chunk_by(|a, b| a.key == b.key) {
-        keys.extend(std::iter::repeat_n(same[0].key.point()?, same.len()));
+    for same in entries.chunk_by(|(_, a), (_, b)| a.key == b.key) {
+        keys.extend(std::iter::repeat_n(same[0].1.key.point()?, same.len()));
     }
     let signatures: Vec<_> = entries
         .iter()
-        .map(|entry| schnorrkel::Signature::from_bytes(&entry.signature.0).ok())
+        .map(|(_, entry)| schnorrkel::Signature::from_bytes(&entry.signature.0).ok())
         .collect::<Option<_>>()?;
-    let context = signing_context(CONTEXT);
-    let transcripts = entries.iter().map(|entry| context.bytes(&entry.message));
+    let ours = signing_context(SigningContext::Albatross.name());
+    let substrates = signing_context(SigningContext::Substrate.name());
+    let transcripts = entries.iter().map(|(context, entry)| match context {
+        SigningContext::Albatross => ours.bytes(&entry.message),
+        SigningContext::Substrate => substrates.bytes(&entry.message),
+    });
     Some(schnorrkel::verify_batch(transcripts, &signatures, &keys, true).is_ok())
 }
 

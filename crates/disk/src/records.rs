@@ -108,6 +108,11 @@ impl RecordFile {
         self.len
     }
 
+    /// Where the frame starts that follows `record`, whose own starts at `offset`.
+    pub fn offset_after(offset: u64, record: &[u8]) -> u64 {
+        offset + (HEADER_BYTES + record.len()) as u64
+    }
+
     /// The record whose frame starts at `offset`.
     pub fn read(&self, offset: u64) -> Result<Vec<u8>, DiskError> {
         let damaged = || DiskError::Damaged { path: self.path.clone(), offset };

@@ -3,7 +3,9 @@
 mod envelope;
 mod files;
 mod password;
+mod phrase;
 
 pub use envelope::{Envelope, EnvelopeError};
 pub use files::{AccountFile, KeyFile, ValidatorFile, ValidatorSecrets};
 pub use password::{Password, PasswordSource};
+pub use phrase::{Phrase, PhraseError};

@@ -23,6 +23,8 @@ pub enum TransactionError {
     InsufficientFunds { needed: Amount, available: Amount },
     #[error("the signal is not allowed: {0}")]
     Signal(&'static str),
+    #[error("its memo or its operation needs protocol version {needed}, and the chain is at version {current}")]
+    NeedsVersion { needed: Version, current: Version },
 }
 
 impl TransactionError {
@@ -36,6 +38,7 @@ impl TransactionError {
             Self::WrongNonce { .. } => "wrong_nonce",
             Self::InsufficientFunds { .. } => "insufficient_funds",
             Self::Signal(_) => "signal_not_allowed",
+            Self::NeedsVersion { .. } => "needs_version",
         }
     }
 }
@@ -52,6 +55,9 @@ pub fn check_form(
     let unsigned = &transaction.unsigned;
     if !unsigned.is_for(&spec.id) {
         return Err(TransactionError::WrongChain);
+    }
+    if version < unsigned.least_version() {
+        return Err(TransactionError::NeedsVersion { needed: unsigned.least_version(), current: version });
     }
     if let Some(expiry) = unsigned.expiry.filter(|expiry| *expiry < height) {
         return Err(TransactionError::Expired(expiry));

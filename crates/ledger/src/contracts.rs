@@ -1,6 +1,6 @@
 //! Hash-time-locked and vesting contracts. Both run on block timestamps and vanish when empty.
 
-use albatross_types::{Address, Amount, Contract, Failure, Hash, Htlc, Schedule, Vesting};
+use albatross_types::{Address, Amount, Contract, Failure, Hash, Htlc, Reason, Schedule, Vesting};
 
 use crate::executor::{Executor, ensure};
 use crate::state::Table;
@@ -68,7 +68,7 @@ impl Executor<'_> {
         match vesting.balance.saturating_sub(amount) {
             Amount::ZERO => self.close(address, sender, amount),
             balance => {
-                self.state.credit(&sender, amount);
+                self.pay_in(sender, amount, Reason::Contract, address);
                 self.state.put(Table::Contracts, &address, &Contract::Vesting(Vesting { balance, ..vesting }));
             }
         }
@@ -84,13 +84,13 @@ impl Executor<'_> {
 
     fn fund(&mut self, sender: Address, address: Address, contract: Contract) -> Result<(), Failure> {
         ensure(contract.balance() != Amount::ZERO, Failure::ZeroAmount)?;
-        self.state.debit(&sender, contract.balance())?;
+        self.pay_out(sender, contract.balance(), Reason::Contract, address)?;
         self.state.put(Table::Contracts, &address, &contract);
         Ok(())
     }
 
     fn close(&mut self, address: Address, payee: Address, balance: Amount) {
         self.state.remove(Table::Contracts, &address);
-        self.state.credit(&payee, balance);
+        self.pay_in(payee, balance, Reason::Contract, address);
     }
 }

@@ -1,10 +1,11 @@
 //! What macro blocks do besides paying: snapshots, elections, upgrades (Algorithm 3) and clearing marks.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use albatross_consensus::{Candidate, elect};
 use albatross_types::{
-    Amount, BitSet, Epoch, Event, Height, Inactivity, Params, Round, Seed, Slot, Validator, ValidatorSet,
+    Address, Amount, BitSet, Epoch, Event, Height, Inactivity, Params, Round, Seed, Slot, Validator, ValidatorSet,
     ValidatorStatus, Version,
 };
 
@@ -52,11 +53,14 @@ impl State {
             validators.iter().filter(|v| missed(v)).map(|validator| serving.slots_of(&validator.address).len()).sum();
         // So many misses are a fault of the network, which must not hand the next epoch to the few who were left.
         let keep_missed = missed_slots >= usize::from(params.more_than_faulty());
+        let late = self.late_skips();
+        self.remove(Table::LateSkips, &());
 
         let elected_epoch = params.epoch_of(params.next_macro(height)).next();
         let mut snapshot = Vec::new();
         for validator in validators {
-            if validator.status == ValidatorStatus::Active || (keep_missed && missed(&validator)) {
+            let is_excused = missed(&validator) && (keep_missed || late.contains(&validator.address));
+            if validator.status == ValidatorStatus::Active || is_excused {
                 let Validator { address, keys, signalled_version, .. } = validator;
                 snapshot.push(Candidate { address, keys, stake: validator.stake(), signalled_version });
                 self.bond(&address, elected_epoch);
@@ -65,7 +69,11 @@ impl State {
         self.put(Table::Snapshot, &(), &snapshot);
     }
 
-    pub(crate) fn bond(&mut self, address: &albatross_types::Address, epoch: Epoch) {
+    pub(crate) fn late_skips(&self) -> BTreeSet<Address> {
+        self.get(Table::LateSkips, &()).unwrap_or_default()
+    }
+
+    pub(crate) fn bond(&mut self, address: &Address, epoch: Epoch) {
         self.update_validator(address, |validator| {
             validator.bonded_through = validator.bonded_through.max(Some(epoch))
         });

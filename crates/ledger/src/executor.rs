@@ -2,8 +2,8 @@
 
 use albatross_consensus::{ChainSpec, Tip};
 use albatross_types::{
-    Account, Address, Amount, Event, Failure, Height, Htlc, Operation, Params, Timestamp, Transaction,
-    UnsignedTransaction,
+    Account, Address, Amount, BalanceChange, Event, Failure, Height, Htlc, Operation, Params, Timestamp, Transaction,
+    UnsignedTransaction, Version,
 };
 
 use crate::state::debited;
@@ -17,6 +17,9 @@ pub(crate) struct Executor<'a> {
     pub state: State,
     pub events: Vec<Event>,
     pub possession: Possession,
+    pub recorded_changes: Vec<BalanceChange>,
+    /// How many transactions are in the block so far.
+    pub applied: u32,
     fees: Amount,
 }
 
@@ -39,6 +42,8 @@ impl<'a> Executor<'a> {
             state: parent.state.clone(),
             events: Vec::new(),
             possession: Possession::Verified,
+            recorded_changes: Vec::new(),
+            applied: 0,
             fees: Amount::ZERO,
         };
         executor.record_skips();
@@ -49,6 +54,11 @@ impl<'a> Executor<'a> {
         &self.spec.params
     }
 
+    /// The version whose rules the block runs under. A block that upgrades still runs under the old one.
+    pub fn version(&self) -> Version {
+        self.parent.header.version
+    }
+
     /// For transactions that are likely to be applied next.
     pub fn prefetch<'t>(&self, transactions: impl IntoIterator<Item = &'t Transaction>) {
         self.state.prefetch(transactions.into_iter().flat_map(|transaction| transaction.unsigned.addresses()));
@@ -56,8 +66,19 @@ impl<'a> Executor<'a> {
 
     /// Takes the nonce and the fee, then tries the operation. An error leaves the state as it was.
     pub fn apply(&mut self, transaction: &Transaction) -> Result<Option<Failure>, TransactionError> {
-        check_form(self.spec, self.parent.header.version, self.height, transaction)?;
-        let unsigned = &transaction.unsigned;
+        check_form(self.spec, self.version(), self.height, transaction)?;
+        let failure = self.charge_and_operate(&transaction.unsigned)?;
+        self.applied += 1;
+        Ok(failure)
+    }
+
+    /// Moves the block's fees into the open batch's pot.
+    pub fn finish(mut self) -> (State, Vec<Event>) {
+        self.collect_fees(self.fees);
+        (self.state.with_recorded_changes(self.recorded_changes), self.events)
+    }
+
+    fn charge_and_operate(&mut self, unsigned: &UnsignedTransaction) -> Result<Option<Failure>, TransactionError> {
         if let Operation::Signal { validator, signal } = unsigned.operation {
             return self.apply_signal(unsigned, &validator, signal).map(|()| None);
         }
@@ -79,14 +100,14 @@ impl<'a> Executor<'a> {
             return Ok(paid.map(|_| self.state.credit(&to, amount)).err());
         }
         self.state.put_account(key, &charged);
-        let before = self.state.clone();
-        Ok(self.operate(sender, unsigned).inspect_err(|_| self.state = before).err())
-    }
-
-    /// Moves the block's fees into the open batch's pot.
-    pub fn finish(mut self) -> (State, Vec<Event>) {
-        self.collect_fees(self.fees);
-        (self.state, self.events)
+        let state_before = self.state.clone();
+        let changes_before = self.recorded_changes.len();
+        let failure = self.operate(sender, unsigned).err();
+        if failure.is_some() {
+            self.state = state_before;
+            self.recorded_changes.truncate(changes_before);
+        }
+        Ok(failure)
     }
 
     fn operate(&mut self, sender: Address, unsigned: &UnsignedTransaction) -> Result<(), Failure> {
@@ -103,6 +124,7 @@ impl<'a> Executor<'a> {
             Operation::DeleteValidator => self.delete_validator(sender),
             Operation::CreateStaker { validator, amount } => self.create_staker(sender, validator, amount),
             Operation::AddStake { amount } => self.add_stake(sender, amount),
+            Operation::AddStakeFor { staker, amount } => self.add_stake_for(sender, staker, amount),
             Operation::ChangeDelegation { validator } => self.change_delegation(sender, validator),
             Operation::DeactivateStake { amount } => self.deactivate_stake(sender, amount),
             Operation::WithdrawStake { amount } => self.withdraw_stake(sender, amount),

@@ -6,6 +6,7 @@
 
 mod admission;
 mod builder;
+mod changes;
 mod contracts;
 mod epoch;
 mod executor;
@@ -19,6 +20,7 @@ mod validators;
 
 pub use admission::{TransactionError, check_form};
 pub use builder::{MicroBuilder, SeedClaim};
+pub use changes::balance_changes;
 pub use epoch::{Support, UPGRADE_ROUNDS};
 pub use position::{Executed, InvalidBlock, Position};
 pub use state::State;

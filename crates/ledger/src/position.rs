@@ -50,8 +50,8 @@ impl Position {
         }
         for validator in &genesis.validators {
             let keys = validator.keys.keys();
-            state.reserve_keys(validator.address, &keys);
-            state.register(validator.address, keys, validator.reward_address, validator.stake, Version::FIRST);
+            state.reserve_keys(validator.address, &keys, genesis.version());
+            state.register(validator.address, keys, validator.reward_address, validator.stake, genesis.version());
             state.bond(&validator.address, Epoch(1));
         }
         let supply = genesis.supply().unwrap_or(Amount::ZERO);
@@ -76,7 +76,8 @@ impl Position {
         let (state, events) = match &header.kind {
             HeaderKind::Skip => {
                 let slot = self.tip.micro_owner();
-                (self.state.clone(), vec![Event::Penalty { validator: self.tip.validators.owner(slot).address, slot }])
+                let penalty = Event::Penalty { validator: self.tip.validators.owner(slot).address, slot };
+                (self.state.clone().with_recorded_changes(Vec::new()), vec![penalty])
             }
             HeaderKind::Micro { .. } => {
                 let key_checks = body.transactions.iter().filter(|transaction| carries_keys(transaction)).count();

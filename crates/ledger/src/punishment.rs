@@ -1,6 +1,6 @@
 //! What skips and equivocation do to the registry. The punished slots are the consensus crate's.
 
-use albatross_types::{Event, Evidence, Height, Inactivity, ValidatorStatus};
+use albatross_types::{Address, Event, Evidence, Height, Inactivity, ValidatorStatus, Version};
 
 use crate::InvalidBlock;
 use crate::executor::{Executor, ensure};
@@ -11,11 +11,25 @@ impl Executor<'_> {
     pub fn record_skips(&mut self) {
         let skipped = ValidatorStatus::Inactive(Inactivity::Skipped(self.params().epoch_of(self.height)));
         for slot in &self.parent.pending_skips {
-            self.state.update_validator(&self.parent.validators.owner(*slot).address, |validator| {
+            let address = self.parent.validators.owner(*slot).address;
+            self.note_if_late(address);
+            self.state.update_validator(&address, |validator| {
                 if let ValidatorStatus::Active | ValidatorStatus::Inactive(Inactivity::Skipped(_)) = validator.status {
                     validator.status = skipped;
                 }
             });
+        }
+    }
+
+    /// A validator that was active until the snapshot's own batch may have no time to reactivate, so the snapshot
+    /// keeps it. Otherwise a flood of a few seconds would take a whole epoch from it.
+    fn note_if_late(&mut self, address: Address) {
+        let params = self.params();
+        let is_late = self.version() >= Version::THIRD && params.is_snapshot(params.next_macro(self.height.previous()));
+        if is_late && self.state.validator(&address).is_some_and(|it| it.status == ValidatorStatus::Active) {
+            let mut late = self.state.late_skips();
+            late.insert(address);
+            self.state.put(Table::LateSkips, &(), &late);
         }
     }
 

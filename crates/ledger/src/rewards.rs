@@ -1,6 +1,6 @@
 //! Rewards: a pot for each batch, paid by slots one batch late so that proofs can still arrive.
 
-use albatross_types::{Address, Amount, Batch, Event, Millis, Params, Timestamp};
+use albatross_types::{Address, Amount, Batch, Event, Millis, Params, Reason, Timestamp};
 use borsh::{BorshDeserialize, BorshSerialize};
 
 use crate::executor::Executor;
@@ -78,7 +78,7 @@ impl Executor<'_> {
             let paid_slots = if payee.is_some() { slots - punished_slots } else { 0 };
             let [paid, burned] = [paid_slots, slots - paid_slots].map(|slots| Amount(per_slot * u64::from(slots)));
             if let Some(payee) = payee {
-                self.state.credit(&payee.reward_address, paid);
+                self.pay_in(payee.reward_address, paid, Reason::Reward, validator);
             }
             unpaid = unpaid.saturating_sub(paid);
             self.events.push(Event::Reward { validator, batch: payout.batch, paid, burned });

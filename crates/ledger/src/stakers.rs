@@ -1,6 +1,6 @@
 //! Delegated stake. It stays locked for as long as an offence that it backed can be reported.
 
-use albatross_types::{Address, Amount, Failure, Height, Staker};
+use albatross_types::{Address, Amount, Failure, Height, Operation, Reason, Staker, Version};
 
 use crate::executor::{Executor, ensure};
 use crate::state::Table;
@@ -8,14 +8,22 @@ use crate::state::Table;
 impl Executor<'_> {
     pub fn create_staker(&mut self, address: Address, validator: Address, amount: Amount) -> Result<(), Failure> {
         ensure(self.state.staker(&address).is_none(), Failure::AlreadyStaker)?;
-        self.state.debit(&address, amount)?;
+        self.pay_out(address, amount, Reason::Stake, validator)?;
         let staker = Staker { address, validator, active: Amount::ZERO, inactive: Amount::ZERO, release: Height(0) };
         self.activate(staker, amount)
     }
 
     pub fn add_stake(&mut self, address: Address, amount: Amount) -> Result<(), Failure> {
         let staker = self.staker(address)?;
-        self.state.debit(&address, amount)?;
+        self.pay_out(address, amount, Reason::Stake, staker.validator)?;
+        self.activate(staker, amount)
+    }
+
+    /// A staker with nothing active is on its way out. A gift would make it deactivate again, which restarts its lock.
+    pub fn add_stake_for(&mut self, sender: Address, address: Address, amount: Amount) -> Result<(), Failure> {
+        let staker = self.state.staker(&address).filter(|staker| staker.active != Amount::ZERO);
+        let staker = staker.ok_or(Failure::NotStaking(address))?;
+        self.pay_out(sender, amount, Reason::Stake, address)?;
         self.activate(staker, amount)
     }
 
@@ -27,6 +35,8 @@ impl Executor<'_> {
 
     pub fn deactivate_stake(&mut self, address: Address, amount: Amount) -> Result<(), Failure> {
         let mut staker = self.staker(address)?;
+        let is_all = amount == Operation::ALL_STAKE && self.version() >= Version::THIRD;
+        let amount = if is_all { staker.active } else { amount };
         ensure(amount != Amount::ZERO, Failure::ZeroAmount)?;
         let short = Failure::InsufficientFunds { needed: amount, available: staker.active };
         staker.active = staker.active.checked_sub(amount).ok_or(short)?;
@@ -45,14 +55,14 @@ impl Executor<'_> {
         let short = Failure::InsufficientFunds { needed: amount, available: staker.inactive };
         let inactive = staker.inactive.checked_sub(amount).ok_or(short)?;
         self.ensure_released(&staker)?;
-        self.state.credit(&address, amount);
+        self.pay_in(address, amount, Reason::Stake, staker.validator);
         self.store_staker(&Staker { inactive, ..staker })
     }
 
     /// Withdraws whatever is left.
     pub fn delete_staker(&mut self, address: Address) -> Result<(), Failure> {
         let staker = self.idle_staker(address)?;
-        self.state.credit(&address, staker.inactive);
+        self.pay_in(address, staker.inactive, Reason::Stake, staker.validator);
         self.state.remove(Table::Stakers, &address);
         Ok(())
     }

@@ -1,9 +1,13 @@
 //! The typed contents of the trie.
 
+use std::sync::Arc;
+
 use albatross_consensus::Candidate;
 use albatross_crypto::Domain;
 use albatross_trie::{Key, Trie};
-use albatross_types::{Account, Address, Amount, Canonical, Contract, Failure, Hash, Staker, Supply, Validator};
+use albatross_types::{
+    Account, Address, Amount, BalanceChange, Canonical, Contract, Failure, Hash, Staker, Supply, Validator,
+};
 use borsh::BorshSerialize;
 
 use crate::rewards::Pots;
@@ -12,6 +16,8 @@ use crate::rewards::Pots;
 #[derive(Clone, Default)]
 pub struct State {
     trie: Trie,
+    /// The root does not cover these.
+    recorded_changes: Arc<[BalanceChange]>,
 }
 
 /// The first byte of a key. The rest is hashed, so that nobody can choose to make a path long.
@@ -21,7 +27,7 @@ pub(crate) enum Table {
     Validators = 1,
     /// Deleted validators: their nonces, jail terms and stakers outlive them, and elections never see them.
     FormerValidators = 2,
-    /// Who registered a signing or voting key. Keys are never released: an old one may still hold slots.
+    /// Who registered a key. Keys are never released: an old one may still hold slots.
     KeyOwners = 3,
     Stakers = 4,
     Contracts = 5,
@@ -29,6 +35,8 @@ pub(crate) enum Table {
     Supply = 7,
     Pots = 8,
     Snapshot = 9,
+    /// The validators that a skip has made inactive in the batch that ends with the snapshot.
+    LateSkips = 10,
 }
 
 impl State {
@@ -36,7 +44,16 @@ impl State {
     pub const PREFETCHED: usize = 32;
 
     pub fn from_trie(trie: Trie) -> Self {
-        Self { trie }
+        Self { trie, recorded_changes: Arc::default() }
+    }
+
+    /// What the block that led to this state did to balances, apart from its fees and transfers.
+    pub fn recorded_changes(&self) -> &Arc<[BalanceChange]> {
+        &self.recorded_changes
+    }
+
+    pub(crate) fn with_recorded_changes(self, changes: Vec<BalanceChange>) -> Self {
+        Self { recorded_changes: changes.into(), ..self }
     }
 
     /// Where the trie has an [`Account`], for asking a node for its proof.

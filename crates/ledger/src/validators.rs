@@ -1,7 +1,8 @@
 //! What a validator's owner key can do.
 
 use albatross_types::{
-    Address, Amount, Failure, Height, ProofPublicKey, ProvenKeys, Validator, ValidatorKeys, ValidatorStatus, Version,
+    Address, Amount, Failure, Height, ProofPublicKey, ProvenKeys, Reason, Validator, ValidatorKeys, ValidatorStatus,
+    Version,
 };
 
 use crate::State;
@@ -17,9 +18,9 @@ impl Executor<'_> {
     ) -> Result<(), Failure> {
         ensure(self.state.validator(&owner).is_none(), Failure::AlreadyValidator)?;
         let deposit = self.params().validator_deposit;
-        self.state.debit(&owner, deposit)?;
+        self.pay_out(owner, deposit, Reason::Deposit, owner)?;
         let keys = self.claim_keys(owner, keys)?;
-        self.state.register(owner, keys, reward_address, deposit, self.parent.header.version);
+        self.state.register(owner, keys, reward_address, deposit, self.version());
         Ok(())
     }
 
@@ -48,7 +49,7 @@ impl Executor<'_> {
         let validator = self.state.validator(&owner).ok_or(Failure::NoSuchValidator(owner))?;
         ensure(validator.status == ValidatorStatus::Retired, Failure::NotRetired)?;
         self.ensure_unlocked(validator.end_of_bond(self.params()).max(validator.jailed_until))?;
-        self.state.credit(&owner, validator.deposit);
+        self.pay_in(owner, validator.deposit, Reason::Deposit, owner);
         self.state.remove(Table::Validators, &owner);
         self.state.put(Table::FormerValidators, &owner, &Validator { deposit: Amount::ZERO, ..validator });
         Ok(())
@@ -67,7 +68,7 @@ impl Executor<'_> {
 
     fn claim_keys(&mut self, owner: Address, proven: &ProvenKeys) -> Result<ValidatorKeys, Failure> {
         let owners: [Option<Address>; 3] = [
-            self.state.get(Table::KeyOwners, &proven.signing_key),
+            self.state.get(Table::KeyOwners, &proven.signing_key).filter(|_| reserves_signing_keys(self.version())),
             self.state.get(Table::KeyOwners, &proven.voting_key),
             self.state.get(Table::KeyOwners, &proof_key_entry(proven.proof_key)),
         ];
@@ -78,7 +79,7 @@ impl Executor<'_> {
             Possession::Verified => proven.verify(&owner).ok_or(Failure::InvalidKeys)?,
             Possession::Assumed => proven.keys(),
         };
-        self.state.reserve_keys(owner, &keys);
+        self.state.reserve_keys(owner, &keys, self.version());
         Ok(keys)
     }
 }
@@ -112,11 +113,19 @@ impl State {
         self.put(Table::Validators, &address, &validator);
     }
 
-    pub(crate) fn reserve_keys(&mut self, owner: Address, keys: &ValidatorKeys) {
-        self.put(Table::KeyOwners, &keys.signing, &owner);
+    pub(crate) fn reserve_keys(&mut self, owner: Address, keys: &ValidatorKeys, version: Version) {
+        if reserves_signing_keys(version) {
+            self.put(Table::KeyOwners, &keys.signing, &owner);
+        }
         self.put(Table::KeyOwners, &keys.voting, &owner);
         self.put(Table::KeyOwners, &proof_key_entry(keys.proof), &owner);
     }
+}
+
+/// A signing key comes with no proof of possession, so reserving it lets anyone block a registration by copying it.
+/// A copy harms only the copier: the chain, and not the key, says whose turn a header or a proposal belongs to.
+fn reserves_signing_keys(version: Version) -> bool {
+    version < Version::THIRD
 }
 
 /// A proof key is as long as a signing key, which anyone may register without holding it. A byte tells them apart.

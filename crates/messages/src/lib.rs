@@ -10,8 +10,8 @@ mod store;
 
 pub use clusters::Clusters;
 pub use query::{
-    AccountInfo, BlockRef, ChainStep, Delegation, Economy, EpochRecord, EpochReport, Inclusion, TransactionStatus,
-    ValidatorInfo,
+    AccountInfo, BlockRef, ChainStep, ChangePage, ChangeSource, Delegation, Economy, EpochRecord, EpochReport,
+    FinalChange, Inclusion, TransactionStatus, ValidatorInfo,
 };
 pub use sighting::Sighting;
 pub use signer::{AttestRequest, Attested, Lease, Refusal, RefusalKind, SignRequest, Signed, SignerStatus};

@@ -1,8 +1,8 @@
 //! Questions about the chain, and their answers.
 
 use albatross_types::{
-    Account, Address, Amount, BlockId, BlockSummary, Contract, Failure, Hash, Height, Staker, Supply, Transaction,
-    Validator, Version,
+    Account, Address, Amount, BalanceChange, BlockId, BlockSummary, ChangeCursor, Contract, Failure, Hash, Height,
+    Memo, Staker, Supply, Timestamp, Transaction, Validator, Version,
 };
 use borsh::{BorshDeserialize, BorshSerialize};
 
@@ -98,4 +98,39 @@ pub struct EpochReport {
 
 impl EpochReport {
     pub const PAGE_SIZE: usize = 100;
+}
+
+/// A change of a balance in a final block.
+#[derive(Debug, Clone, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
+pub struct FinalChange {
+    pub cursor: ChangeCursor,
+    pub timestamp: Timestamp,
+    pub change: BalanceChange,
+    pub transaction: Option<ChangeSource>,
+}
+
+/// The transaction that made a change.
+#[derive(Debug, Clone, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
+pub struct ChangeSource {
+    pub hash: Hash,
+    pub nonce: u64,
+    pub memo: Option<Memo>,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
+pub struct ChangePage {
+    /// Oldest first.
+    pub changes: Vec<FinalChange>,
+    /// No change up to here is left out.
+    pub end: ChangeCursor,
+    /// Whether there may be final changes after `end`.
+    pub has_more: bool,
+    /// A full node has the changes after this block. It is 0 on a history node, which has those of genesis too.
+    pub oldest: Height,
+}
+
+impl ChangePage {
+    pub const MAX_CHANGES: usize = 1_000;
+    /// The most addresses that one page can be for.
+    pub const MAX_ADDRESSES: usize = 100;
 }

@@ -67,6 +67,11 @@ impl Bases {
         self.current.exists().then(|| state_file::read_first(&self.current, &self.label)).transpose()
     }
 
+    /// The file of the current base.
+    pub fn file(&self) -> (&Path, Label) {
+        (&self.current, self.label)
+    }
+
     /// The state of the current base, checked against its root.
     pub fn state(&self, base: &Base) -> Result<State, DiskError> {
         state_file::read_state(&self.current, &self.label, base.start_point.tip.header.state_root)

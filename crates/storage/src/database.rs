@@ -31,6 +31,7 @@ pub(super) enum Key {
     Subtree(Subtree),
     Record(Epoch, Address),
     Delegations(Epoch, Address, u32),
+    RecordedChanges(Height),
 }
 
 /// Writes that are applied a bounded number at a time. The first error is kept for [`Self::finish`].

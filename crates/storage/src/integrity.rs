@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use albatross_chain::{Chain, Entry, History, HistoryError, Node, Options, Output, check_blocks};
+use albatross_chain::{Chain, History, HistoryError, Node, Options, Output, check_blocks};
 use albatross_consensus::ChainSpec;
 use albatross_disk::{DiskError, FolderLock};
 use albatross_light::Follower;
@@ -56,7 +56,7 @@ pub fn check_folder(data_dir: &Path, genesis: &Genesis, report: Report) -> Resul
             let (Output::Finalize(batch), Ok(archive)) = (output, &archive) else { continue };
             if let Some(node) = batch
                 .iter()
-                .find(|node| node.height() <= archive.newest() && !is_indexed(archive, &node.entry).unwrap_or(false))
+                .find(|node| node.height() <= archive.newest() && !is_indexed(archive, node).unwrap_or(false))
             {
                 let reason = format!("it does not match block {}; remove it, and the store rebuilds it", node.height());
                 return Err(DiskError::content(&data_dir.join("archive"), reason));
@@ -81,8 +81,12 @@ fn verify(spec: &ChainSpec, chain: &mut Chain, block: Block) -> Result<(), Strin
     check_blocks(&spec.id, vec![block])?.into_blocks().into_iter().try_for_each(|block| chain.replay(block))
 }
 
-fn is_indexed(archive: &Archive, entry: &Entry) -> Result<bool, HistoryError> {
+fn is_indexed(archive: &Archive, node: &Node) -> Result<bool, HistoryError> {
+    let entry = &node.entry;
     let height = entry.id().height;
+    if archive.recorded_changes(height)?[..] != node.position.state.recorded_changes()[..] {
+        return Ok(false);
+    }
     let kept = archive.entry(entry.id().height)?;
     for (position, hash) in (0..).zip(&entry.transactions) {
         if archive.locate(hash)? != Some((height, position)) {

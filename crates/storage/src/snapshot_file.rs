@@ -8,7 +8,7 @@ use albatross_disk::{DiskError, FolderLock, Label, RecordFile, rename};
 use albatross_ledger::Position;
 use albatross_light::{Answer, Fault, Joiner, Query, Question, Reply};
 use albatross_trie::{Chunk, Span};
-use albatross_types::{Block, BlockId, Canonical, ChainId, Genesis, MountainRange};
+use albatross_types::{Block, BlockId, Canonical, ChainId, Genesis, MountainRange, Version};
 use borsh::{BorshDeserialize, BorshSerialize};
 
 use crate::base::{Base, Bases};
@@ -128,7 +128,16 @@ impl Reader {
 
     fn take(&mut self, piece: Piece) -> Result<(), Fault> {
         let is_news = match (piece, &mut self.download) {
-            (Piece::Macro(block), None) => self.macro_chain.advance(&self.spec, &block)?,
+            (Piece::Macro(block), None) => {
+                let is_news = self.macro_chain.advance(&self.spec, &block)?;
+                let version = block.header.version;
+                if is_news && version > Version::LATEST {
+                    return Err(Fault(format!(
+                        "its chain is at protocol version {version}; run a release that supports it"
+                    )));
+                }
+                is_news
+            }
             (Piece::History(history), None) => {
                 let start_point =
                     self.macro_chain.start_point(history).ok_or_else(|| Fault("it has no macro block".into()))?;

@@ -49,11 +49,29 @@ pub(super) fn read_first<T: Canonical>(path: &Path, label: &Label) -> Result<T, 
 pub(super) fn read_state(path: &Path, label: &Label, root: Hash) -> Result<State, DiskError> {
     let mut trie = Trie::default();
     for record in RecordFile::read_whole(path, label)?.into_iter().skip(1) {
-        let entries = Vec::<(Key, Vec<u8>)>::decode(&record).map_err(|error| DiskError::content(path, error))?;
-        entries.into_iter().for_each(|(key, value)| trie.insert(key, value));
+        decode_entries(path, &record)?.into_iter().for_each(|(key, value)| trie.insert(key, value));
     }
     match trie.root() == root {
         true => Ok(State::from_trie(trie)),
         false => Err(DiskError::Damaged { path: path.into(), offset: 0 }),
     }
+}
+
+/// The first key and the offset of each record of entries.
+pub(super) fn first_keys(file: &RecordFile, label: &Label) -> Result<Vec<(Key, u64)>, DiskError> {
+    const COUNT_BYTES: usize = 4;
+    let mut keys = Vec::new();
+    let mut offset = label.with(&[]).len() as u64;
+    offset = RecordFile::offset_after(offset, &file.read(offset)?);
+    while offset < file.size() {
+        let record = file.read(offset)?;
+        let key = record.get(COUNT_BYTES..).and_then(<[u8]>::first_chunk);
+        keys.push((*key.ok_or_else(|| DiskError::Damaged { path: file.path().into(), offset })?, offset));
+        offset = RecordFile::offset_after(offset, &record);
+    }
+    Ok(keys)
+}
+
+pub(super) fn decode_entries(path: &Path, record: &[u8]) -> Result<Vec<(Key, Vec<u8>)>, DiskError> {
+    Canonical::decode(record).map_err(|error| DiskError::content(path, error))
 }

@@ -129,7 +129,12 @@ impl OpenBatch {
         if last.entry.block.body.validators.is_some() {
             self.elections.put(&last.entry.block)?;
         }
-        let blocks = blocks.iter().map(|node| (node.entry.clone(), places[&node.hash()])).collect();
-        Ok(Some(FinalBatch { blocks, end: last.position.clone(), place: places[&last.hash()] }))
+        let changes_of = |node: &Arc<Node>| (node.height(), node.position.state.recorded_changes().clone());
+        Ok(Some(FinalBatch {
+            blocks: blocks.iter().map(|node| (node.entry.clone(), places[&node.hash()])).collect(),
+            end: last.position.clone(),
+            place: places[&last.hash()],
+            recorded_changes: blocks.iter().map(changes_of).collect(),
+        }))
     }
 }

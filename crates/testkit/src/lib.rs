@@ -103,6 +103,25 @@ impl Network {
         Self { spec: ChainSpec::of(&genesis), genesis, identities }
     }
 
+    /// The same network, with a chain that starts at `version`.
+    pub fn at_version(mut self, version: Version) -> Self {
+        self.genesis.format = version.0 as u8;
+        Self { spec: ChainSpec::of(&self.genesis), ..self }
+    }
+
+    /// A transaction in format 2.
+    pub fn sign_with_memo(
+        &self,
+        key: &SigningKey,
+        nonce: u64,
+        fee: u64,
+        operation: Operation,
+        memo: &[u8],
+    ) -> Transaction {
+        let unsigned = UnsignedTransaction::new(&self.spec.id, key.public(), nonce, Amount(fee), operation);
+        unsigned.with_memo(Some(Memo::new(memo).expect("the memo fits"))).sign(&self.spec.id, key)
+    }
+
     pub fn start(&self) -> Position {
         Position::genesis(&self.genesis)
     }

@@ -5,7 +5,9 @@ use std::sync::Arc;
 use albatross_crypto::{Domain, Hash, Signature};
 use borsh::{BorshDeserialize, BorshSerialize};
 
-use crate::{Certificate, Evidence, Header, MountainRange, Params, Round, SignedHeader, Transaction, ValidatorSet};
+use crate::{
+    Certificate, Evidence, Header, MountainRange, Params, Round, SignedHeader, Transaction, ValidatorSet, Version,
+};
 
 #[derive(Debug, Clone, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
 pub struct Block {
@@ -36,6 +38,11 @@ pub enum Justification {
 impl Block {
     /// Covers the largest body with its header and justification.
     pub const MAX_BYTES: usize = Params::LARGEST_BODY_BYTES as usize + (16 << 10);
+
+    /// The protocol version of an encoded block. Headers keep their encoding, so it is known even if the body is not.
+    pub fn version_of(mut encoded: &[u8]) -> Option<Version> {
+        Header::deserialize(&mut encoded).ok().map(|header| header.version)
+    }
 
     /// The header with its slot owner's signature, if this is a micro block.
     pub fn signed_header(&self) -> Option<SignedHeader> {

@@ -1,5 +1,6 @@
 //! The canonical encoding: Borsh, with one encoding per value and no trailing bytes.
 
+use std::convert::Infallible;
 use std::io;
 
 use borsh::{BorshDeserialize, BorshSerialize};
@@ -34,8 +35,19 @@ pub trait Canonical: BorshSerialize + BorshDeserialize {
 impl<T: BorshSerialize + BorshDeserialize> Canonical for T {}
 
 /// The leading byte of a versioned format: writes `N` and refuses anything else.
+///
+/// A structure that has gained a second format names what that adds as `Added`, and writes its own encoding.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-pub struct Format<const N: u8>;
+pub enum Format<const N: u8, Added = Infallible> {
+    /// Format `N`. It is written as plain `Format`.
+    #[default]
+    Format,
+    /// Format `N + 1`.
+    Next(Added),
+}
+
+// This is what lets the first variant go by the name of its type.
+pub use self::Format::*;
 
 impl<const N: u8> BorshSerialize for Format<N> {
     fn serialize<W: io::Write>(&self, writer: &mut W) -> io::Result<()> {
@@ -46,7 +58,7 @@ impl<const N: u8> BorshSerialize for Format<N> {
 impl<const N: u8> BorshDeserialize for Format<N> {
     fn deserialize_reader<R: io::Read>(reader: &mut R) -> io::Result<Self> {
         match u8::deserialize_reader(reader)? {
-            found if found == N => Ok(Self),
+            found if found == N => Ok(Self::Format),
             found => Err(invalid(format!("format version {found}, but this release reads version {N}"))),
         }
     }

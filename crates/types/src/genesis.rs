@@ -6,11 +6,12 @@ use albatross_crypto::{Domain, Seed};
 use borsh::{BorshDeserialize, BorshSerialize};
 use serde::{Deserialize, Serialize};
 
-use crate::{Address, Amount, ChainId, Params, ParamsError, ProvenKeys, Timestamp};
+use crate::{Address, Amount, ChainId, Params, ParamsError, ProvenKeys, Timestamp, Version};
 
 #[derive(Debug, Clone, PartialEq, Eq, BorshSerialize, BorshDeserialize, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Genesis {
+    /// It is also the protocol version at which the chain starts, so a release that lacks that version refuses the file.
     pub format: u8,
     /// The first block is due one block separation later.
     pub timestamp_ms: Timestamp,
@@ -41,7 +42,7 @@ pub struct GenesisAccount {
 
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub enum GenesisError {
-    #[error("format is {0}, but this release reads format {known}", known = Genesis::FORMAT)]
+    #[error("format is {0}, but this release reads formats 1 to {known}", known = Version::LATEST)]
     Format(u8),
     #[error("params.{0}")]
     Params(#[from] ParamsError),
@@ -60,7 +61,13 @@ pub enum GenesisError {
 }
 
 impl Genesis {
+    /// That of a chain which starts at the first protocol version.
     pub const FORMAT: u8 = 1;
+
+    /// The protocol version of block 0.
+    pub fn version(&self) -> Version {
+        Version(self.format.into())
+    }
 
     /// Does not depend on the order in which the file lists validators and accounts.
     pub fn chain_id(&self) -> ChainId {
@@ -79,7 +86,7 @@ impl Genesis {
 
     /// Everything that takes a `Genesis` assumes that this has passed.
     pub fn validate(&self) -> Result<(), GenesisError> {
-        if self.format != Self::FORMAT {
+        if !(Version::FIRST..=Version::LATEST).contains(&self.version()) {
             return Err(GenesisError::Format(self.format));
         }
         self.params.validate()?;

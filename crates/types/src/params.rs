@@ -151,6 +151,11 @@ impl Params {
         Height(epoch.0.saturating_mul(self.blocks_per_epoch()))
     }
 
+    /// The last epoch whose rewards are all paid once `finalized` is final: its last batch is paid a batch after it.
+    pub fn last_complete_epoch(&self, finalized: Height) -> Epoch {
+        Epoch(finalized.0.saturating_sub(self.blocks_per_batch.into()) / self.blocks_per_epoch())
+    }
+
     /// The length of each of Tendermint's three timeouts in `round`.
     pub fn round_timeout(&self, round: Round) -> Millis {
         Millis(self.tendermint_timeout.0 + self.tendermint_timeout_per_round.0 * u64::from(round.0))

@@ -77,6 +77,8 @@ pub enum Failure {
     InvalidSchedule,
     #[error("only {available} has vested and is not yet withdrawn")]
     NotVested { available: Amount },
+    #[error("{0} has no active stake to add to")]
+    NotStaking(Address),
 }
 
 impl BlockSummary {
@@ -116,6 +118,7 @@ impl Failure {
             Self::NotTimedOut(_) => "not_timed_out",
             Self::InvalidSchedule => "invalid_schedule",
             Self::NotVested { .. } => "not_vested",
+            Self::NotStaking(_) => "not_staking",
         }
     }
 }

@@ -1,10 +1,10 @@
 //! Transactions and the operations that they carry.
 
-use albatross_crypto::{Domain, Hash, PublicKey, Signature, SignedMessage, SigningKey};
+use albatross_crypto::{Domain, Hash, PublicKey, Signature, SignedMessage, SigningContext, SigningKey};
 use borsh::{BorshDeserialize, BorshSerialize};
 use serde::{Deserialize, Serialize};
 
-use crate::{Address, Amount, ChainId, Format, HashAlgorithm, Height, ProvenKeys, Schedule, Timestamp, Version};
+use crate::{Address, Amount, ChainId, Format, HashAlgorithm, Height, Memo, ProvenKeys, Schedule, Timestamp, Version};
 
 #[derive(Debug, Clone, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
 pub struct Transaction {
@@ -12,9 +12,10 @@ pub struct Transaction {
     pub signature: Signature,
 }
 
-#[derive(Debug, Clone, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
+#[derive(Debug, Clone, PartialEq, Eq)]
 pub struct UnsignedTransaction {
-    pub format: Format<1>,
+    /// Format 2 adds a memo, and is signed in the context that wallets' libraries offer.
+    pub format: Format<1, Memo>,
     /// The start of the chain id. The signature covers all of it; this only lets an error say
     /// "another chain" in place of "bad signature".
     pub chain_tag: [u8; 4],
@@ -95,6 +96,11 @@ pub enum Operation {
         contract: Address,
         amount: Amount,
     },
+    /// Adds the sender's coins to another account's active stake. They are that account's from then on.
+    AddStakeFor {
+        staker: Address,
+        amount: Amount,
+    },
 }
 
 /// What a validator can say without its owner key.
@@ -122,6 +128,11 @@ impl Transaction {
         Domain::TransactionId.hash(self)
     }
 
+    /// For checking many signatures at once, whatever their formats.
+    pub fn signed_in_context(&self, chain_id: &ChainId) -> (SigningContext, SignedMessage) {
+        (self.unsigned.context(), self.signed_message(chain_id))
+    }
+
     pub fn signed_message(&self, chain_id: &ChainId) -> SignedMessage {
         SignedMessage { key: self.unsigned.signer, message: self.unsigned.message(chain_id), signature: self.signature }
     }
@@ -133,7 +144,25 @@ impl UnsignedTransaction {
     }
 
     pub fn sign(self, chain_id: &ChainId, key: &SigningKey) -> Transaction {
-        Transaction { signature: key.sign(&self.message(chain_id)), unsigned: self }
+        Transaction { signature: key.sign_in(self.context(), &self.message(chain_id)), unsigned: self }
+    }
+
+    /// With a memo, even an empty one, it is in format 2. Without one it is in format 1.
+    pub fn with_memo(self, memo: Option<Memo>) -> Self {
+        Self { format: memo.map_or(Format, Format::Next), ..self }
+    }
+
+    pub fn memo(&self) -> Option<&Memo> {
+        match &self.format {
+            Format::Format => None,
+            Format::Next(memo) => Some(memo),
+        }
+    }
+
+    /// The first protocol version whose blocks may hold it.
+    pub fn least_version(&self) -> Version {
+        let is_new = self.memo().is_some() || matches!(self.operation, Operation::AddStakeFor { .. });
+        if is_new { Version::THIRD } else { Version::FIRST }
     }
 
     pub fn is_for(&self, chain_id: &ChainId) -> bool {
@@ -158,6 +187,7 @@ impl UnsignedTransaction {
             Operation::Signal { validator, .. }
             | Operation::CreateStaker { validator, .. }
             | Operation::ChangeDelegation { validator } => [Some(validator), None],
+            Operation::AddStakeFor { staker, .. } => [Some(staker), None],
             Operation::CreateHtlc { recipient, .. } => [Some(recipient), new_contract()],
             Operation::CreateVesting { owner, .. } => [Some(owner), new_contract()],
             Operation::ClaimHtlc { contract, .. }
@@ -180,17 +210,39 @@ impl UnsignedTransaction {
         addresses
     }
 
+    fn context(&self) -> SigningContext {
+        if self.memo().is_some() { SigningContext::Substrate } else { SigningContext::Albatross }
+    }
+
     fn message(&self, chain_id: &ChainId) -> Vec<u8> {
         Domain::Transaction.message(&(chain_id, self))
     }
 }
 
 impl Operation {
+    /// From protocol version 3, as the amount to deactivate: whatever is active when the transaction runs.
+    ///
+    /// A stranger could otherwise keep a staker from leaving, by adding one unit just before each attempt.
+    pub const ALL_STAKE: Amount = Amount(u64::MAX);
+
     /// The keys that it registers, whose proofs of possession take a pairing to check.
     pub fn validator_keys(&self) -> Option<&ProvenKeys> {
         match self {
             Self::CreateValidator { keys, .. } | Self::UpdateValidator { keys: Some(keys), .. } => Some(keys),
             _ => None,
+        }
+    }
+
+    /// The amount that it names and takes from the sender's balance. A registration names none for its deposit.
+    pub fn amount_spent(&self) -> Amount {
+        match *self {
+            Self::Transfer { amount, .. }
+            | Self::CreateStaker { amount, .. }
+            | Self::AddStake { amount }
+            | Self::AddStakeFor { amount, .. }
+            | Self::CreateHtlc { amount, .. }
+            | Self::CreateVesting { amount, .. } => amount,
+            _ => Amount::ZERO,
         }
     }
 
@@ -207,6 +259,7 @@ impl Operation {
             | Self::DeleteValidator
             | Self::CreateStaker { .. }
             | Self::AddStake { .. }
+            | Self::AddStakeFor { .. }
             | Self::ChangeDelegation { .. }
             | Self::DeactivateStake { .. }
             | Self::WithdrawStake { .. }

@@ -82,8 +82,10 @@ impl Version {
     pub const FIRST: Self = Self(1);
     /// From this version on, the minimum fee grows with a transaction's size.
     pub const FEE_BY_SIZE: Self = Self(2);
+    /// It brings memos, stake for another's staker, signing keys that nobody can reserve, and grace for a late skip.
+    pub const THIRD: Self = Self(3);
     /// The newest version whose rules this release knows.
-    pub const LATEST: Self = Self::FEE_BY_SIZE;
+    pub const LATEST: Self = Self::THIRD;
 }
 
 impl Timestamp {

@@ -160,7 +160,7 @@ impl TryFrom<pb::GetTransactionResponse> for TransactionStatus {
 
 impl From<EpochReport> for pb::GetEpochReportResponse {
     fn from(report: EpochReport) -> Self {
-        Self { record: report.record.encode(), delegations: report.delegations.encode() }
+        Self { record: report.record.encode(), delegations: report.delegations.encode(), complete: false }
     }
 }
 

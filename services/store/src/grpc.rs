@@ -4,19 +4,22 @@ use std::sync::Arc;
 
 use albatross_chain::{History, HistoryError, NoHistory, Progress, Snapshot, included_status};
 use albatross_light::Question;
-use albatross_messages::{BlockRef, BuildRequest};
+use albatross_messages::{BlockRef, BuildRequest, Verdict};
 use albatross_proto::store::store_service_server::StoreService;
 use albatross_proto::{ViewEncoder, address, canonical, optional, required, store as pb};
 use albatross_runtime::Mailbox;
 use albatross_runtime::grpc::{Events, Reply, broadcast_events};
 use albatross_storage::Archive;
-use albatross_types::{Aggregate, BlockId, Canonical, Epoch, Hash, Height, Round, SignedProposal, SyncRequest};
+use albatross_types::{
+    Aggregate, Block, BlockId, Canonical, Epoch, Hash, Height, Round, SignedProposal, SyncRequest, Version,
+};
 use futures::{StreamExt, stream};
 use tokio_stream::wrappers::WatchStream;
 use tonic::{Request, Response, Status};
 
 use crate::actor::StoreActor;
 use crate::archive_thread::unreadable;
+use crate::books::{self, ChangeQuery};
 use crate::config::Mode;
 use crate::handles::Handles;
 use crate::intake::Intake;
@@ -43,6 +46,14 @@ impl Endpoint {
         match *self.handles.oldest.borrow() {
             Height(0) => Status::not_found(what),
             oldest => Status::not_found(format!("{what}; {}", HistoryError::Pruned { oldest })),
+        }
+    }
+
+    fn no_such_block(&self, block: BlockRef) -> Status {
+        let missing = "there is no such block on the main chain";
+        match block {
+            BlockRef::Hash(_) => self.not_found(missing),
+            _ => Status::not_found(missing),
         }
     }
 
@@ -108,7 +119,14 @@ impl StoreService for Endpoint {
 
     async fn import_block(&self, request: Request<pb::ImportBlockRequest>) -> Reply<pb::ImportBlockResponse> {
         let pb::ImportBlockRequest { block, announce } = request.into_inner();
-        let block = canonical("block", &block)?;
+        let block = match (canonical("block", &block), Block::version_of(&block)) {
+            // Sync then shows whether the chain has really moved to that version.
+            (Err(_), Some(version)) if version > Version::LATEST => {
+                let verdict = Verdict::Ignored(format!("this node lacks protocol version {version}"));
+                return Ok(Response::new(pb::ImportBlockResponse { verdict: Some(verdict.into()) }));
+            }
+            (decoded, _) => decoded?,
+        };
         let import =
             move |actor: &mut StoreActor, now| actor.add_block(now, |chain| chain.import_block(block, announce, now));
         let verdict = self.mailbox.ask(import).await?;
@@ -235,11 +253,7 @@ impl StoreService for Endpoint {
         let summary = self.query(Reader::User, move |snapshot, history| {
             Ok(snapshot.block(history, block)?.map(|entry| entry.summary().encode()))
         });
-        let missing = "there is no such block on the main chain";
-        let summary = summary.await?.ok_or_else(|| match block {
-            BlockRef::Hash(_) => self.not_found(missing),
-            _ => Status::not_found(missing),
-        })?;
+        let summary = summary.await?.ok_or_else(|| self.no_such_block(block))?;
         Ok(Response::new(pb::GetBlockResponse { summary }))
     }
 
@@ -321,13 +335,38 @@ impl StoreService for Endpoint {
     async fn get_epoch_report(&self, request: Request<pb::GetEpochReportRequest>) -> Reply<pb::GetEpochReportResponse> {
         let pb::GetEpochReportRequest { validator, epoch, page } = request.into_inner();
         let validator = address("validator", &validator)?;
-        let report = self
-            .handles
-            .archive_thread
-            .read(move |archive| archive.epoch_report(validator, Epoch(epoch), page))
-            .await?;
+        let read = move |archive: &Archive| (archive.epoch_report(validator, Epoch(epoch), page), archive.newest());
+        let (report, archived) = self.handles.archive_thread.read(read).await?;
         let missing = || Status::not_found(format!("{validator} has no record for epoch {epoch}"));
-        Ok(Response::new(report.map_err(unreadable)?.ok_or_else(missing)?.into()))
+        let report = report.map_err(unreadable)?.ok_or_else(missing)?;
+        let complete = Epoch(epoch) <= self.snapshot().spec.params.last_complete_epoch(archived);
+        Ok(Response::new(pb::GetEpochReportResponse { complete, ..report.into() }))
+    }
+
+    async fn list_changes(&self, request: Request<pb::ListChangesRequest>) -> Reply<pb::ListChangesResponse> {
+        let query = ChangeQuery::try_from(request.into_inner())?;
+        let answer = self.handles.archive_thread.read(move |archive| query.answer(archive)).await?;
+        Ok(Response::new(answer.map_err(unreadable)?))
+    }
+
+    async fn list_stakers(&self, request: Request<pb::ListStakersRequest>) -> Reply<pb::ListStakersResponse> {
+        let pb::ListStakersRequest { validator, after, limit } = request.into_inner();
+        let validator = address("validator", &validator)?;
+        let after = after.map(|after| address("after", &after)).transpose()?;
+        let list = self.query(Reader::User, move |snapshot, _| Ok(books::stakers(snapshot, &validator, after, limit)));
+        Ok(Response::new(list.await?))
+    }
+
+    async fn list_block_transactions(
+        &self,
+        request: Request<pb::ListBlockTransactionsRequest>,
+    ) -> Reply<pb::ListBlockTransactionsResponse> {
+        let pb::ListBlockTransactionsRequest { block, from, limit } = request.into_inner();
+        let block: BlockRef = required("block", block.and_then(|request| request.block))?;
+        let list = self.query(Reader::User, move |snapshot, history| {
+            books::block_transactions(snapshot, history, block, from, limit)
+        });
+        Ok(Response::new(list.await?.ok_or_else(|| self.no_such_block(block))?))
     }
 }
 

@@ -6,6 +6,7 @@
 
 mod actor;
 mod archive_thread;
+mod books;
 mod config;
 mod freeing;
 mod grpc;

@@ -160,6 +160,10 @@ impl CatchUp {
             work.progressed = now;
             work.first_download_began = work.first_download_began.map(|began| began.min(now));
         }
+        // Blocks and states of a version that we lack may not even decode, and their senders would get the blame.
+        if let Some(block) = self.work.as_ref().and_then(|work| work.macro_chain.follower.block.as_ref()) {
+            chain.note_final_version(block.header.version);
+        }
         let has_imported = self.import(chain, now);
         let Some(work) = &mut self.work else { return false };
         let finalized = chain.tree().root().height();

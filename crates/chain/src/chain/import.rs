@@ -5,7 +5,7 @@ use std::sync::Arc;
 use albatross_consensus::{BlockError, check_body};
 use albatross_ledger::{Executed, InvalidBlock, TransactionError};
 use albatross_messages::{Announcement, Verdict};
-use albatross_types::{Aggregate, Block, Body, Hash, Header, Justification, Timestamp};
+use albatross_types::{Aggregate, Block, Body, Hash, Header, Justification, Timestamp, Version};
 
 use super::{Chain, Output};
 use crate::signatures::{CheckedBlock, first_forged};
@@ -125,8 +125,8 @@ impl Chain {
         self.check_version()?;
         let justified = parent.tip().check_justification(&self.spec, header, &block.justification);
         justified.map_err(|error| Verdict::Invalid(explain(header, error)))?;
-        if header.version > self.max_version && header.macro_fields().is_some() {
-            self.changed |= self.lacking_version.replace(header.version).is_none();
+        if header.macro_fields().is_some() {
+            self.note_final_version(header.version);
         }
         self.check_version()?;
         if is_early {
@@ -196,6 +196,14 @@ impl Chain {
         checked.map_err(|error| Verdict::Invalid(explain(&block.header, error)))?;
         self.evidence.watch_header(parent, block);
         Ok(())
+    }
+
+    /// For the version of a macro block whose certificate holds. The node stops for good if it lacks that version.
+    pub(crate) fn note_final_version(&mut self, version: Version) {
+        if version > self.max_version && self.lacking_version.is_none() {
+            self.lacking_version = Some(version);
+            self.changed = true;
+        }
     }
 
     fn check_version(&self) -> Result<(), Verdict> {

@@ -46,14 +46,9 @@ impl Pending {
         since: Height,
         now: Timestamp,
     ) -> Self {
-        let spent = match transaction.unsigned.operation {
-            Operation::Transfer { amount, .. }
-            | Operation::CreateStaker { amount, .. }
-            | Operation::AddStake { amount }
-            | Operation::CreateHtlc { amount, .. }
-            | Operation::CreateVesting { amount, .. } => amount,
+        let spent = match &transaction.unsigned.operation {
             Operation::CreateValidator { .. } => params.validator_deposit,
-            _ => Amount::ZERO,
+            operation => operation.amount_spent(),
         };
         let fee = u128::from(transaction.unsigned.fee.0);
         Self {

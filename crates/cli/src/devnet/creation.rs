@@ -13,13 +13,13 @@ use crate::service_kind::ServiceKind;
 const ACCOUNT_BALANCE: Amount = Amount(1_000_000_000_000_000);
 
 /// The genesis file comes last, since it is what marks the folder as a devnet to resume.
-pub fn create(layout: &Layout, params: Params) -> Result<Genesis, Fatal> {
+pub fn create(layout: &Layout, params: Params, format: u8) -> Result<Genesis, Fatal> {
     let new_account = |file: std::path::PathBuf| {
         let key = SigningKey::generate();
         KeyFile::account(&key, None).create(&file).map(|()| Address::of_key(&key.public()))
     };
     let mut genesis = Genesis {
-        format: Genesis::FORMAT,
+        format,
         timestamp_ms: now(),
         seed: Seed(random_bytes()),
         params,

@@ -20,7 +20,7 @@ pub use manifest::Outline;
 use supervisor::Supervisor;
 use viewer::Viewer;
 
-use crate::genesis::Timing;
+use crate::genesis::{StartVersion, Timing};
 use crate::output::progress;
 
 const DEFAULT_VALIDATORS: u16 = 4;
@@ -40,6 +40,8 @@ pub struct Args {
     /// The first of the ports, of which each validator takes 20 [default: 17600, or what the folder had]
     #[arg(long, value_name = "PORT", value_parser = clap::value_parser!(u16).range(1..))]
     base_port: Option<u16>,
+    #[command(flatten)]
+    version: StartVersion,
     #[command(flatten)]
     timing: Timing,
     #[command(flatten)]
@@ -79,15 +81,16 @@ impl Args {
         let genesis = match existing {
             Some(genesis) => {
                 if self.timing.applied_to(genesis.params) != genesis.params
+                    || self.version.protocol_version.is_some_and(|version| version != genesis.format)
                     || self.validators.is_some_and(|count| usize::from(count) != nodes)
                 {
                     progress(
-                        "note: resuming this folder's chain with its own validators and timing; use another --dir for a new chain",
+                        "note: resuming this folder's chain with its own validators, version and timing; use another --dir for a new chain",
                     );
                 }
                 genesis
             }
-            None => creation::create(&layout, params)?,
+            None => creation::create(&layout, params, self.version.genesis_format())?,
         };
         layout.write_configs(earlier_port != Some(layout.base_port))?;
         let manifest = Manifest::new(&layout, &genesis)?;

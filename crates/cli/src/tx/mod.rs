@@ -1,9 +1,11 @@
 //! `albatross tx`, and the commands that send one kind of operation each.
 
 pub mod contracts;
+pub mod draft;
 mod offline;
+pub mod payment_list;
 mod review;
-mod safeguards;
+pub mod safeguards;
 mod sending;
 pub mod stake;
 pub mod validator;
@@ -58,6 +60,7 @@ impl Command {
                     "sender",
                     "nonce",
                     "fee",
+                    "memo",
                     "operation",
                     "receipt.success",
                     "receipt.error.message",

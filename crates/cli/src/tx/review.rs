@@ -3,7 +3,7 @@
 use std::io::{BufRead, Read, Write};
 
 use albatross_runtime::Fatal;
-use albatross_types::{Address, Amount, ChainId, Millis, Operation, UnsignedTransaction};
+use albatross_types::{Address, Amount, ChainId, Memo, Millis, Operation, UnsignedTransaction};
 use serde_json::{Value, json};
 
 use crate::output::{field_text, table};
@@ -14,6 +14,9 @@ const MAX_ANSWER_BYTES: u64 = 256;
 pub fn describe(chain_id: &ChainId, unsigned: &UnsignedTransaction, deposit: Option<Amount>) -> String {
     let mut operation = json!(unsigned.operation);
     let kind = operation.as_object_mut().and_then(|fields| fields.remove("type")).unwrap_or_default();
+    if unsigned.operation == (Operation::DeactivateStake { amount: Operation::ALL_STAKE }) {
+        operation["amount"] = "all active stake".into();
+    }
     let mut rows = vec![
         row("chain_id", chain_id),
         row("sender", Address::of_key(&unsigned.signer)),
@@ -22,13 +25,9 @@ pub fn describe(chain_id: &ChainId, unsigned: &UnsignedTransaction, deposit: Opt
     ];
     add_fields(&mut rows, &operation);
     rows.extend(unsigned.expiry.map(|height| row("expiry_height", height)));
+    rows.extend(unsigned.memo().map(|memo| row("memo", describe_memo(memo))));
 
-    let spent = match unsigned.operation {
-        Operation::Transfer { amount, .. }
-        | Operation::CreateStaker { amount, .. }
-        | Operation::AddStake { amount }
-        | Operation::CreateHtlc { amount, .. }
-        | Operation::CreateVesting { amount, .. } => Some(amount),
+    let spent = match &unsigned.operation {
         Operation::CreateValidator { .. } => {
             rows.push(match deposit {
                 Some(deposit) => {
@@ -38,11 +37,16 @@ pub fn describe(chain_id: &ChainId, unsigned: &UnsignedTransaction, deposit: Opt
             });
             deposit
         }
-        _ => Some(Amount::ZERO),
+        operation => Some(operation.amount_spent()),
     };
     rows.push(row("fee", unsigned.fee));
     rows.extend(spent.map(|spent| row("total_cost", u128::from(spent.0) + u128::from(unsigned.fee.0))));
     table(&rows)
+}
+
+/// In quotes, with every byte that is not plain ASCII escaped.
+pub fn describe_memo(memo: &Memo) -> String {
+    format!("\"{}\"", memo.bytes().escape_ascii())
 }
 
 /// Fails unless the person at the terminal says yes.

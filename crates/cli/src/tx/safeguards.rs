@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use albatross_client::Api;
 use albatross_runtime::Fatal;
-use albatross_types::{Address, Amount, Canonical, Payer, Signature, Transaction, UnsignedTransaction};
+use albatross_types::{Address, Amount, Canonical, Payer, Signature, Transaction, UnsignedTransaction, Version};
 use serde_json::Value;
 
 use crate::output::progress;
@@ -27,13 +27,20 @@ impl Safeguards {
         if let Some(mistake) = unsigned.operation.mistaken_time() {
             return Err(Fatal::usage(mistake));
         }
+        // A node of an earlier release would only say that it cannot read the transaction.
+        let needed = unsigned.least_version();
+        if needed > Version::FIRST && api.status()?.version < needed {
+            return Err(Fatal::failed(format!(
+                "a memo, or stake for another, needs protocol version {needed}, which this chain has not reached"
+            )));
+        }
         if let Some(address) = unsigned.operation.beneficiary() {
             refuse_contract(api, &address)?;
         }
         self.check_fee(api, unsigned)
     }
 
-    fn check_fee(&self, api: &Api, unsigned: &UnsignedTransaction) -> Result<(), Fatal> {
+    pub fn check_fee(&self, api: &Api, unsigned: &UnsignedTransaction) -> Result<(), Fatal> {
         let fee = unsigned.fee;
         if self.allow_high_fee || fee <= Amount(HIGH_FEE_FACTOR) {
             return Ok(());

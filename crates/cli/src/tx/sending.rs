@@ -2,11 +2,12 @@
 
 use std::path::PathBuf;
 
-use albatross_client::{Prepared, Terms};
+use albatross_client::{Api, Prepared, Terms};
+use albatross_crypto::parse_hex;
 use albatross_runtime::Fatal;
-use albatross_types::{Address, Amount, Height, Operation, PublicKey};
+use albatross_types::{Address, Amount, Height, Memo, Operation, PublicKey};
 
-use super::offline::Draft;
+use super::draft::Draft;
 use super::safeguards::{Safeguards, announce};
 use super::waiting::Delivery;
 use crate::keys::PasswordArgs;
@@ -36,11 +37,21 @@ pub struct Sender {
     /// The last height at which it may be included
     #[arg(long, value_name = "HEIGHT")]
     expiry: Option<u64>,
+    /// A public note for the recipient, of up to 64 bytes. Needs protocol version 3
+    #[arg(long, value_name = "TEXT", value_parser = |text: &str| Memo::new(text.as_bytes()))]
+    memo: Option<Memo>,
+    /// The memo as bytes
+    #[arg(long, value_name = "HEX", conflicts_with = "memo", value_parser = parse_memo)]
+    memo_hex: Option<Memo>,
     #[command(flatten)]
     delivery: Delivery,
 }
 
 impl Sender {
+    pub fn connect(&self) -> Api {
+        self.delivery.query.api.connect()
+    }
+
     pub fn send(&self, operation: Operation) -> Result<(), Fatal> {
         self.send_as(|_| Ok(operation))
     }
@@ -53,11 +64,12 @@ impl Sender {
         let operation = operation(Address::of_key(&signer))?;
         let terms = Terms { fee: self.fee, nonce: self.nonce, expiry: self.expiry.map(Height) };
         let api = self.delivery.query.api.connect_and_warn();
-        let Prepared { chain_id, unsigned } = api.prepare(signer, operation.clone(), terms)?;
+        let memo = self.memo.clone().or(self.memo_hex.clone());
+        let Prepared { chain_id, unsigned } = api.prepare_with_memo(signer, operation.clone(), memo.clone(), terms)?;
         self.safeguards.check(&api, &unsigned)?;
 
         if let Some(key) = key {
-            let transaction = api.send_observed(&key, operation, terms, announce)?;
+            let transaction = api.send_with_memo(&key, operation, memo, terms, announce)?;
             return self.delivery.follow(&api, transaction.hash(), Some(&transaction));
         }
         let file = self.unsigned.as_deref().ok_or_else(|| Fatal::usage("give --unsigned"))?;
@@ -65,4 +77,8 @@ impl Sender {
         let deposit = is_registration.then(|| api.params()).transpose()?.map(|params| params.validator_deposit);
         Draft::new(chain_id, unsigned, deposit).write(file, self.delivery.query.style)
     }
+}
+
+fn parse_memo(hex: &str) -> Result<Memo, String> {
+    Memo::new(&parse_hex(hex).map_err(|error| error.to_string())?).map_err(|error| error.to_string())
 }

@@ -30,12 +30,22 @@ pub enum Command {
     Report {
         /// The validator's address
         validator: Address,
-        /// The first epoch is 1
+        /// The first epoch is 1 [default: the latest complete one]
         #[arg(long, value_name = "N")]
-        epoch: u64,
+        epoch: Option<u64>,
         /// Which hundred delegators to show, from 0
         #[arg(long, value_name = "N", default_value_t = 0)]
         page: u32,
+        #[command(flatten)]
+        query: Query,
+    },
+    /// List those who have stake with a validator now
+    Stakers {
+        /// The validator's address
+        validator: Address,
+        /// Go on after this staker. One answer lists 1,000
+        #[arg(long, value_name = "ADDRESS")]
+        after: Option<Address>,
         #[command(flatten)]
         query: Query,
     },
@@ -120,6 +130,7 @@ impl Command {
                 let fields = [
                     "validator",
                     "epoch",
+                    "complete",
                     "slots",
                     "stake",
                     "blocks_produced",
@@ -130,8 +141,10 @@ impl Command {
                     "delegators",
                     "next_page",
                 ];
+                let epoch = epoch.map_or("latest".into(), |epoch| epoch.to_string());
                 query.show(&format!("/v1/validators/{validator}/epochs/{epoch}?page={page}"), &fields)
             }
+            Self::Stakers { validator, after, query } => list_stakers(validator, after, &query),
             Self::Create { keys, reward_address, sender } => sender.send_as(|owner| {
                 Ok(Operation::CreateValidator {
                     keys: keys_of(owner, &keys)?,
@@ -177,14 +190,7 @@ impl Signaller {
 }
 
 fn keys_of(owner: Address, file: &Path) -> Result<Box<ProvenKeys>, Fatal> {
-    let PublicValidator { address, keys } = PublicValidator::read(file)?;
-    if address != owner {
-        return Err(Fatal::usage(format!(
-            "{}: these keys were made for {address}, but the sender is {owner}",
-            file.display()
-        )));
-    }
-    Ok(Box::new(keys))
+    PublicValidator::keys_of(owner, file).map(Box::new)
 }
 
 fn list(query: &Query) -> Result<(), Fatal> {
@@ -194,4 +200,17 @@ fn list(query: &Query) -> Result<(), Fatal> {
         return output::result(&answer.to_string());
     }
     output::result(&columns(&answer["validators"], &COLUMNS))
+}
+
+fn list_stakers(validator: Address, after: Option<Address>, query: &Query) -> Result<(), Fatal> {
+    let after = after.map(|after| format!("&after={after}")).unwrap_or_default();
+    let answer = query.api.connect_and_warn().get(&format!("/v1/validators/{validator}/stakers?limit=1000{after}"))?;
+    if query.style.json {
+        return output::result(&answer.to_string());
+    }
+    output::result(&columns(&answer["stakers"], &["address", "active", "inactive", "release_height"]))?;
+    if let Some(next) = answer["next"].as_str() {
+        output::progress(&format!("note: there are more; go on with --after {next}"));
+    }
+    Ok(())
 }

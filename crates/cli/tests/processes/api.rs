@@ -119,7 +119,7 @@ fn every_documented_route_answers_with_the_documented_fields() {
     let hash = devnet.final_transfer(0, 1);
     let document = node.get("/openapi.json");
     let paths = document["paths"].as_object().unwrap();
-    assert_eq!(paths.len(), 19);
+    assert_eq!(paths.len(), 23);
 
     let mut checked = 0;
     // A network without a prover has no proof.
@@ -142,7 +142,7 @@ fn every_documented_route_answers_with_the_documented_fields() {
         assert_eq!(got, documented, "{path}");
         checked += 1;
     }
-    assert_eq!(checked, 14);
+    assert_eq!(checked, 17);
 
     let block = node.block(1);
     assert_eq!(devnet.run(&format!("block {} --json", text(&block["hash"]))).json(), block);

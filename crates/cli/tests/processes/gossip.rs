@@ -180,3 +180,27 @@ fn a_block_that_was_held_for_its_timestamp_is_passed_on_when_its_time_comes() {
     sender.publish(Topic::Blocks, &early);
     wait_until("it to be passed on", || observer.seen().gossip.contains(&(Topic::Blocks, early.clone())));
 }
+
+#[test]
+fn what_needs_a_later_version_is_neither_passed_on_nor_held_against_its_sender() {
+    let network = Network::default();
+    let (rig, _running) = follower(&network, "");
+    let [sender, observer] = [(); 2].map(|()| TestPeer::joined(network.spec.id, &rig.peer_address()));
+    let paying = transfers(&network, 2);
+    let operation = paying[0].unsigned.operation.clone();
+    let with_memo = network.sign_with_memo(&albatross_testkit::key("account", 3), 0, 1, operation, b"");
+    let mut of_format_3 = vec![with_memo.clone()].encode();
+    of_format_3[4] = 3;
+    let mut of_version_4 = network.micro(&network.start(), &[]).header;
+    of_version_4.version.0 = 4;
+
+    sender.publish(Topic::Blocks, &[&of_version_4.encode()[..], &of_format_3].concat());
+    sender.publish(Topic::Transactions, &of_format_3);
+    // A peer of the first release could not read this message, and would ban whoever passed it on.
+    sender.publish(Topic::Transactions, &[&paying[..], &[with_memo]].concat().encode());
+    wait_until("the old format to be passed on", || !lists_seen_by(&observer).is_empty());
+    assert_eq!(lists_seen_by(&observer), [paying]);
+    let verdicts = |kind: &str| rig.metric("gateway", &format!("albatross_gateway_gossip_total{{verdict=\"{kind}\"}}"));
+    wait_until("all three verdicts", || verdicts("ignored") + verdicts("invalid") == 3.0);
+    assert_eq!(verdicts("invalid"), 0.0);
+}

@@ -3,6 +3,7 @@
 
 mod access;
 mod api;
+mod books;
 #[cfg(target_os = "linux")]
 mod chaos;
 mod contracts;
@@ -14,6 +15,7 @@ mod everyday_commands;
 mod everyday_services;
 mod failover;
 mod faults;
+mod founders;
 mod gossip;
 mod harness;
 mod hostile_peers;
@@ -23,10 +25,13 @@ mod load;
 mod lost_answers;
 mod many_nodes;
 mod mixed;
+mod mixed_versions;
 mod move_signer;
 mod network;
 mod node_folder;
 mod operations;
+mod payout;
+mod payout_kills;
 mod proof;
 mod releases;
 mod replicas;

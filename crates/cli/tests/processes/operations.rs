@@ -124,7 +124,7 @@ fn flags_win_over_the_environment_which_wins_over_the_file() {
     check("store", "--set mempol_capacity=3", &[]).fails(2, "unknown field `mempol_capacity`");
     check("store", "--set mempool_capacity=many", &[]).fails(2, "mempool_capacity");
     check("store", "--set mempool_capacity=-1", &[]).fails(2, "mempool_capacity");
-    check("store", "--set max_version=65537", &[]).fails(2, "max_version must be from 1 to 2");
+    check("store", "--set max_version=65537", &[]).fails(2, "max_version must be from 1 to 3");
     check("store", "--set data_dir=", &[]).fails(2, "a path is empty");
     check("store", "", &[("ALBATROSS__P2P__PEERS", "x")]).fails(2, "(with ALBATROSS__P2P__PEERS)");
     check("signer", "--set grpc.transport=plaintext --set grpc.listen=0.0.0.0:1", &[]).fails(2, "loopback only");

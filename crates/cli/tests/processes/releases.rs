@@ -24,6 +24,9 @@ fn what_8522d23_stored_opens_whole_and_is_served_as_it_was() {
     let sent = devnet.run(&format!("tx send {key} --to {bob} --amount 1 --wait final --json")).json();
     assert_eq!(sent["status"], "final");
 
+    for address in [devnet.account(0), bob, devnet.validator(0), devnet.validator(1)] {
+        devnet.nodes[0].assert_changes_add_up(&address);
+    }
     check_snapshot(&devnet);
     check_metrics(&devnet, &expected["metrics"]);
     let routes = devnet.nodes[0].get("/openapi.json")["paths"].take();

@@ -10,7 +10,7 @@ trials![
     hex_of_the_wrong_length_or_digits_is_refused,
 ];
 
-const DOMAINS: [(Domain, &str); 29] = [
+const DOMAINS: [(Domain, &str); 30] = [
     (Domain::Address, "address"),
     (Domain::Attestation, "attestation"),
     (Domain::Body, "body"),
@@ -21,6 +21,7 @@ const DOMAINS: [(Domain, &str); 29] = [
     (Domain::Election, "election"),
     (Domain::Evidence, "evidence"),
     (Domain::Genesis, "genesis"),
+    (Domain::GenesisStatement, "genesis-statement"),
     (Domain::Header, "header"),
     (Domain::MerkleNode, "merkle-node"),
     (Domain::MerkleRoot, "merkle-root"),

@@ -1,4 +1,6 @@
-use albatross_crypto::{PublicKey, Signature, SignedMessage, SigningKey, verify_batch};
+use albatross_crypto::{
+    PublicKey, Signature, SignedMessage, SigningContext, SigningKey, verify_batch, verify_mixed_batch,
+};
 
 trials![
     signature_holds_for_its_key_and_message_only,
@@ -9,6 +11,7 @@ trials![
     batch_names_a_culprit_at_any_position,
     batch_names_every_kind_of_culprit_at_once,
     batch_with_repeated_keys_names_its_culprits,
+    contexts_share_a_batch_and_a_signature_holds_only_in_its_own,
 ];
 
 fn key(number: u8) -> SigningKey {
@@ -102,4 +105,20 @@ fn batch_with_repeated_keys_names_its_culprits() {
     let mut entries = repeating();
     (entries[0].signature, entries[3].signature) = (entries[3].signature, entries[0].signature);
     assert_eq!(culprits(&entries), [0, 3]);
+}
+
+fn contexts_share_a_batch_and_a_signature_holds_only_in_its_own() {
+    let contexts = [SigningContext::Albatross, SigningContext::Substrate];
+    let entry = |n: u8| {
+        let context = contexts[usize::from(n % 2)];
+        let signature = key(n % 3).sign_in(context, &[n]);
+        (context, SignedMessage { key: key(n % 3).public(), message: vec![n], signature })
+    };
+    let mut entries: Vec<_> = (0..8).map(entry).collect();
+    assert_eq!(verify_mixed_batch(&entries), [true; 8]);
+    assert!(key(1).public().verify_in_context(b"substrate", &[1], &entries[1].1.signature));
+
+    entries[0].0 = SigningContext::Substrate;
+    entries[5].0 = SigningContext::Albatross;
+    assert_eq!(verify_mixed_batch(&entries), [false, true, true, true, true, false, true, true]);
 }

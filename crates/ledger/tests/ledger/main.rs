@@ -20,3 +20,4 @@ mod stakers;
 mod transfers;
 mod upgrades;
 mod validators;
+mod version_three;

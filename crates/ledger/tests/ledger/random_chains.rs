@@ -1,8 +1,8 @@
 //! Seeded random chains of transactions, skips, proofs, macro blocks and reverts.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
-use albatross_ledger::{Executed, Position, State};
+use albatross_ledger::{Executed, Position, State, balance_changes};
 use albatross_testkit::{account, key, short_params};
 use albatross_trie::Trie;
 use albatross_types::*;
@@ -17,15 +17,18 @@ const PREIMAGE: Hash = Hash([7; 32]);
 const COVERAGE: &str = "Transfer CreateValidator UpdateValidator RetireValidator DeleteValidator CreateStaker \
     AddStake ChangeDelegation DeactivateStake WithdrawStake DeleteStaker CreateHtlc ClaimHtlc RefundHtlc ReleaseHtlc \
     CreateVesting WithdrawVested Deactivate Reactivate Version Fork DoubleProposal DoubleVote Penalty Reward Upgrade \
-    failure refusal revert";
+    failure refusal revert AddStakeFor memo Fee/Out Transfer/In Transfer/Out Reward/In Deposit/In Deposit/Out \
+    Stake/In Stake/Out Contract/In Contract/Out";
 
 #[test]
-fn random_chains_conserve_coins_and_revert_exactly() {
+fn random_chains_conserve_coins_account_for_every_balance_and_revert_exactly() {
     let mut seen = BTreeSet::new();
-    for (seed, batches_per_epoch) in [(1, 1), (2, 2), (3, 1), (4, 3)] {
+    for (seed, batches_per_epoch, version) in [(1, 1, 1), (2, 2, 1), (3, 1, 1), (4, 3, 1), (5, 1, 3), (6, 2, 3)] {
         println!("seed {seed}");
-        let chain = Chain::with(Params { slots: 32, batches_per_epoch, jail_epochs: 1, ..short_params() });
-        let mut run = Run { dice: Dice(seed), chain, past: Vec::new(), contracts: Vec::new(), seen };
+        let params = Params { slots: 32, batches_per_epoch, jail_epochs: 1, ..short_params() };
+        let chain = Chain::with_genesis(params, |genesis| genesis.format = version);
+        let mut run =
+            Run { dice: Dice(seed), chain, past: Vec::new(), changes: Vec::new(), contracts: Vec::new(), seen };
         (0..200).for_each(|_| run.step());
         run.replay_from(0);
         seen = run.seen;
@@ -38,6 +41,8 @@ struct Run {
     chain: Chain,
     /// Each earlier position, a copy of its entries from before it had a child, and that child.
     past: Vec<(Position, Entries, Block)>,
+    /// Those of each block in `past`.
+    changes: Vec<Vec<BalanceChange>>,
     contracts: Vec<Address>,
     seen: BTreeSet<String>,
 }
@@ -67,7 +72,27 @@ impl Run {
         for event in &outcome.events {
             self.seen.insert(if let Event::Jail { offence, .. } = event { variant(offence) } else { variant(event) });
         }
+        self.changes.push(balance_changes(&block.body.transactions, &outcome, self.chain.state().recorded_changes()));
         self.past.push((parent, before, block));
+        self.check_that_changes_add_up();
+    }
+
+    fn check_that_changes_add_up(&mut self) {
+        let genesis = self.chain.network.genesis.accounts.iter();
+        let mut sums: BTreeMap<_, _> = genesis.map(|it| (it.address, i128::from(it.balance.0))).collect();
+        for change in self.changes.iter().flatten() {
+            let sum = sums.entry(change.address).or_default();
+            *sum += change.signed_amount();
+            assert!(*sum >= 0 && change.amount != Amount::ZERO, "{change:?}");
+        }
+        for (address, sum) in &sums {
+            assert_eq!(*sum, self.chain.balance(*address).into(), "{address} at {}", self.chain.height());
+        }
+        // No address that the changes leave out has any coins.
+        let balances = self.chain.state().trie().entries_under(0).map(|(_, it)| Account::decode(it).unwrap().balance);
+        assert_eq!(balances.map(|balance| i128::from(balance.0)).sum::<i128>(), sums.values().sum());
+        let latest = self.changes.last().into_iter().flatten();
+        self.seen.extend(latest.map(|change| format!("{:?}/{:?}", change.reason, change.direction)));
     }
 
     /// Goes back a few blocks, checks that they apply again, and leaves them for another branch.
@@ -75,6 +100,8 @@ impl Run {
         let index = self.past.len().saturating_sub(1 + self.dice.index(6));
         self.replay_from(index);
         self.chain.head = self.past.drain(index..).next().unwrap().0;
+        self.changes.truncate(index);
+        self.check_that_changes_add_up();
         self.seen.insert("revert".into());
     }
 
@@ -109,6 +136,7 @@ impl Run {
             let result = match (builder.add_transaction(&transaction), &transaction.unsigned.operation) {
                 (Err(_), _) => "refusal".into(),
                 (Ok(Some(_)), _) => "failure".into(),
+                (Ok(None), _) if transaction.unsigned.memo().is_some() => "memo".into(),
                 (Ok(None), Operation::Signal { signal, .. }) => variant(signal),
                 (Ok(None), operation) => variant(operation),
             };
@@ -130,7 +158,15 @@ impl Run {
             _ => (user(number % 4), self.payment(account(number % 4))),
         };
         let nonce = self.chain.state().account(&Address::of_key(&key.public())).nonce;
-        self.chain.network.sign(&key, nonce, self.dice.below(50), operation)
+        let fee = self.dice.below(50);
+        match self.is_at_version_3() && self.dice.below(4) == 0 {
+            true => self.chain.network.sign_with_memo(&key, nonce, fee, operation, b"memo"),
+            false => self.chain.network.sign(&key, nonce, fee, operation),
+        }
+    }
+
+    fn is_at_version_3(&self) -> bool {
+        self.chain.head.tip.header.version == Version::THIRD
     }
 
     fn signal(&mut self, number: usize) -> Transaction {
@@ -157,6 +193,7 @@ impl Run {
         let amount = self.dice.amount();
         match self.dice.below(8) {
             0 => Operation::CreateStaker { validator, amount },
+            1 | 2 if self.is_at_version_3() => Operation::AddStakeFor { staker: account(self.dice.index(4)), amount },
             1 => Operation::AddStake { amount },
             2 => Operation::DeactivateStake { amount },
             3 | 4 => Operation::DeactivateStake { amount: staker.map_or(amount, |staker| staker.active) },

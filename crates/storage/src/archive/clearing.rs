@@ -12,7 +12,7 @@ pub(super) fn remove_own_files(archive: &Path) -> Result<(), DiskError> {
     remove_where(archive, |name| {
         let is_snapshot =
             name.strip_prefix("snap.").is_some_and(|rest| is_number(rest.trim_end_matches(".generating")));
-        is_snapshot || ["conf", "db", "state", "state.draft"].contains(&name)
+        is_snapshot || ["conf", "db", "genesis", "genesis.draft", "state", "state.draft"].contains(&name)
     })?;
     remove_where(&archive.join("blobs"), is_number)?;
     remove_where(&archive.join("index"), |name| {

@@ -3,13 +3,16 @@
 //! sled does not sync, so nothing here is trusted after a restart before it is checked against the log
 //! and the state root. A batch is written indexes first, then the checkpoint, then the state if that is due.
 
+mod changes;
 mod clearing;
+mod opening;
 mod pruning;
 mod reading;
 mod slow_write;
 mod state;
 
 use std::cell::RefCell;
+use std::collections::BTreeSet;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -19,8 +22,9 @@ use albatross_consensus::{ChainSpec, Tip};
 use albatross_disk::DiskError;
 use albatross_ledger::Position;
 use albatross_messages::{EpochRecord, EpochReport};
-use albatross_types::{Canonical, ChainId, Format, Height, MountainRange, Outcome};
+use albatross_types::{Address, BalanceChange, Canonical, ChainId, Direction, Format, Height, MountainRange, Outcome};
 use borsh::{BorshDeserialize, BorshSerialize};
+use opening::OpeningState;
 use state::StoredState;
 use tokio::sync::watch;
 
@@ -39,6 +43,8 @@ pub struct Archive {
     oldest: watch::Sender<Height>,
     /// That of the checkpoint, or an earlier one.
     state: StoredState,
+    /// The state after the first block.
+    opening: OpeningState,
     /// The checkpoint's height, and the hashes of the blocks up to it.
     height: Height,
     history: MountainRange,
@@ -65,12 +71,25 @@ pub struct FinalBatch {
     pub end: Position,
     /// The log's blocks after this place are the batch's descendants.
     pub place: Place,
+    /// Each block's changes of balances, apart from its fees and transfers.
+    pub(crate) recorded_changes: Vec<(Height, Arc<[BalanceChange]>)>,
+}
+
+impl FinalBatch {
+    fn payees(&self) -> BTreeSet<(Height, Address)> {
+        let mut payees = BTreeSet::new();
+        for (height, changes) in &self.recorded_changes {
+            let payments = changes.iter().filter(|change| change.direction == Direction::In);
+            payees.extend(payments.map(|change| (*height, change.address)));
+        }
+        payees
+    }
 }
 
 /// The last macro block that the indexes and the reports cover.
 #[derive(BorshSerialize, BorshDeserialize)]
 struct Checkpoint {
-    format: Format<3>,
+    format: Format<4>,
     chain_id: ChainId,
     tip: Tip,
     pruned_under: Height,
@@ -91,7 +110,7 @@ impl Archive {
         if path.exists() {
             match Self::restore(path, &sources, base.as_ref()) {
                 Ok(restored) => return Ok(restored),
-                Err(error) => tracing::warn!(%error, "the database is unusable; rebuilding it from the block log"),
+                Err(error) => tracing::warn!(%error, "the archive is of another release or unusable, so it is rebuilt"),
             }
             clearing::remove_own_files(path)?;
         }
@@ -127,6 +146,7 @@ impl Archive {
             }
         };
         logged(&tip)?;
+        archive.opening.check()?;
         let position = archive.state.read()?;
         let height = position.tip.header.height;
         let entry = logged(&position.tip)?;
@@ -150,7 +170,7 @@ impl Archive {
         let entries: Vec<_> = batch.blocks.iter().map(|(entry, _)| entry.clone()).collect();
         let prunes_here = self.sources.keep_epochs.filter(|_| params.is_election(height));
         if height > self.height {
-            self.index.add(&entries, prunes_here.is_some())?;
+            self.index.add(&entries, &batch.payees(), prunes_here.is_some())?;
             self.store_blocks(batch)?;
             if let Some((keep_epochs, last)) = prunes_here.zip(entries.last()) {
                 // The state on disk must not be older than the new base.
@@ -185,7 +205,7 @@ impl Archive {
     }
 
     /// The last block in its indexes.
-    pub(super) fn newest(&self) -> Height {
+    pub fn newest(&self) -> Height {
         self.height
     }
 
@@ -204,6 +224,10 @@ impl Archive {
             first,
             oldest: watch::Sender::new(height),
             state: StoredState::new(path, sources.spec.id),
+            opening: match base {
+                Some(_) => OpeningState::of_base(&sources.bases),
+                None => OpeningState::of_genesis(path, sources.spec.id),
+            },
             height,
             history: MountainRange::default(),
             pruned_under: height,
@@ -219,6 +243,9 @@ impl Archive {
         writer.finish()?;
         self.history = history;
         self.pruned_under = root.height();
+        if root.height() == Height(0) {
+            self.opening.write_genesis(&root.position.state)?;
+        }
         self.state.write(&root.position)?;
         self.store_checkpoint(&[], &root.position)
     }
@@ -232,6 +259,9 @@ impl Archive {
             writer.put(Key::Block(height), &StoredBlock { place: *place, outcome, regular_blocks });
             writer.put(Key::BlockHash(entry.hash), &height);
             self.history.push_noting(entry.hash, |subtree, hash| writer.put(Key::Subtree(subtree), &hash));
+        }
+        for (height, changes) in batch.recorded_changes.iter().filter(|(_, changes)| !changes.is_empty()) {
+            writer.put(Key::RecordedChanges(*height), &changes.to_vec());
         }
         writer.finish()
     }

@@ -6,6 +6,7 @@ use albatross_ledger::State;
 use albatross_light::Anchor;
 use albatross_types::{Hash, Height, MountainRange, Subtree};
 
+use super::opening::OpeningState;
 use super::{Archive, FinalBatch};
 use crate::base::Base;
 use crate::database::Key;
@@ -57,6 +58,7 @@ impl Archive {
                 writer.remove(Key::BlockHash(hash));
             }
             writer.remove(Key::Block(height));
+            writer.remove(Key::RecordedChanges(height));
             // A proof of a later block needs the subtrees that this one completes, but not their halves.
             let halves = Subtree::ending_at(height.0).filter_map(Subtree::children).flatten();
             halves.for_each(|half| writer.remove(Key::Subtree(half)));
@@ -71,6 +73,7 @@ impl Archive {
 
     fn adopt(&mut self, base: &Base) -> Result<(), DiskError> {
         self.first = base.entry();
+        self.opening = OpeningState::of_base(&self.sources.bases);
         self.oldest.send_replace(base.height());
         self.index.prune(base.height())?;
         self.sources.log.prune(base.place)

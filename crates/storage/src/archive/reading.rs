@@ -53,7 +53,7 @@ impl Archive {
         Ok(shown.last().copied().filter(|_| shown.len() < places.len()))
     }
 
-    fn pruned(&self) -> HistoryError {
+    pub(super) fn pruned(&self) -> HistoryError {
         HistoryError::Pruned { oldest: self.oldest() }
     }
 }

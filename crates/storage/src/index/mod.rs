@@ -10,6 +10,7 @@ mod run;
 mod tests;
 
 use std::cmp::Reverse;
+use std::collections::BTreeSet;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -56,8 +57,14 @@ impl TransactionIndex {
 
     /// Adds a final batch durably. Blocks that it has already are left out, so a replay adds nothing.
     ///
+    /// `payees` are the addresses that each block pays, perhaps with no transaction naming them.
     /// The runs up to a batch that `seals` are never merged with later ones, so that they can be pruned.
-    pub fn add(&mut self, batch: &[Arc<Entry>], seals: bool) -> Result<(), DiskError> {
+    pub fn add(
+        &mut self,
+        batch: &[Arc<Entry>],
+        payees: &BTreeSet<(Height, Address)>,
+        seals: bool,
+    ) -> Result<(), DiskError> {
         let (Some(start), Some(end)) = (batch.first(), batch.last()) else { return Ok(()) };
         let first = self.runs.last().map_or(start.block.header.height, |run| run.span.last.next());
         let last = end.block.header.height;
@@ -71,7 +78,9 @@ impl TransactionIndex {
                 addresses.extend(named.iter().map(|address| Posting::new(self.address_key(address), place)));
             }
         }
-        if !hashes.is_empty() {
+        let new_payees = payees.iter().filter(|(height, _)| *height >= first);
+        addresses.extend(new_payees.map(|(height, address)| Posting::new(self.payee_key(address), (*height, 0))));
+        if !addresses.is_empty() {
             self.runs.push(self.folder.create(Span { first, last, is_sealed: seals }, [hashes, addresses])?);
             return self.merge();
         }
@@ -94,6 +103,18 @@ impl TransactionIndex {
         limit: usize,
     ) -> Result<Vec<(Height, u32)>, DiskError> {
         self.find(Section::Addresses, self.address_key(address), before, limit)
+    }
+
+    /// The first block, from `from` on, that may name or pay `address`.
+    pub fn next_block_of(&self, address: &Address, from: Height) -> Result<Option<Height>, DiskError> {
+        let keys = [self.address_key(address), self.payee_key(address)];
+        for run in self.runs.iter().filter(|run| run.span.last >= from) {
+            let [named, paid] = keys.map(|key| self.folder.first_height(run, key, from));
+            if let Some(height) = named?.into_iter().chain(paid?).min() {
+                return Ok(Some(height));
+            }
+        }
+        Ok(None)
     }
 
     /// Removes the runs that end at or before `through`. That is all up to there, if a batch sealed it.
@@ -154,6 +175,11 @@ impl TransactionIndex {
     /// Hashed, since a sender can name any address, and so one that starts as another does.
     fn address_key(&self, address: &Address) -> u64 {
         key_of(&Hash::untagged(&[&self.chain_id.0[..], &address.0].concat()))
+    }
+
+    /// It differs from the address's own key, so that rewards do not stand in the way of a list of transactions.
+    fn payee_key(&self, address: &Address) -> u64 {
+        !self.address_key(address)
     }
 }
 

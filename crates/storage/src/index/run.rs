@@ -54,6 +54,14 @@ pub(super) enum Section {
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Posting(u128);
 
+/// The sorted postings of one section of a run.
+struct OpenSection {
+    path: PathBuf,
+    file: File,
+    start: u64,
+    count: u64,
+}
+
 #[derive(BorshSerialize, BorshDeserialize)]
 struct Header {
     first: Height,
@@ -132,29 +140,30 @@ impl RunFolder {
         bound: Posting,
         limit: usize,
     ) -> Result<Vec<(Height, u32)>, DiskError> {
-        let path = self.path_of(run.span);
-        let file = File::open(&path).map_err(DiskError::at(&path))?;
-        let skipped: u64 = run.counts[..section as usize].iter().sum();
-        let read = |at: u64| {
-            let mut bytes = [0; POSTING_BYTES as usize];
-            file.read_exact_at(&mut bytes, self.start + (skipped + at) * POSTING_BYTES)
-                .map_err(DiskError::at(&path))?;
-            Ok::<_, DiskError>(Posting(u128::from_be_bytes(bytes)))
-        };
-        let mut low = 0;
-        let mut high = run.counts[section as usize];
-        while low < high {
-            let middle = low.midpoint(high);
-            if read(middle)? < bound { low = middle + 1 } else { high = middle }
-        }
+        let postings = self.read_section(run, section)?;
         let mut places = Vec::new();
-        for at in (0..low).rev().take(limit) {
-            match read(at)? {
+        for at in (0..postings.count_under(bound)?).rev().take(limit) {
+            match postings.get(at)? {
                 posting if posting.key() == bound.key() => places.push(posting.place()),
                 _ => break,
             }
         }
         Ok(places)
+    }
+
+    /// The first height, from `from` on, at which `run` has an address posting with `key`.
+    pub fn first_height(&self, run: &Run, key: u64, from: Height) -> Result<Option<Height>, DiskError> {
+        let postings = self.read_section(run, Section::Addresses)?;
+        let at = postings.count_under(Posting::new(key, (from, 0)))?;
+        let first = (at < postings.count).then(|| postings.get(at)).transpose()?;
+        Ok(first.filter(|posting| posting.key() == key).map(|posting| posting.place().0))
+    }
+
+    fn read_section(&self, run: &Run, section: Section) -> Result<OpenSection, DiskError> {
+        let path = self.path_of(run.span);
+        let file = File::open(&path).map_err(DiskError::at(&path))?;
+        let skipped: u64 = run.counts[..section as usize].iter().sum();
+        Ok(OpenSection { path, file, start: self.start + skipped * POSTING_BYTES, count: run.counts[section as usize] })
     }
 
     pub fn path_of(&self, Span { first, last, is_sealed }: Span) -> PathBuf {
@@ -197,6 +206,24 @@ impl RunFolder {
 
     fn sync(&self) -> Result<(), DiskError> {
         File::open(&self.path).and_then(|folder| folder.sync_all()).map_err(DiskError::at(&self.path))
+    }
+}
+
+impl OpenSection {
+    fn get(&self, at: u64) -> Result<Posting, DiskError> {
+        let mut bytes = [0; POSTING_BYTES as usize];
+        self.file.read_exact_at(&mut bytes, self.start + at * POSTING_BYTES).map_err(DiskError::at(&self.path))?;
+        Ok(Posting(u128::from_be_bytes(bytes)))
+    }
+
+    fn count_under(&self, bound: Posting) -> Result<u64, DiskError> {
+        let mut low = 0;
+        let mut high = self.count;
+        while low < high {
+            let middle = low.midpoint(high);
+            if self.get(middle)? < bound { low = middle + 1 } else { high = middle }
+        }
+        Ok(low)
     }
 }
 

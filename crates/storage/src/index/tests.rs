@@ -44,7 +44,7 @@ impl Rig {
     /// Adds a batch with a block of each size.
     fn add(&mut self, sizes: &[u64], seals: bool) -> Vec<Arc<Entry>> {
         let batch: Vec<_> = sizes.iter().map(|size| self.next_block(*size)).collect();
-        self.index.add(&batch, seals).unwrap();
+        self.index.add(&batch, &Default::default(), seals).unwrap();
         batch
     }
 
@@ -89,6 +89,8 @@ impl Rig {
                 let expected: Vec<_> = named.map(|(place, ..)| *place).take(limit).collect();
                 assert_eq!(self.index.by_address(&address, before, limit).unwrap(), expected, "{before:?} {limit}");
             }
+            let next = self.model.iter().find(|((at, _), _, all)| *at >= height && all.contains(&address));
+            assert_eq!(self.index.next_block_of(&address, height).unwrap(), next.map(|((at, _), ..)| *at));
         }
     }
 }
@@ -109,7 +111,7 @@ fn it_answers_as_a_plain_list_does_through_merges_replays_pruning_and_restarts()
             if rig.below(4) == 0 {
                 let files = rig.files();
                 rig.reopen().unwrap();
-                batches.iter().for_each(|(batch, seals)| rig.index.add(batch, *seals).unwrap());
+                batches.iter().for_each(|(batch, seals)| rig.index.add(batch, &Default::default(), *seals).unwrap());
                 assert!(rig.files() == files, "seed {seed}: a replay in round {round} changed the files");
             }
             if sealed.len() > 2 {

@@ -104,9 +104,9 @@ fn length_prefixes_of_gigabytes_are_errors() {
 #[test]
 fn another_format_version_is_named() {
     let mut bytes = transfer().encode();
-    bytes[0] = 2;
+    bytes[0] = 3;
     let error = Transaction::decode(&bytes).unwrap_err();
-    assert_eq!(error.to_string(), "malformed Transaction: format version 2, but this release reads version 1");
+    assert_eq!(error.to_string(), "malformed Transaction: format version 3, but this release reads versions 1 and 2");
 }
 
 #[test]

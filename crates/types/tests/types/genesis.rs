@@ -29,7 +29,8 @@ fn genesis_comes_back_from_text_and_refuses_unknown_fields() {
 
 #[test]
 fn another_format_bad_parameters_or_no_validator_are_refused() {
-    assert_eq!(verdict(|genesis| genesis.format = 2), Err(GenesisError::Format(2)));
+    assert_eq!(verdict(|genesis| genesis.format = 0), Err(GenesisError::Format(0)));
+    assert_eq!(verdict(|genesis| genesis.format = 4), Err(GenesisError::Format(4)));
     assert_eq!(verdict(|genesis| genesis.validators.clear()), Err(GenesisError::NoValidator));
     let error = verdict(|genesis| genesis.params.upgrade_threshold_percent = 50).unwrap_err();
     assert_eq!(error.to_string(), "params.upgrade_threshold_percent is 50, but must be from 51 to 99");

@@ -4,6 +4,7 @@ mod decoding;
 mod encodings;
 mod genesis;
 mod hashes;
+mod memos;
 mod merkle;
 mod overlay;
 mod params;

@@ -93,20 +93,21 @@ impl Block {
     responses((status = 200, body = Block), (status = "default", body = ErrorBody))
 )]
 pub(super) async fn block(api: Data<Api>, name: Path<String>) -> Answer<Block> {
+    Ok(Json(Block::new(&api.spec.params, summary(&api, parse_block(&name)?).await?)))
+}
+
+pub(super) fn parse_block(name: &str) -> Result<BlockRef, ApiError> {
     // A hash may be all digits, so it is tried first: no height is 64 digits long.
-    let block = match (name.as_str(), name.parse(), name.parse()) {
-        ("head", ..) => BlockRef::Head,
-        ("finalized", ..) => BlockRef::Finalized,
-        (_, Ok(hash), _) => BlockRef::Hash(hash),
-        (_, _, Ok(height)) => BlockRef::Height(Height(height)),
-        _ => {
-            return Err(ApiError::bad_request(
-                "bad_block",
-                "name a block by its height, its hash of 64 hex digits, head or finalized",
-            ));
-        }
-    };
-    Ok(Json(Block::new(&api.spec.params, summary(&api, block).await?)))
+    match (name, name.parse(), name.parse()) {
+        ("head", ..) => Ok(BlockRef::Head),
+        ("finalized", ..) => Ok(BlockRef::Finalized),
+        (_, Ok(hash), _) => Ok(BlockRef::Hash(hash)),
+        (_, _, Ok(height)) => Ok(BlockRef::Height(Height(height))),
+        _ => Err(ApiError::bad_request(
+            "bad_block",
+            "name a block by its height, its hash of 64 hex digits, head or finalized",
+        )),
+    }
 }
 
 pub(super) async fn summary(api: &Api, block: BlockRef) -> Result<BlockSummary, tonic::Status> {

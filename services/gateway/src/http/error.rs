@@ -9,6 +9,9 @@ use serde::Serialize;
 use tonic::{Code, Status};
 use utoipa::ToSchema;
 
+const USUAL_PAGE: u32 = 100;
+const LONG_PAGE: u32 = 1_000;
+
 #[derive(Debug)]
 pub(super) struct ApiError {
     status: StatusCode,
@@ -79,7 +82,7 @@ impl ApiError {
     /// A browser's `EventSource` gives up for good at any status but 200, so it is told to come back in its own terms.
     pub fn response_to(&self, request: &HttpRequest) -> HttpResponse {
         let is_event_source = request.headers().get(header::ACCEPT).is_some_and(|accept| accept == "text/event-stream")
-            && request.path() == "/v1/events";
+            && request.path().starts_with("/v1/events");
         match self.status {
             StatusCode::TOO_MANY_REQUESTS if is_event_source => HttpResponse::Ok()
                 .content_type("text/event-stream")
@@ -111,6 +114,10 @@ impl From<Status> for ApiError {
             Code::DataLoss | Code::InvalidArgument => {
                 Self::new(StatusCode::INTERNAL_SERVER_ERROR, "internal", status.message())
             }
+            Code::Unimplemented => {
+                let message = "this node's store is of an older release, which lacks this route; upgrade it";
+                Self::new(StatusCode::SERVICE_UNAVAILABLE, "unavailable", message)
+            }
             _ => Self::unavailable(),
         }
     }
@@ -138,9 +145,15 @@ pub(super) fn parse_address(text: &str) -> Result<Address, ApiError> {
 
 /// How long a page of a list may be.
 pub(super) fn parse_limit(limit: Option<u32>) -> Result<u32, ApiError> {
-    const MAX_PAGE: u32 = 100;
-    match limit.unwrap_or(MAX_PAGE) {
-        limit @ 1..=MAX_PAGE => Ok(limit),
-        _ => Err(ApiError::bad_request("bad_query", format!("limit must be from 1 to {MAX_PAGE}"))),
-    }
+    limit_up_to(USUAL_PAGE, limit)
+}
+
+/// [`parse_limit`], for the lists that a program reads whole.
+pub(super) fn parse_long_limit(limit: Option<u32>) -> Result<u32, ApiError> {
+    limit_up_to(LONG_PAGE, limit)
+}
+
+fn limit_up_to(most: u32, limit: Option<u32>) -> Result<u32, ApiError> {
+    let limit = Some(limit.unwrap_or(USUAL_PAGE)).filter(|limit| (1..=most).contains(limit));
+    limit.ok_or_else(|| ApiError::bad_request("bad_query", format!("limit must be from 1 to {most}")))
 }

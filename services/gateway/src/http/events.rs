@@ -3,16 +3,11 @@
 //! Events are derived from the chain and never queued. An id names a block and how many of its events
 //! the client has had, so a stream resumes on any node, however long it was away.
 
-use std::convert::Infallible;
-use std::time::Duration;
-
-use actix_web::http::Method;
-use actix_web::web::{Bytes, Data, Query};
+use actix_web::web::{Data, Query};
 use actix_web::{HttpRequest, HttpResponse};
 use albatross_messages::{BlockRef, ChainStep};
 use albatross_proto::store::FollowChainRequest;
 use albatross_types::{BlockId, BlockSummary, Height, Params};
-use futures::{StreamExt, stream};
 use serde::Deserialize;
 use serde_json::{Value, json};
 use tonic::{Code, Status};
@@ -20,12 +15,10 @@ use utoipa::IntoParams;
 
 use super::blocks::summary;
 use super::error::{ApiError, ErrorBody};
+use super::event_stream::{self, RETRY_PAUSE, Source};
 use super::schemas::SentEvent;
 use super::{Api, Limits};
 
-/// A comment is sent after this long without an event, which also finds clients that have gone.
-const KEEPALIVE: Duration = Duration::from_secs(15);
-const RETRY_PAUSE: Duration = Duration::from_millis(500);
 /// As the count in an id: the client has had all of the block's events.
 const WHOLE_BLOCK: usize = u32::MAX as usize;
 
@@ -84,17 +77,9 @@ async fn open(
     request: &HttpRequest,
     from: Option<u64>,
 ) -> Result<HttpResponse, ApiError> {
-    let place =
-        api.event_streams.clone().try_acquire_owned().map_err(|_| ApiError::busy("too many event streams are open"))?;
-    let place = (place, limits.admit_stream(limits.client_of(request))?);
-    let cursor = match request.headers().get("last-event-id").filter(|id| !id.is_empty()) {
-        Some(id) => id
-            .to_str()
-            .ok()
-            .and_then(parse_id)
-            .ok_or_else(|| ApiError::bad_request("bad_event_id", "Last-Event-ID is not an id from this API"))?,
-        None => Cursor::Before(from.map_or(BlockRef::Head, |height| BlockRef::Height(Height(height)))),
-    };
+    let place = event_stream::take_place(&api, limits, request)?;
+    let start = Cursor::Before(from.map_or(BlockRef::Head, |height| BlockRef::Height(Height(height))));
+    let cursor = event_stream::last_event_id(request, parse_id)?.unwrap_or(start);
     let mut follower = Follower { api, cursor };
     // The stream opens even while the store is away, and its events start when that is back.
     let first = match follower.cursor {
@@ -108,26 +93,11 @@ async fn open(
         },
         _ => String::new(),
     };
-
-    let mut response = HttpResponse::Ok();
-    response.content_type("text/event-stream");
-    response.insert_header(("cache-control", "no-store"));
-    // Without this, nginx holds the events back until its buffer is full.
-    response.insert_header(("x-accel-buffering", "no"));
-    let open = (request.method() != Method::HEAD).then_some((follower, place));
-    let rest = stream::unfold(open, |open| async move {
-        let (mut follower, place) = open?;
-        match tokio::time::timeout(KEEPALIVE, follower.next_events()).await.unwrap_or_else(|_| Ok(":\n\n".into())) {
-            Ok(text) => Some((text, Some((follower, place)))),
-            Err(status) => Some((follower.last_words(&status), None)),
-        }
-    });
-    let body = stream::iter([format!(":\n\n{first}")]).chain(rest).map(|text| Ok::<_, Infallible>(Bytes::from(text)));
-    Ok(response.streaming(body))
+    Ok(event_stream::respond(request, &first, follower, place))
 }
 
-impl Follower {
-    /// Waits until there are events. Fails if the next block is pruned, or the first one does not exist.
+impl Source for Follower {
+    /// Fails if the next block is pruned, or the first one does not exist.
     async fn next_events(&mut self) -> Result<String, Status> {
         let mut views = self.api.view.clone();
         loop {
@@ -153,6 +123,18 @@ impl Follower {
         }
     }
 
+    /// A client that has had no event yet gets the error as a status when it comes back.
+    fn last_words(&self, error: &Status) -> String {
+        let pruned = json!({ "type": "pruned", "message": error.message() });
+        match self.cursor {
+            Cursor::Before(_) => ":\n\n".into(),
+            Cursor::Within { block, had } => render(block, had, pruned),
+            Cursor::After(block) => render(block, WHOLE_BLOCK, pruned),
+        }
+    }
+}
+
+impl Follower {
     /// The events that the store has after the cursor, which moves past them. It can be cancelled and loses nothing.
     async fn advance(&mut self) -> Result<String, Status> {
         let params = &self.api.spec.params;
@@ -183,16 +165,6 @@ impl Follower {
         text.extend(blocks.iter().map(|block| render_block(params, block, 0)));
         self.cursor = Cursor::After(blocks.last().map(BlockSummary::id).or(revert_to).unwrap_or(last));
         Ok(text)
-    }
-
-    /// A client that has had no event yet gets the error as a status when it comes back.
-    fn last_words(&self, error: &Status) -> String {
-        let pruned = json!({ "type": "pruned", "message": error.message() });
-        match self.cursor {
-            Cursor::Before(_) => ":\n\n".into(),
-            Cursor::Within { block, had } => render(block, had, pruned),
-            Cursor::After(block) => render(block, WHOLE_BLOCK, pruned),
-        }
     }
 }
 

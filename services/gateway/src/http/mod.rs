@@ -4,10 +4,12 @@ mod accounts;
 mod allowances;
 mod blocks;
 mod chain;
+mod changes;
 mod consensus;
 mod console;
 mod cors;
 mod error;
+mod event_stream;
 mod events;
 mod fetch;
 mod forwarding;
@@ -100,14 +102,18 @@ type Answer<T> = Result<web::Json<T>, ApiError>;
         chain::upgrade,
         chain::proof,
         blocks::block,
+        transactions::of_block,
         accounts::account,
+        changes::changes,
         transactions::of_address,
         validators::list,
         validators::validator,
+        validators::stakers,
         validators::epoch,
         transactions::submit,
         transactions::transaction,
         events::events,
+        changes::change_events,
         fetch::fetch
     )
 )]
@@ -199,14 +205,18 @@ pub(crate) fn serve(
             .service(get("/v1/upgrade", chain::upgrade))
             .service(get("/v1/proof", chain::proof))
             .service(get("/v1/blocks/{block}", blocks::block))
+            .service(get("/v1/blocks/{block}/transactions", transactions::of_block))
             .service(get("/v1/accounts/{address}", accounts::account))
+            .service(get("/v1/accounts/{address}/changes", changes::changes))
             .service(get("/v1/accounts/{address}/transactions", transactions::of_address))
             .service(get("/v1/validators", validators::list))
             .service(get("/v1/validators/{address}", validators::validator))
+            .service(get("/v1/validators/{address}/stakers", validators::stakers))
             .service(get("/v1/validators/{address}/epochs/{epoch}", validators::epoch))
             .service(only("POST", web::resource("/v1/transactions").post(transactions::submit)))
             .service(get("/v1/transactions/{hash}", transactions::transaction))
             .service(get("/v1/events", events::events))
+            .service(get("/v1/events/changes", changes::change_events))
             .service(
                 only("POST", web::resource("/v1/fetch").post(fetch::fetch))
                     .route(web::method(Method::OPTIONS).to(HttpResponse::NoContent))

@@ -30,6 +30,12 @@ string_schema!(
 );
 string_schema!(HashText, "Hash", "32 bytes in hex.", "^[0-9a-f]{64}$");
 string_schema!(AmountText, "Amount", "Coins in the smallest unit, up to 2^64 - 1.", "^[0-9]{1,20}$");
+string_schema!(
+    CursorText,
+    "Cursor",
+    "A place among the changes. A height alone is that block's end.",
+    "^[0-9]{1,19}(-[0-9]{1,9})?$"
+);
 
 /// A body that is not text.
 #[derive(ToSchema)]

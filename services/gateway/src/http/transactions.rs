@@ -6,13 +6,16 @@ use actix_web::HttpRequest;
 use actix_web::web::{Data, Json, Path, Payload, Query};
 use albatross_crypto::parse_hex;
 use albatross_messages::{Admission, Inclusion, TransactionStatus};
-use albatross_proto::all;
-use albatross_proto::store::{GetTransactionRequest, ListTransactionsRequest, Place};
-use albatross_types::{Address, Canonical, Hash, Operation};
+use albatross_proto::store::{
+    GetBlockRequest, GetTransactionRequest, ListBlockTransactionsRequest, ListTransactionsRequest, Place,
+};
+use albatross_proto::{all, required};
+use albatross_types::{Address, BlockId, Canonical, Hash, Operation};
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
-use super::error::{ApiError, ErrorBody, Problem, parse_address, parse_limit};
+use super::blocks::parse_block;
+use super::error::{ApiError, ErrorBody, Problem, parse_address, parse_limit, parse_long_limit};
 use super::schemas::{AddressText, AmountText, HashText};
 use super::small_submissions::{SMALL_BODY_BYTES, is_small_submission, submit_to};
 use super::{Answer, Api, Limits};
@@ -73,6 +76,8 @@ pub(super) struct Transaction {
     #[schema(value_type = AmountText)]
     fee: String,
     expiry_height: Option<u64>,
+    /// In hex. Null in format 1, which has none.
+    memo: Option<String>,
     /// A `type` such as `transfer`, and that operation's fields.
     #[schema(value_type = Object)]
     operation: Operation,
@@ -99,6 +104,29 @@ pub(super) struct Page {
     next: Option<String>,
     /// Any under this height were pruned.
     oldest_height: u64,
+}
+
+#[derive(Deserialize, IntoParams)]
+#[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
+pub(super) struct BlockPaging {
+    /// The position of the first transaction, from 0: the `next` of the page before.
+    #[param(maximum = 4294967295u32)]
+    from: Option<u32>,
+    /// From 1 to 1,000. The default is 100.
+    #[param(minimum = 1, maximum = 1000)]
+    limit: Option<u32>,
+}
+
+#[derive(Serialize, ToSchema)]
+pub(super) struct BlockPage {
+    height: u64,
+    /// Ask for further pages by this hash, since a block that is not final can be replaced.
+    #[schema(value_type = HashText)]
+    hash: String,
+    transactions: Vec<Transaction>,
+    /// Null on the last page.
+    next: Option<u32>,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -181,6 +209,30 @@ pub(super) async fn of_address(api: Data<Api>, address: Path<String>, paging: Qu
     }))
 }
 
+/// A main-chain block's transactions in full, with their receipts.
+#[utoipa::path(
+    get, path = "/v1/blocks/{block}/transactions",
+    params((
+        "block" = String, Path, description = "A height, a hash, `head` or `finalized`",
+        pattern = "^(head|finalized|[0-9]{1,19}|[0-9a-f]{64})$"
+    ), BlockPaging),
+    responses((status = 200, body = BlockPage), (status = "default", body = ErrorBody))
+)]
+pub(super) async fn of_block(api: Data<Api>, name: Path<String>, paging: Query<BlockPaging>) -> Answer<BlockPage> {
+    let block = Some(GetBlockRequest { block: Some(parse_block(&name)?.into()) });
+    let from = paging.from.unwrap_or(0);
+    let limit = parse_long_limit(paging.limit)?;
+    let page = api.store().list_block_transactions(ListBlockTransactionsRequest { block, from, limit }).await?;
+    let page = page.into_inner();
+    let block: BlockId = required("block", page.block)?;
+    Ok(Json(BlockPage {
+        height: block.height.0,
+        hash: block.hash.to_string(),
+        transactions: all(page.transactions)?.into_iter().map(describe).collect(),
+        next: page.has_more.then(|| from.saturating_add(limit)),
+    }))
+}
+
 fn describe(TransactionStatus { transaction, inclusion }: TransactionStatus) -> Transaction {
     let hash = transaction.hash();
     let raw = hex::encode(transaction.encode());
@@ -212,6 +264,7 @@ fn describe(TransactionStatus { transaction, inclusion }: TransactionStatus) -> 
         nonce: unsigned.nonce,
         fee: unsigned.fee.to_string(),
         expiry_height: unsigned.expiry.map(|height| height.0),
+        memo: unsigned.memo().map(ToString::to_string),
         operation: unsigned.operation,
         raw,
     }

@@ -2,13 +2,13 @@
 
 use actix_web::web::{Data, Json, Path, Query};
 use albatross_messages::{EpochReport, ValidatorInfo};
-use albatross_proto::all;
-use albatross_proto::store::{GetEpochReportRequest, ListValidatorsRequest};
+use albatross_proto::store::{GetEpochReportRequest, ListStakersRequest, ListValidatorsRequest};
+use albatross_proto::{all, canonical};
 use albatross_types::{Height, Inactivity, Params, ValidatorStatus};
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
-use super::error::{ApiError, ErrorBody, parse_address};
+use super::error::{ApiError, ErrorBody, parse_address, parse_long_limit};
 use super::schemas::{AddressText, AmountText};
 use super::{Answer, Api};
 
@@ -56,6 +56,8 @@ pub(super) struct Epoch {
     #[schema(value_type = AddressText)]
     validator: String,
     epoch: u64,
+    /// True once the epoch's last reward is paid, a batch after its end. Nothing here changes from then on.
+    complete: bool,
     slots: u16,
     /// In the snapshot that elected this epoch.
     #[schema(value_type = AmountText)]
@@ -88,6 +90,40 @@ struct Delegator {
 pub(super) struct Paging {
     /// Counts from 0.
     page: Option<u32>,
+}
+
+#[derive(Serialize, ToSchema)]
+pub(super) struct Stakers {
+    /// The block whose state this is.
+    height: u64,
+    stakers: Vec<Staker>,
+    /// To pass as `after`. Null on the last page.
+    #[schema(value_type = Option<AddressText>)]
+    next: Option<String>,
+}
+
+#[derive(Serialize, ToSchema)]
+struct Staker {
+    #[schema(value_type = AddressText)]
+    address: String,
+    #[schema(value_type = AmountText)]
+    active: String,
+    #[schema(value_type = AmountText)]
+    inactive: String,
+    /// The first height at which the inactive stake can be withdrawn or moved.
+    release_height: u64,
+}
+
+#[derive(Deserialize, IntoParams)]
+#[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
+pub(super) struct StakerPaging {
+    /// The `next` of the page before.
+    #[param(value_type = Option<AddressText>)]
+    after: Option<String>,
+    /// From 1 to 1,000. The default is 100.
+    #[param(minimum = 1, maximum = 1000)]
+    limit: Option<u32>,
 }
 
 impl Validator {
@@ -143,22 +179,52 @@ pub(super) async fn validator(api: Data<Api>, address: Path<String>) -> Answer<V
     found.map(Json).ok_or_else(|| ApiError::not_found(format!("{address} is not a validator")))
 }
 
+/// Those who have stake with a validator at the head, in order of address. A deleted validator can still have some.
+#[utoipa::path(
+    get, path = "/v1/validators/{address}/stakers", params(("address" = AddressText, Path), StakerPaging),
+    responses((status = 200, body = Stakers), (status = "default", body = ErrorBody))
+)]
+pub(super) async fn stakers(api: Data<Api>, address: Path<String>, paging: Query<StakerPaging>) -> Answer<Stakers> {
+    let request = ListStakersRequest {
+        validator: parse_address(&address)?.to_string(),
+        after: paging.after.as_deref().map(parse_address).transpose()?.map(|after| after.to_string()),
+        limit: parse_long_limit(paging.limit)?,
+    };
+    let answer = api.store().list_stakers(request).await?.into_inner();
+    let found: Vec<albatross_types::Staker> = canonical("stakers", &answer.stakers)?;
+    let stakers = found.iter().map(|staker| Staker {
+        address: staker.address.to_string(),
+        active: staker.active.to_string(),
+        inactive: staker.inactive.to_string(),
+        release_height: staker.release.0,
+    });
+    let next = found.last().filter(|_| answer.has_more).map(|last| last.address.to_string());
+    Ok(Json(Stakers { height: answer.height, stakers: stakers.collect(), next }))
+}
+
 /// A validator's slots, blocks, rewards and delegators in one epoch.
 #[utoipa::path(
-    get, path = "/v1/validators/{address}/epochs/{epoch}", params(("address" = AddressText, Path), ("epoch" = u64, Path), Paging),
+    get, path = "/v1/validators/{address}/epochs/{epoch}", 
+    params(("address" = AddressText, Path), (
+        "epoch" = String, Path, description = "A number, or `latest` for the latest complete epoch",
+        pattern = "^(latest|[0-9]{1,19})$"
+    ), Paging),
     responses((status = 200, body = Epoch), (status = "default", body = ErrorBody))
 )]
-pub(super) async fn epoch(api: Data<Api>, path: Path<(String, u64)>, paging: Query<Paging>) -> Answer<Epoch> {
+pub(super) async fn epoch(api: Data<Api>, path: Path<(String, String)>, paging: Query<Paging>) -> Answer<Epoch> {
     let validator = parse_address(&path.0)?.to_string();
-    let epoch = path.1;
+    let epoch = parse_epoch(&api, &path.1)?;
     let page = paging.page.unwrap_or(0);
     let request = GetEpochReportRequest { validator: validator.clone(), epoch, page };
-    let EpochReport { record, delegations } = api.store().get_epoch_report(request).await?.into_inner().try_into()?;
+    let answer = api.store().get_epoch_report(request).await?.into_inner();
+    let complete = answer.complete;
+    let EpochReport { record, delegations } = answer.try_into()?;
     let delegators =
         delegations.iter().map(|each| Delegator { address: each.staker.to_string(), stake: each.stake.to_string() });
     Ok(Json(Epoch {
         validator,
         epoch,
+        complete,
         slots: record.slots,
         stake: record.stake.to_string(),
         blocks_produced: record.produced,
@@ -171,4 +237,14 @@ pub(super) async fn epoch(api: Data<Api>, path: Path<(String, u64)>, paging: Que
             .checked_add(1)
             .filter(|next| u64::from(*next) * (EpochReport::PAGE_SIZE as u64) < record.delegators),
     }))
+}
+
+fn parse_epoch(api: &Api, text: &str) -> Result<u64, ApiError> {
+    if text != "latest" {
+        return text.parse().map_err(|_| ApiError::bad_request("bad_path", "name an epoch by its number, or latest"));
+    }
+    match api.spec.params.last_complete_epoch(api.view()?.finalized.height).0 {
+        0 => Err(ApiError::not_found("no epoch is complete yet; the first is, one batch after its end")),
+        epoch => Ok(epoch),
+    }
 }

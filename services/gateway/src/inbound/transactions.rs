@@ -36,6 +36,10 @@ impl GossipValidator {
             } else {
                 match transactions_in(&content) {
                     Ok(transactions) => gathered.push((gossip, transactions)),
+                    Err(_) if is_of_a_later_version(&content) => {
+                        let verdict = Verdict::Ignored("it may be of a protocol version that this node lacks".into());
+                        self.conclude(gossip, Ok(verdict)).await;
+                    }
                     Err(status) => self.conclude(gossip, Err(status)).await,
                 }
             }
@@ -66,15 +70,20 @@ impl GossipValidator {
 
     /// A message that is mostly padding is neither passed on nor refunded, or one fee would buy thousands of checks on
     /// every node. What was new in it goes on in a message of our own.
+    ///
+    /// The same holds if any of it needs a later protocol version. A peer that has yet to upgrade could not read the
+    /// message, and would ban us for it.
     async fn pass_on_news(&self, transactions: Vec<Transaction>, admissions: &[Admission]) -> Verdict {
         let verdict = Admission::verdict_on_all(admissions);
         let added = transactions.into_iter().zip(admissions).filter(|(_, it)| matches!(it, Admission::Added(_)));
         let news: Vec<Transaction> = added.map(|(transaction, _)| transaction).collect();
-        if verdict != Verdict::Accepted || 2 * news.len() >= admissions.len() {
+        let is_too_new = |it: &Admission| matches!(it, Admission::Rejected(why) if why.code == "needs_version");
+        let is_fit_to_pass_on = 2 * news.len() >= admissions.len() && !admissions.iter().any(is_too_new);
+        if verdict != Verdict::Accepted || is_fit_to_pass_on {
             return verdict;
         }
         self.network.publish(Topic::Transactions, &news.encode()).await;
-        Verdict::Ignored("most of it is known or refused".into())
+        Verdict::Ignored("too much of it is known or refused".into())
     }
 
     async fn submit(&mut self, transactions: Vec<Vec<u8>>) -> Result<Vec<Admission>, Status> {
@@ -98,4 +107,29 @@ fn transactions_in(content: &[u8]) -> Result<Vec<Transaction>, Status> {
             "transactions: {count} entries, over the limit of {MAX_TRANSACTIONS}"
         ))),
     }
+}
+
+/// Such a message is not passed on, and its sender's budget pays for it as for any that brings nothing.
+fn is_of_a_later_version(content: &[u8]) -> bool {
+    content.split_first_chunk().is_some_and(|(count, transactions)| {
+        let count = u32::from_le_bytes(*count) as usize;
+        count <= MAX_TRANSACTIONS && Transaction::has_later_kind(count, transactions)
+    })
+}
+
+#[test]
+fn only_a_later_format_or_operation_is_excused() {
+    let transfer = albatross_testkit::Network::default().transfer(0, 1, 1, 0, 1);
+    let list = vec![transfer.clone(), transfer.clone()].encode();
+    let second = 4 + transfer.encoded_len();
+    let operation = second + 54;
+    let with_byte = |at: usize, byte: u8| {
+        let mut changed = list.clone();
+        changed[at] = byte;
+        assert!(transactions_in(&changed).is_err());
+        is_of_a_later_version(&changed)
+    };
+    assert!(with_byte(second, 3) && with_byte(operation, 19));
+    assert!(!with_byte(second, 0) && !with_byte(operation - 1, 2) && !with_byte(3, 0xff));
+    assert!(!is_of_a_later_version(&list[..list.len() - 1]) && !is_of_a_later_version(&[0xff; 200]));
 }

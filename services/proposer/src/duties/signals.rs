@@ -54,7 +54,9 @@ impl SignalDuty {
         let height = shift.view.next_height();
         for validator in shift.view.registered.iter().filter(|validator| !shift.is_paused(&validator.address)) {
             let standing = self.validators.entry(validator.address).or_default();
-            let reactivate = standing.may_reactivate(shift.params, validator, height) && self.policy.auto_reactivate;
+            let has_waited = standing.may_reactivate(shift.params, validator, height);
+            let is_last_chance = standing.reactivate_from.is_some() && is_last_chance(shift);
+            let reactivate = (has_waited || is_last_chance) && self.policy.auto_reactivate;
             let version = self.policy.signal_version.filter(|version| {
                 *version != validator.signalled_version
                     && *version >= shift.view.head.version
@@ -95,6 +97,13 @@ impl Standing {
         self.last_inactive = height;
         self.reactivate_from <= Some(height)
     }
+}
+
+/// In the batch that ends with the snapshot, the wait is over. From version 3 a skip in that batch costs no epoch, and
+/// an attacker must not get the same effect by having the validator skipped twice a little earlier.
+fn is_last_chance(shift: &Shift) -> bool {
+    let head = &shift.view.head;
+    head.version >= Version::THIRD && shift.params.is_snapshot(shift.params.next_macro(head.height))
 }
 
 pub(super) fn order(lease: u64, validator: &Validator, signal: Signal) -> SignalOrder {

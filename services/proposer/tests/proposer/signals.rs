@@ -137,3 +137,12 @@ fn version_is_not_signalled_unasked_by_a_retired_validator_or_once_the_chain_is_
         assert_eq!(bench.wait(60_000), []);
     }
 }
+
+#[test]
+fn from_version_3_the_back_off_ends_with_the_snapshots_batch() {
+    let network = network().at_version(Version::THIRD);
+    let mut bench = start(&network, Policy::default());
+
+    // The first six take 63 batches, and the snapshot ends batch 99.
+    assert_eq!([(); 7].map(|()| batches_until_reactivation(&mut bench)), [0, 1, 3, 7, 15, 31, 35]);
+}

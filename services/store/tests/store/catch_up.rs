@@ -467,3 +467,26 @@ fn new_full_node_fetches_the_first_batch_of_a_new_chain_as_any_node_does() {
     let source = Store::with_blocks(&network, &network.grow(&network.start(), 3).0);
     assert_eq!(Store::with_options(&network, FULL).ask(&source, true, None).imported, 3);
 }
+
+#[test]
+fn node_that_lacks_a_later_version_says_so_before_it_asks_for_blocks_or_a_state_and_blames_nobody() {
+    let network = Network::default();
+    let mut source = Store::new(&network);
+    source.grow(36);
+    let signals = [0, 1, 2, 3].map(|n| crate::bench::signal(&network, n, 0, Signal::Version(Version::THIRD)));
+    source.accept([&network.micro(&source.position(), &signals)]);
+    source.grow(END);
+
+    for options in [HISTORY, FULL] {
+        let mut node = Newcomer::new(&source, Options { max_version: Version(2), ..options });
+        (0..20).for_each(|_| node.round(&[honest(&source), honest(&source)], 0));
+        assert_eq!(node.store.chain.snapshot().stall, Some(Stall::NeedsVersion(Version::THIRD)));
+        assert_eq!((node.asked_for(is_blocks).len(), node.asked_for(is_state).len(), node.blamed.len()), (0, 0, 0));
+        assert!(node.catch_up.progress(node.store.now).is_none());
+    }
+
+    // Ordinary sync never sends a block of a new version in the same answer as the one that brings that version.
+    let behind = Store::with_blocks(&network, &blocks(&source, 50));
+    let answer = source.answer(&behind.chain.snapshot().sync_request(true, None));
+    assert_eq!(answer.blocks.last().map(|block| (block.header.height.0, block.header.version.0)), Some((60, 3)));
+}

@@ -5,6 +5,7 @@
 mod admission;
 mod bench;
 mod catch_up;
+mod changes;
 mod decoys;
 mod evidence;
 mod following;

@@ -1,13 +1,13 @@
 //! A running `albatross devnet join`, known only through its `node.json`.
 
 use std::fs;
-use std::path::PathBuf;
-use std::process::ExitStatus;
+use std::path::{Path, PathBuf};
+use std::process::{Command, ExitStatus};
 
 use rustix::process::{Pid, Signal, kill_process};
 use serde_json::Value;
 
-use super::{Devnet, Node, Running, albatross, http, number, process_of, sum_of, text, wait_for, wait_until};
+use super::{BINARY, Devnet, Node, Running, http, number, process_of, sum_of, text, wait_for, wait_until};
 
 pub struct Joined {
     pub process: Running,
@@ -22,10 +22,19 @@ impl Joined {
     /// The ports of a devnet of four validators have room for three names.
     #[track_caller]
     pub fn start(devnet: &Devnet, name: &str, flags: &str) -> Self {
+        Self::start_from(Path::new(BINARY), devnet, name, flags)
+    }
+
+    /// A node that another binary runs.
+    #[track_caller]
+    pub fn start_from(binary: &Path, devnet: &Devnet, name: &str, flags: &str) -> Self {
         let folder = devnet.folder().join("net").join(name);
         let output = devnet.folder().join(format!("{name}.log"));
         let _ = [folder.join("node.json"), output.clone()].map(fs::remove_file);
-        let mut command = albatross(devnet.folder(), &format!("devnet join --dir net --name {name} {flags}"));
+        let mut command = Command::new(binary);
+        command
+            .current_dir(devnet.folder())
+            .args(format!("devnet join --dir net --name {name} {flags}").split_whitespace());
         let process = Running::start(&mut command, &output);
         let mut joined = Self { process, node: Node { api: String::new() }, folder, output };
         wait_until("node.json", || {

@@ -1,5 +1,6 @@
 //! Starts and watches networks for the tests. Every wait is for a condition, and ends.
 
+mod delegators;
 mod devnet;
 mod extra;
 mod flood;
@@ -15,6 +16,7 @@ mod signer;
 mod supervised;
 mod usage;
 
+pub use delegators::Delegators;
 pub use devnet::Devnet;
 pub use extra::ExtraNode;
 pub use flood::{Flood, unfunded_signal};

@@ -7,7 +7,7 @@ use albatross_client::{Api, Status};
 use albatross_light::{Answer, Question};
 use serde_json::{Value, json};
 
-use super::{wait_for, wait_until};
+use super::{number, text, wait_for, wait_until};
 
 #[derive(Clone)]
 pub struct Node {
@@ -85,6 +85,28 @@ impl Node {
     pub fn balance(&self, address: &str) -> u64 {
         let address = address.parse().unwrap();
         wait_for("an account", || self.client().account(&address).ok()).balance.0
+    }
+
+    /// The changes of all pages.
+    pub fn changes(&self, address: &str, limit: usize) -> Vec<Value> {
+        let mut changes = Vec::new();
+        let mut after = Some(String::new());
+        while let Some(cursor) = after {
+            let mut page = self.get(&format!("/v1/accounts/{address}/changes?limit={limit}&after={cursor}"));
+            changes.append(page["changes"].as_array_mut().unwrap());
+            after = page["next"].as_str().map(String::from);
+        }
+        changes
+    }
+
+    /// Checks that a history node's changes of an address add up to its final balance.
+    #[track_caller]
+    pub fn assert_changes_add_up(&self, address: &str) {
+        let account = self.get(&format!("/v1/accounts/{address}?finalized=true"));
+        let changes =
+            self.changes(address, 7).into_iter().filter(|it| number(&it["height"]) <= number(&account["height"]));
+        let sum: i128 = changes.map(|change| text(&change["amount"]).parse::<i128>().unwrap()).sum();
+        assert_eq!(sum, number(&account["balance"]).into(), "{address}");
     }
 
     pub fn validator(&self, address: &str) -> Value {

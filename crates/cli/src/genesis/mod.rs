@@ -1,26 +1,33 @@
 //! `albatross genesis`.
 
+mod showing;
+mod statement;
+
 use std::path::{Path, PathBuf};
 
 use albatross_disk::{Access, create_new};
-use albatross_runtime::{Fatal, format_date, load_genesis, mistaken_start};
-use albatross_types::{Amount, Genesis, GenesisAccount, GenesisValidator, Millis, Params, Seed, Timestamp};
-use serde_json::json;
+use albatross_runtime::{Fatal, load_genesis, mistaken_start};
+use albatross_types::{Amount, Genesis, GenesisAccount, GenesisValidator, Millis, Params, Seed, Timestamp, Version};
+use statement::Statement;
 
 use crate::keys::PublicValidator;
 use crate::output::{Style, progress};
 
 #[derive(clap::Subcommand)]
 pub enum Command {
+    /// As a founder: sign a statement of your validator's keys, stake and reward address
+    Statement(statement::NewArgs),
     /// Create a genesis file. Parameters without a flag can be edited in the file afterwards
     New(Box<NewArgs>),
-    /// Check a genesis file and show its chain id and its start
+    /// Check a genesis file and show its chain id, its start, and every parameter, validator and account
     Show {
         /// The genesis file
         file: PathBuf,
         #[command(flatten)]
         style: Style,
     },
+    /// Check that a genesis file has a founder's validator exactly as its statement says
+    Verify(statement::VerifyArgs),
 }
 
 #[derive(clap::Args)]
@@ -30,8 +37,11 @@ pub struct NewArgs {
     /// 32 bytes of hex that nobody could foresee when the validators were fixed, such as a public beacon's
     #[arg(long, value_name = "HEX")]
     seed: Seed,
+    /// A founder's signed statement, from `genesis statement`
+    #[arg(long = "statement", value_name = "FILE")]
+    statements: Vec<PathBuf>,
     /// A validator key file, or the output of `key show --json` for one; stakes the deposit unless STAKE is given
-    #[arg(long = "validator", value_name = "FILE[=STAKE]", required = true)]
+    #[arg(long = "validator", value_name = "FILE[=STAKE]", required_unless_present = "statements")]
     validators: Vec<String>,
     /// A funded account
     #[arg(long = "account", value_name = "ADDRESS=BALANCE", value_parser = parse_account)]
@@ -40,9 +50,24 @@ pub struct NewArgs {
     #[arg(long, visible_alias = "start", value_name = "TIME", value_parser = crate::time::parse_time, default_value = "0s")]
     timestamp_ms: Timestamp,
     #[command(flatten)]
+    version: StartVersion,
+    #[command(flatten)]
     timing: Timing,
     #[command(flatten)]
     style: Style,
+}
+
+#[derive(Debug, Clone, Copy, clap::Args)]
+pub struct StartVersion {
+    /// The protocol version at which a new chain starts. The newest is recommended [default: 1]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u8).range(1..=i64::from(Version::LATEST.0)))]
+    pub protocol_version: Option<u8>,
+}
+
+impl StartVersion {
+    pub fn genesis_format(self) -> u8 {
+        self.protocol_version.unwrap_or(Genesis::FORMAT)
+    }
 }
 
 /// The parameters that are changed most often.
@@ -76,20 +101,26 @@ impl Timing {
 
 impl Command {
     pub fn run(self) -> Result<(), Fatal> {
-        let (genesis, style) = match self {
-            Self::New(args) => (args.create()?, args.style),
-            Self::Show { file, style } => (load_genesis(&file)?, style),
-        };
-        warn_of_mistaken_start(&genesis);
-        let summary = json!({
-            "chain_id": genesis.chain_id(),
-            "start": format_date(genesis.timestamp_ms),
-            "timestamp_ms": genesis.timestamp_ms,
-            "validators": genesis.validators.len(),
-            "accounts": genesis.accounts.len(),
-            "supply": genesis.supply(),
-        });
-        style.show(&summary, &["chain_id", "start", "validators", "accounts", "supply"])
+        match self {
+            Self::Statement(args) => args.run(),
+            Self::New(args) => {
+                let genesis = args.create()?;
+                warn_of_mistaken_start(&genesis);
+                if args.version.protocol_version.is_none() {
+                    progress(&format!(
+                        "note: this chain starts at protocol version 1; --protocol-version {} is recommended",
+                        Version::LATEST
+                    ));
+                }
+                showing::show_summary(&genesis, args.style)
+            }
+            Self::Show { file, style } => {
+                let genesis = load_genesis(&file)?;
+                warn_of_mistaken_start(&genesis);
+                showing::show_all(&genesis, style)
+            }
+            Self::Verify(args) => args.run(),
+        }
     }
 }
 
@@ -104,12 +135,13 @@ impl NewArgs {
             let PublicValidator { address, keys } = PublicValidator::read(Path::new(file))?;
             Ok(GenesisValidator { address, reward_address: address, stake, keys })
         });
+        let stated = self.statements.iter().map(|file| Statement::read(file));
         let genesis = Genesis {
-            format: Genesis::FORMAT,
+            format: self.version.genesis_format(),
             timestamp_ms: self.timestamp_ms,
             seed: self.seed,
             params,
-            validators: validators.collect::<Result<_, Fatal>>()?,
+            validators: stated.chain(validators).collect::<Result<_, Fatal>>()?,
             accounts: self.accounts.clone(),
         };
         genesis.validate().map_err(Fatal::usage)?;
@@ -124,7 +156,12 @@ pub fn warn_of_mistaken_start(genesis: &Genesis) {
 }
 
 pub fn write(path: &Path, genesis: &Genesis) -> Result<(), Fatal> {
-    Ok(create_new(path, toml::to_string(genesis).map_err(Fatal::usage)?.as_bytes(), Access::Everyone)?)
+    let heading = match genesis.format {
+        Genesis::FORMAT => "",
+        _ => "# The format is also the protocol version at which the chain starts.\n",
+    };
+    let text = format!("{heading}{}", toml::to_string(genesis).map_err(Fatal::usage)?);
+    Ok(create_new(path, text.as_bytes(), Access::Everyone)?)
 }
 
 fn parse_account(text: &str) -> Result<GenesisAccount, String> {

@@ -1,0 +1,89 @@
+//! A list of payments, each bound to one nonce.
+//!
+//! The chain runs one transaction for each nonce. A payment is therefore made once at most, however often it is signed
+//! and sent, with whatever fee, as a transfer or as stake. Once its nonce is final, the chain shows whether it was made.
+
+use std::ops::Range;
+
+use albatross_client::Change;
+use albatross_types::{Address, Amount, Epoch, Hash, Height, Memo, Operation, PublicKey, Reason, UnsignedTransaction};
+use borsh::{BorshDeserialize, BorshSerialize};
+
+#[derive(Debug, Clone, BorshSerialize, BorshDeserialize)]
+pub struct Plan {
+    pub validator: Address,
+    pub payer: PublicKey,
+    /// The payer's nonce at the final block `after`. The payments take this one and the next, in order.
+    pub first_nonce: u64,
+    pub after: Height,
+    pub last_epoch: Epoch,
+    pub has_memos: bool,
+    pub payments: Vec<Payment>,
+}
+
+#[derive(Debug, Clone, Copy, BorshSerialize, BorshDeserialize)]
+pub struct Payment {
+    pub address: Address,
+    pub amount: Amount,
+    /// The first epoch whose share is in it.
+    pub first_epoch: Epoch,
+}
+
+/// Where the chain has a payment.
+#[derive(Debug, Clone, Copy, BorshSerialize, BorshDeserialize)]
+pub struct Receipt {
+    pub transaction: Hash,
+    pub height: Height,
+    pub is_restaked: bool,
+}
+
+impl Plan {
+    /// A longer list of debts is paid by several plans, one after another.
+    pub const MAX_PAYMENTS: usize = 100_000;
+
+    pub fn nonces(&self) -> Range<u64> {
+        self.first_nonce..self.first_nonce.saturating_add(self.payments.len() as u64)
+    }
+
+    pub fn payment(&self, nonce: u64) -> Option<&Payment> {
+        self.payments.get(usize::try_from(nonce.checked_sub(self.first_nonce)?).ok()?)
+    }
+
+    /// Such as `alb1… epochs 3-7`. The word gives way to epochs of seven digits.
+    pub fn memo(&self, payment: &Payment) -> Option<Memo> {
+        let with = |word| format!("{} {word}{}-{}", self.validator, payment.first_epoch, self.last_epoch);
+        let texts = ["epochs ", ""].into_iter().filter(|_| self.has_memos).map(with);
+        texts.into_iter().find_map(|text| Memo::new(text.as_bytes()).ok())
+    }
+
+    /// Whether the transaction is this plan's payment for its nonce.
+    pub fn has(&self, unsigned: &UnsignedTransaction) -> bool {
+        let (Operation::Transfer { to, amount } | Operation::AddStakeFor { staker: to, amount }) = unsigned.operation
+        else {
+            return false;
+        };
+        unsigned.signer == self.payer && self.is_payment(unsigned.nonce, to, amount.0.into(), unsigned.memo())
+    }
+
+    /// The receipt, if this change of the payer's balance is one of the payments.
+    pub fn receipt_in(&self, change: &Change) -> Option<Receipt> {
+        let is_ours = matches!(change.reason, Reason::Transfer | Reason::Stake)
+            && self.is_payment(change.nonce?, change.counterparty?, change.amount.checked_neg()?, change.memo.as_ref());
+        let is_restaked = change.reason == Reason::Stake;
+        is_ours.then_some(Receipt { transaction: change.transaction?, height: change.height, is_restaked })
+    }
+
+    fn is_payment(&self, nonce: u64, to: Address, amount: i128, memo: Option<&Memo>) -> bool {
+        self.payment(nonce).is_some_and(|payment| {
+            payment.address == to && amount == payment.amount.0.into() && self.memo(payment).as_ref() == memo
+        })
+    }
+}
+
+/// The last epoch of the payout for `validator` that this change of a payer's balance is, if it is one.
+pub fn last_epoch_paid_by(change: &Change, validator: &Address) -> Option<Epoch> {
+    let is_payment = change.amount < 0 && change.reason != Reason::Fee;
+    let memo = str::from_utf8(change.memo.as_ref().filter(|_| is_payment)?.bytes()).ok()?;
+    let (first, last) = memo.rsplit_once('-')?;
+    last.parse().ok().filter(|_| first.starts_with(&validator.to_string())).map(Epoch)
+}

@@ -1,0 +1,187 @@
+//! The steps of a payout: count the epochs, plan the payments, and read their outcome from the chain.
+
+use std::collections::BTreeMap;
+
+use albatross_client::Change;
+use albatross_runtime::Fatal;
+use albatross_types::{Address, Amount, Epoch, Height, PublicKey, Version};
+
+use super::delivery::Terms;
+use super::node::Node;
+use super::plan::{Payment, Plan, last_epoch_paid_by};
+use super::record::{Entry, Record};
+use super::shares::{Commission, EpochShares};
+use crate::output::progress;
+use crate::tx::safeguards::Safeguards;
+
+pub struct Run<'a> {
+    pub node: Node,
+    pub record: Record,
+    pub terms: Terms,
+    pub validator: Address,
+    /// The first epoch of the record, whether or not it has been counted yet.
+    pub first_epoch: Epoch,
+    pub through_epoch: Epoch,
+    pub minimum: Amount,
+    pub safeguards: &'a Safeguards,
+    /// What this run has seen become final.
+    pub paid: BTreeMap<Address, Amount>,
+}
+
+impl Run<'_> {
+    /// Counts the new epochs, and records a plan for what is then due. It is `None` if nothing is.
+    pub fn plan(&mut self, payer: PublicKey, commission: Commission) -> Result<Option<Plan>, Fatal> {
+        if self.next_epoch() > self.through_epoch && self.due().next().is_none() {
+            return Ok(None);
+        }
+        let address = Address::of_key(&payer);
+        let account = self.node.account_at_rest(&address, self.first_unplanned_nonce(payer))?;
+        self.refuse_payouts_of_another_record(payer, account.height)?;
+        self.count_epochs(commission)?;
+        let plan = Plan {
+            validator: self.validator,
+            payer,
+            first_nonce: account.nonce,
+            after: account.height,
+            last_epoch: self.next_epoch().previous(),
+            has_memos: self.terms.version >= Version::THIRD,
+            payments: self.due().take(Plan::MAX_PAYMENTS).collect(),
+        };
+        if plan.payments.is_empty() {
+            return Ok(None);
+        }
+        self.check_terms(&plan)?;
+        let costs = self.terms.list(&plan, 0).flat_map(|payment| [payment.amount, payment.fee]);
+        let cost: u128 = costs.map(|amount| u128::from(amount.0)).sum();
+        if cost > account.balance.0.into() {
+            return Err(Fatal::failed(format!(
+                "insufficient funds: {} payments cost {cost} with their fees, and {address} has a final balance of {}",
+                plan.payments.len(),
+                account.balance
+            )));
+        }
+        self.record.add(Entry::Planned(plan.clone()))?;
+        Ok(Some(plan))
+    }
+
+    /// All payments have the same terms, so the first one stands for them.
+    pub fn check_terms(&self, plan: &Plan) -> Result<(), Fatal> {
+        let Some(first) = self.terms.list(plan, 0).next() else { return Ok(()) };
+        let unsigned = first.unsigned(&self.terms.chain_id, plan.payer);
+        let least = self.terms.least_fee(plan);
+        match self.terms.fee {
+            Some(fee) if fee < least => Err(Fatal::usage(format!("the fee is {fee}, under the minimum of {least}"))),
+            _ => self.safeguards.check_fee(&self.node.api, &unsigned),
+        }
+    }
+
+    /// Records which payments the chain has, once all the plan's nonces are used up by the final block `through`.
+    /// Returns how many it has.
+    pub fn settle(&mut self, plan: &Plan, through: Height) -> Result<usize, Fatal> {
+        let mut receipts = vec![None; plan.payments.len()];
+        let mut foreign = None;
+        let note = |change: &Change| match (change.nonce, plan.receipt_in(change)) {
+            (Some(nonce), Some(receipt)) => receipts[(nonce - plan.first_nonce) as usize] = Some(receipt),
+            (Some(nonce), None) if plan.nonces().contains(&nonce) => foreign = foreign.max(self.epoch_paid_by(change)),
+            _ => {}
+        };
+        self.node.visit_changes(&Address::of_key(&plan.payer), Some(plan.after), through, note)?;
+        foreign.map_or(Ok(()), |epoch| Err(paid_elsewhere(epoch)))?;
+
+        self.record.add(Entry::Settled(receipts.clone()))?;
+        for (payment, receipt) in plan.payments.iter().zip(&receipts) {
+            match receipt {
+                Some(_) => self.note_paid(payment),
+                // A transfer cannot fail for anything that its recipient does.
+                None => _ = self.terms.restakers.remove(&payment.address),
+            }
+        }
+        let made = receipts.iter().flatten().count();
+        if made < receipts.len() {
+            let missed = receipts.len() - made;
+            progress(&format!(
+                "note: {missed} payments failed or lost their nonce to other transactions; they stay owed"
+            ));
+        }
+        Ok(made)
+    }
+
+    /// The final block by which the plan's nonces are used up, if there is one yet.
+    pub fn end_of(&self, plan: &Plan) -> Result<Option<Height>, Fatal> {
+        let account = self.node.ask(|api| api.final_account(&Address::of_key(&plan.payer)))?;
+        Ok((account.nonce >= plan.nonces().end).then_some(account.height))
+    }
+
+    pub fn count_epochs(&mut self, commission: Commission) -> Result<(), Fatal> {
+        for epoch in (self.next_epoch().0..=self.through_epoch.0).map(Epoch) {
+            let shares = match self.node.epoch_report(&self.validator, epoch)? {
+                Some(report) => EpochShares::of(epoch, &report, commission).map_err(Fatal::failed)?,
+                None => self.confirm_no_report(epoch).map(|()| EpochShares::nothing(epoch, commission))?,
+            };
+            self.record.add(Entry::Epoch(shares))?;
+            self.node.note_progress();
+        }
+        Ok(())
+    }
+
+    pub fn due(&self) -> impl Iterator<Item = Payment> {
+        self.record.owed().filter(|debt| debt.amount >= self.minimum).copied()
+    }
+
+    pub fn note_paid(&mut self, payment: &Payment) {
+        let paid = self.paid.entry(payment.address).or_default();
+        *paid = paid.saturating_add(payment.amount);
+    }
+
+    /// The memos on the chain show if the record is lost, or is an old copy. A chain without memos cannot.
+    pub fn refuse_payouts_of_another_record(&self, payer: PublicKey, through: Height) -> Result<(), Fatal> {
+        if self.terms.version < Version::THIRD {
+            return Ok(());
+        }
+        let unplanned = self.first_unplanned_nonce(payer);
+        let mut foreign = None;
+        let mut look = |after| {
+            self.node.visit_changes(&Address::of_key(&payer), after, through, |change| {
+                foreign = foreign.max(self.epoch_paid_by(change).filter(|_| change.nonce >= Some(unplanned)));
+            })
+        };
+        match look(self.last_plan_of(payer).map(|plan| plan.after)) {
+            Err(error) if error.has_code("pruned") => look(None)?,
+            looked => looked?,
+        }
+        foreign.map_or(Ok(()), |epoch| Err(paid_elsewhere(epoch)))
+    }
+
+    /// A node that has started again from nothing has no reports either, and that must not pass for "no rewards".
+    fn confirm_no_report(&self, epoch: Epoch) -> Result<(), Fatal> {
+        let finalized = self.node.ask(|api| api.status())?.finalized.height;
+        match self.terms.params.last_complete_epoch(finalized) >= epoch {
+            true => Ok(()),
+            false => Err(Fatal::failed(format!("the node has fallen behind epoch {epoch}; wait until it is in sync"))),
+        }
+    }
+
+    fn epoch_paid_by(&self, change: &Change) -> Option<Epoch> {
+        last_epoch_paid_by(change, &self.validator).filter(|epoch| *epoch >= self.first_epoch)
+    }
+
+    fn next_epoch(&self) -> Epoch {
+        self.record.epochs().next_back().map_or(self.first_epoch, Epoch::next)
+    }
+
+    fn last_plan_of(&self, payer: PublicKey) -> Option<&Plan> {
+        self.record.plans().find(|plan| plan.payer == payer)
+    }
+
+    fn first_unplanned_nonce(&self, payer: PublicKey) -> u64 {
+        self.last_plan_of(payer).map_or(0, |plan| plan.nonces().end)
+    }
+}
+
+fn paid_elsewhere(epoch: Epoch) -> Fatal {
+    Fatal::failed(format!(
+        "this key has paid this validator's delegators up to epoch {epoch} in a payout that the record lacks; use the \
+         record of that payout, or if it is lost, a new one with --from-epoch {}",
+        epoch.next()
+    ))
+}
