@@ -25,10 +25,10 @@ address_bytes = blake3(b"albatross/v1/address\0" + public_key).digest()[:20]
 address = bech32_encode("alb", bytes(convertbits(address_bytes, 8, 5)), Encoding.BECH32M)
 
 
-def call(path: str, body: object = None) -> Any:
+def call(path: str, body: object = None) -> dict[str, Any]:
     answer = requests.request("POST" if body else "GET", api + path, json=body, timeout=15)
     answer.raise_for_status()
-    return answer.json()
+    return dict(answer.json())
 
 
 def send(to: str, amount: int, memo: bytes) -> None:
