@@ -111,7 +111,7 @@ pub(super) struct Page {
 #[into_params(parameter_in = Query)]
 pub(super) struct BlockPaging {
     /// The position of the first transaction, from 0: the `next` of the page before.
-    #[param(maximum = 4294967295u32)]
+    #[param(format = Int64, maximum = 4294967295u32)]
     from: Option<u32>,
     /// From 1 to 1,000. The default is 100.
     #[param(minimum = 1, maximum = 1000)]

@@ -89,6 +89,7 @@ struct Delegator {
 #[into_params(parameter_in = Query)]
 pub(super) struct Paging {
     /// Counts from 0.
+    #[param(format = Int64, maximum = 4294967295u32)]
     page: Option<u32>,
 }
 
