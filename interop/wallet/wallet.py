@@ -15,11 +15,15 @@ from typing import Any
 import bip39
 import requests
 import sr25519
-from bech32m.codecs import Encoding, bech32_decode, bech32_encode, convertbits
+from bech32m.codecs import DecodeError, Encoding, bech32_decode, bech32_encode, convertbits
 from blake3 import blake3
 
+if len(sys.argv) < 4:
+    sys.exit(__doc__)
 api, phrase_file, command, *arguments = sys.argv[1:]
-phrase = " ".join(Path(phrase_file).read_text().split())
+phrase = " ".join(Path(phrase_file).read_text().lower().split())
+if not bip39.bip39_validate(phrase):
+    sys.exit("that is not a recovery phrase; this wallet takes the words alone, with no path or password")
 public_key, secret_key = sr25519.pair_from_seed(bytes(bip39.bip39_to_mini_secret(phrase, "")))
 address_bytes = blake3(b"albatross/v1/address\0" + public_key).digest()[:20]
 address = bech32_encode("alb", bytes(convertbits(address_bytes, 8, 5)), Encoding.BECH32M)
@@ -32,8 +36,11 @@ def call(path: str, body: object = None) -> dict[str, Any]:
 
 
 def send(to: str, amount: int, memo: bytes) -> None:
-    prefix, digits, encoding = bech32_decode(to)
-    recipient = bytes(convertbits(digits, 5, 8, pad=False))
+    try:
+        prefix, digits, encoding = bech32_decode(to)
+        recipient = bytes(convertbits(digits, 5, 8, pad=False))
+    except DecodeError:
+        sys.exit("that is not an address, or it is mistyped")
     if (prefix, encoding, len(recipient)) != ("alb", Encoding.BECH32M, 20):
         sys.exit("that is not an address")
     chain_id = bytes.fromhex(call("/v1/status")["chain_id"])

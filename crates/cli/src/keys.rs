@@ -94,8 +94,7 @@ impl Command {
                 (create_with_phrase(&file, &phrase_file, &password)?, style)
             }
             Self::Restore { file, phrase_file, password, style } => {
-                let phrase = Phrase::new(read_text(&phrase_file, MAX_PHRASE_BYTES).map_err(Fatal::usage)?);
-                let key = phrase.key().map_err(|error| Fatal::usage(DiskError::content(&phrase_file, error)))?;
+                let key = key_of_phrase(&phrase_file)?;
                 (password.create(&file, |password| Ok(KeyFile::account(&key, password)))?, style)
             }
             Self::NewValidator { file, owner, password, style } => (
@@ -144,6 +143,21 @@ impl NewPasswordArgs {
         }
         Ok(key)
     }
+}
+
+fn key_of_phrase(file: &Path) -> Result<SigningKey, Fatal> {
+    // An error about the file would quote its name.
+    if !file.exists() && file.to_string_lossy().split_whitespace().count() > 2 {
+        return Err(Fatal::usage(
+            "--phrase-file takes a file that exists, or /dev/stdin, and not the words themselves",
+        ));
+    }
+    let phrase = Phrase::new(read_text(file, MAX_PHRASE_BYTES).map_err(Fatal::usage)?);
+    let key = phrase.key().map_err(|error| Fatal::usage(DiskError::content(file, error)))?;
+    if phrase.has_suffix() {
+        progress("note: a path or a password follows the words, and each of its characters changes the key");
+    }
+    Ok(key)
 }
 
 /// The phrase is on disk before the key is, so that no key exists without its phrase.

@@ -108,9 +108,19 @@ impl RecordFile {
         self.len
     }
 
-    /// Where the frame starts that follows `record`, whose own starts at `offset`.
-    pub fn offset_after(offset: u64, record: &[u8]) -> u64 {
-        offset + (HEADER_BYTES + record.len()) as u64
+    /// Where each record starts, the label first. It reads only the frames' headers.
+    pub fn offsets(&self) -> Result<Vec<u64>, DiskError> {
+        let mut offsets = Vec::new();
+        let mut offset = 0;
+        while offset < self.len {
+            let mut header = [0; HEADER_BYTES];
+            self.medium.read_at(&mut header, offset).map_err(DiskError::at(&self.path))?;
+            let length =
+                stated_length(&header).ok_or_else(|| DiskError::Damaged { path: self.path.clone(), offset })?;
+            offsets.push(offset);
+            offset += (HEADER_BYTES + length) as u64;
+        }
+        Ok(offsets)
     }
 
     /// The record whose frame starts at `offset`.

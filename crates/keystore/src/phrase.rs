@@ -20,11 +20,15 @@ pub struct Phrase(Zeroizing<String>);
 pub enum PhraseError {
     #[error("a recovery phrase has 12, 15, 18, 21 or 24 words, but this has {0}")]
     WordCount(usize),
+    #[error("write only the words, with no numbers or punctuation between them")]
+    NotOnlyWords,
     #[error("word {0} is not in BIP-39's English list")]
     UnknownWord(usize),
     #[error("the phrase's checksum fails, so a word is wrong or out of place")]
     Checksum,
-    #[error("only hard junctions of 1 to {MAX_JUNCTION_BYTES} bytes may follow the words, as in //hot//0")]
+    #[error(
+        "only hard junctions of 1 to {MAX_JUNCTION_BYTES} bytes may follow the words, on the same line, as in //hot//0"
+    )]
     Junction,
 }
 
@@ -48,12 +52,19 @@ impl Phrase {
         &self.0
     }
 
+    /// Whether a path or a password follows the words.
+    pub fn has_suffix(&self) -> bool {
+        self.0.contains("//")
+    }
+
     pub fn key(&self) -> Result<SigningKey, PhraseError> {
         let text = self.0.trim_end_matches('\n');
         let (text, password) = text.split_once("///").unwrap_or((text, ""));
         let (words, path) = text.split_at(text.find('/').unwrap_or(text.len()));
         let mut junctions = path.trim_end().split("//");
-        if junctions.next() != Some("") {
+        // A note under the words must not pass for a path, which would give another key.
+        let is_on_its_own_line = !path.is_empty() && words.trim_end_matches([' ', '\t']).ends_with('\n');
+        if junctions.next() != Some("") || is_on_its_own_line {
             return Err(PhraseError::Junction);
         }
         junctions.try_fold(root_key(words, password)?, |key, name| Ok(key.derive_hard(chain_code(name)?)))
@@ -61,6 +72,9 @@ impl Phrase {
 }
 
 fn root_key(words: &str, password: &str) -> Result<SigningKey, PhraseError> {
+    if words.contains(|letter: char| letter.is_ascii_digit() || letter.is_ascii_punctuation()) {
+        return Err(PhraseError::NotOnlyWords);
+    }
     let words = Zeroizing::new(words.to_lowercase());
     let mnemonic = Mnemonic::parse_in_normalized(Language::English, &words).map_err(|error| match error {
         bip39::Error::BadWordCount(count) => PhraseError::WordCount(count),
@@ -77,7 +91,7 @@ fn root_key(words: &str, password: &str) -> Result<SigningKey, PhraseError> {
 
 /// A junction in Substrate's SCALE encoding, filled up with zeros: a number, or a name after its length.
 fn chain_code(name: &str) -> Result<[u8; 32], PhraseError> {
-    if !(1..=MAX_JUNCTION_BYTES).contains(&name.len()) || name.contains(['/', '\n']) {
+    if !(1..=MAX_JUNCTION_BYTES).contains(&name.len()) || name.contains(['/', '\n']) || name != name.trim() {
         return Err(PhraseError::Junction);
     }
     let encoded = match name.parse::<u64>() {
@@ -127,7 +141,16 @@ mod tests {
         assert_eq!(public(&KNOWN.replace(" walk", "")), Err(PhraseError::WordCount(11)));
         assert_eq!(public(&KNOWN.replace("obey", "obay")), Err(PhraseError::UnknownWord(3)));
         assert_eq!(public(&KNOWN.replace("bottom drive", "drive bottom")), Err(PhraseError::Checksum));
-        for path in ["/soft", "//hard/soft", "//", &format!("//{}", "x".repeat(32))] {
+        assert_eq!(public(&KNOWN.replace(' ', ", ")), Err(PhraseError::NotOnlyWords));
+        for path in [
+            "/soft",
+            "//hard/soft",
+            "//",
+            "\n//savings",
+            " // my savings",
+            "//hot //0",
+            &format!("//{}", "x".repeat(32)),
+        ] {
             assert_eq!(public(&format!("{KNOWN}{path}")), Err(PhraseError::Junction), "{path}");
         }
     }

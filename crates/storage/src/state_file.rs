@@ -57,19 +57,22 @@ pub(super) fn read_state(path: &Path, label: &Label, root: Hash) -> Result<State
     }
 }
 
-/// The first key and the offset of each record of entries.
-pub(super) fn first_keys(file: &RecordFile, label: &Label) -> Result<Vec<(Key, u64)>, DiskError> {
-    const COUNT_BYTES: usize = 4;
-    let mut keys = Vec::new();
-    let mut offset = label.with(&[]).len() as u64;
-    offset = RecordFile::offset_after(offset, &file.read(offset)?);
-    while offset < file.size() {
-        let record = file.read(offset)?;
-        let key = record.get(COUNT_BYTES..).and_then(<[u8]>::first_chunk);
-        keys.push((*key.ok_or_else(|| DiskError::Damaged { path: file.path().into(), offset })?, offset));
-        offset = RecordFile::offset_after(offset, &record);
+/// Where each record of entries starts, after the label and the first record.
+pub(super) fn entry_offsets(file: &RecordFile) -> Result<Vec<u64>, DiskError> {
+    Ok(file.offsets()?.into_iter().skip(2).collect())
+}
+
+/// Whether the file is whole, and has just the entries of `state`. It reads one record at a time.
+pub(super) fn holds(path: &Path, label: &Label, state: &State) -> Result<bool, DiskError> {
+    let file = RecordFile::open(path, label)?;
+    let mut entries = state.trie().entries();
+    for offset in entry_offsets(&file)? {
+        let run: Vec<_> = entries.by_ref().take(ENTRIES_PER_RECORD).collect();
+        if file.read(offset)? != borsh::to_vec(&run).map_err(DiskError::at(path))? {
+            return Ok(false);
+        }
     }
-    Ok(keys)
+    Ok(entries.next().is_none())
 }
 
 pub(super) fn decode_entries(path: &Path, record: &[u8]) -> Result<Vec<(Key, Vec<u8>)>, DiskError> {

@@ -7,6 +7,7 @@ use albatross_disk::{Access, DiskError, create_new, read_text};
 use albatross_runtime::{Fatal, format_date, load_genesis};
 use albatross_types::{Address, Amount, Genesis, GenesisValidator, Params, PublicKey, Signature};
 use serde::{Deserialize, Serialize};
+use serde_json::error::Category;
 use serde_json::json;
 
 use super::showing::{VALIDATOR_FIELDS, describe_validator, total_stake};
@@ -64,8 +65,17 @@ impl Statement {
     pub fn read(path: &Path) -> Result<GenesisValidator, Fatal> {
         let invalid = |reason: &str| Fatal::usage(DiskError::content(path, reason));
         // The parser's own message is left out, since a key file may have been given in error.
-        let statement: Self = serde_json::from_str(&read_text(path, MAX_BYTES).map_err(Fatal::usage)?)
-            .map_err(|_| invalid("it is not what `albatross genesis statement` writes"))?;
+        let unreadable = |error: serde_json::Error| {
+            let fault = match error.classify() {
+                Category::Data => "a field is missing, unknown or wrong",
+                Category::Eof => "it ends too early",
+                Category::Syntax | Category::Io => "it is not valid JSON",
+            };
+            let place = format!("line {}, column {}", error.line(), error.column());
+            invalid(&format!("it is not what `albatross genesis statement` writes: {fault} at {place}"))
+        };
+        let text = read_text(path, MAX_BYTES).map_err(Fatal::usage)?;
+        let statement: Self = serde_json::from_str(&text).map_err(unreadable)?;
         let Self { format, validator, owner_key, signature } = statement;
         if format != FORMAT {
             return Err(Fatal::usage(DiskError::OtherVersion { path: path.into(), found: format, known: FORMAT }));

@@ -68,17 +68,20 @@ pub fn deliver(node: &Node, plan: &Plan, terms: &mut Terms, signatures: &Signatu
     let end = plan.nonces().end;
     let mut furthest = 0;
     let mut last_refusal = None;
+    // A chosen fee also goes to the payments that an earlier run left pending, so each of those is sent once more.
+    let mut sent_until = if terms.fee.is_some() { plan.first_nonce } else { end };
     loop {
         let settled = node.ask(|api| api.final_account(&payer))?;
         if settled.nonce >= end {
             return Ok(settled.height);
         }
         let head = node.ask(|api| api.account(&payer))?;
-        let from = head.next_nonce.max(plan.first_nonce);
+        let from = head.next_nonce.min(sent_until).max(head.nonce).max(plan.first_nonce);
         let to = end.min(from.saturating_add(PAYMENTS_PER_CALL)).min(head.nonce.saturating_add(MAX_PENDING));
         if from < to {
             let payments: Vec<_> = terms.list(plan, from).take((to - from) as usize).collect();
             last_refusal = submit(node, plan, &payments, terms, signatures)?;
+            sent_until = sent_until.max(to);
         }
         let reached = [from, head.nonce, settled.nonce].map(u128::from).iter().sum();
         if reached > furthest {

@@ -1,6 +1,7 @@
 //! `albatross payout`: sharing a validator's rewards among its delegators.
 
 mod delivery;
+mod modes;
 mod node;
 mod plan;
 mod record;
@@ -17,22 +18,18 @@ use albatross_disk::DiskError;
 use albatross_keystore::AccountFile;
 use albatross_runtime::Fatal;
 use albatross_types::{Address, Amount, Epoch, Millis, Params, PublicKey, Version};
-use delivery::{Signatures, Terms, deliver};
+use delivery::Terms;
+use modes::{abandon, pay, rehearse, send_signed, write_unsigned};
 use node::Node;
-use plan::Plan;
 use record::{Entry, Identity, Record};
 use run::Run;
 use serde_json::json;
 use shares::Commission;
 
 use crate::keys::PasswordArgs;
-use crate::output::{self, columns, listing, progress};
+use crate::output::{self, columns, listing};
 use crate::query::Query;
-use crate::tx::payment_list::{PaymentList, read_signed};
 use crate::tx::safeguards::Safeguards;
-
-/// A run gives up after this many plans in a row of which no payment was made.
-const MAX_FRUITLESS_PLANS: u32 = 3;
 
 #[derive(clap::Args)]
 #[command(after_help = "A share is rewards × (1 − commission) × stake / total stake, rounded down for each epoch. \
@@ -42,13 +39,13 @@ pub struct Args {
     #[arg(long, value_name = "ADDRESS")]
     validator: Address,
     /// The part of the delegators' rewards that the validator keeps, such as 5%. It holds for the epochs that are new
-    #[arg(long, value_name = "PERCENT", required_unless_present = "signed")]
+    #[arg(long, value_name = "PERCENT", required_unless_present_any = ["signed", "abandon"])]
     commission: Option<Commission>,
     /// The file that says who has been paid. The first run creates it; keep it, and use one for each validator
     #[arg(long, value_name = "FILE")]
     record: PathBuf,
     /// The key of the account that pays, usually the reward address
-    #[arg(long, value_name = "FILE", required_unless_present_any = ["public_key", "signed", "dry_run"])]
+    #[arg(long, value_name = "FILE", required_unless_present_any = ["public_key", "signed", "dry_run", "abandon"])]
     key: Option<PathBuf>,
     #[command(flatten)]
     password: PasswordArgs,
@@ -81,6 +78,9 @@ pub struct Args {
     /// Send the payments that `tx sign` has written to FILE
     #[arg(long, value_name = "FILE", conflicts_with_all = ["key", "unsigned", "public_key"])]
     signed: Option<PathBuf>,
+    /// Give up an unfinished payout. Destroy its signed copies first, since they stay valid
+    #[arg(long, conflicts_with_all = ["key", "unsigned", "public_key", "signed", "dry_run"])]
+    abandon: bool,
     /// Write every reward, share, payment and debt of the record to FILE, as CSV
     #[arg(long, value_name = "FILE")]
     statement: Option<PathBuf>,
@@ -96,26 +96,41 @@ enum Mode<'a> {
     Pay(Box<SigningKey>, Commission),
     WriteUnsigned(&'a Path, PublicKey, Commission),
     SendSigned(&'a Path),
+    Abandon,
 }
 
 impl Args {
     pub fn run(self) -> Result<(), Fatal> {
-        self.statement.as_deref().map(statement::check_replaceable).transpose()?;
         let mode = self.mode()?;
         let mut run = self.start()?;
+        if let Some(file) = &self.statement {
+            statement::check_replaceable(file, self.validator, &run.record)?;
+        }
+        let mut missed = 0;
         match mode {
             Mode::DryRun(payer, commission) => rehearse(&mut run, payer, commission)?,
             Mode::Pay(key, commission) => pay(&mut run, &key, commission)?,
             Mode::WriteUnsigned(file, payer, commission) => write_unsigned(&mut run, file, payer, commission)?,
-            Mode::SendSigned(file) => send_signed(&mut run, file)?,
+            Mode::SendSigned(file) => missed = send_signed(&mut run, file)?,
+            Mode::Abandon => abandon(&mut run)?,
         }
         if let Some(file) = &self.statement {
             statement::write(file, self.validator, &run.record)?;
         }
-        self.report(&run)
+        self.report(&run)?;
+        match missed {
+            0 => Ok(()),
+            _ => Err(Fatal::failed(format!("{missed} of the payments were not made; list them anew with --unsigned"))),
+        }
     }
 
     fn mode(&self) -> Result<Mode<'_>, Fatal> {
+        if (self.abandon || self.signed.is_some()) && !self.record.exists() {
+            return Err(Fatal::usage(DiskError::content(&self.record, "there is no such record")));
+        }
+        if self.abandon {
+            return Ok(Mode::Abandon);
+        }
         if let Some(file) = &self.signed {
             return Ok(Mode::SendSigned(file));
         }
@@ -145,14 +160,7 @@ impl Args {
         if !self.record.exists() && self.from_epoch.is_none() {
             api.get(&format!("/v1/validators/{}", self.validator))?;
         }
-        let identity = Identity { path: &self.record, chain_id: status.chain_id, validator: self.validator };
-        let record = Record::open(&identity, self.dry_run, self.timeout.into())?;
-        let first_epoch = match (record.epochs().next(), self.from_epoch.map(Epoch)) {
-            (Some(first), Some(asked)) if first != asked => {
-                return Err(Fatal::usage(format!("the record starts at epoch {first}; --from-epoch is for a new one")));
-            }
-            (first, asked) => first.or(asked).unwrap_or(Epoch(1)),
-        };
+        let record = self.open_record(&status, &params)?;
         let node = Node::new(api, self.timeout);
         let restakers = if self.restake { node.active_stakers(&self.validator)? } else { BTreeSet::new() };
         Ok(Run {
@@ -160,12 +168,30 @@ impl Args {
             record,
             terms: Terms { chain_id: status.chain_id, params, version: status.version, fee: self.fee, restakers },
             validator: self.validator,
-            first_epoch,
             through_epoch,
             minimum: self.minimum,
             safeguards: &self.safeguards,
             paid: BTreeMap::new(),
         })
+    }
+
+    fn open_record(&self, status: &Status, params: &Params) -> Result<Record, Fatal> {
+        let validator = self.validator;
+        let first_epoch = Epoch(self.from_epoch.unwrap_or(1));
+        let running = params.epoch_of(status.finalized.height.next());
+        if first_epoch > running.next() {
+            return Err(Fatal::usage(format!("--from-epoch is {first_epoch}, but the chain is in epoch {running}")));
+        }
+        let identity = Identity { path: &self.record, chain_id: status.chain_id, validator, first_epoch };
+        let mut record = Record::open(&identity, self.dry_run, self.timeout.into())?;
+        if self.from_epoch.is_some() && first_epoch != record.first_epoch() {
+            if record.epochs().next().is_some() {
+                let first = record.first_epoch();
+                return Err(Fatal::usage(format!("the record starts at epoch {first}; --from-epoch is for a new one")));
+            }
+            record.add(Entry::Start { validator, first_epoch })?;
+        }
+        Ok(record)
     }
 
     fn last_epoch(&self, status: &Status, params: &Params) -> Result<Epoch, Fatal> {
@@ -190,7 +216,9 @@ impl Args {
         let result = json!({
             "validator": self.validator,
             "dry_run": self.dry_run,
+            "first_epoch": run.record.first_epoch(),
             "through_epoch": run.record.epochs().next_back(),
+            "commission": run.record.commission().map(|commission| commission.to_string()),
             "paid": paid.collect::<Vec<_>>(),
             "delegators_paid": run.paid.len(),
             "total_paid": sum(&mut run.paid.values().copied()),
@@ -200,88 +228,10 @@ impl Args {
             return output::result(&result.to_string());
         }
         let payments = columns(&result["paid"], &["address", "amount"]) + "\n\n";
-        let totals = listing(&result, &["validator", "through_epoch", "delegators_paid", "total_paid", "still_owed"]);
+        let fields =
+            ["validator", "first_epoch", "through_epoch", "commission", "delegators_paid", "total_paid", "still_owed"];
+        let totals = listing(&result, &fields);
         let closing = if self.dry_run { "\n\nThis was a dry run: nothing was sent or recorded." } else { "" };
         output::result(&format!("{}{totals}{closing}", if run.paid.is_empty() { "" } else { &payments }))
     }
-}
-
-fn pay(run: &mut Run, key: &SigningKey, commission: Commission) -> Result<(), Fatal> {
-    let mut fruitless = 0;
-    while let Some(plan) = next_plan(run, key.public(), commission)? {
-        progress(&format!("sending {} payments, and waiting until they are final", plan.payments.len()));
-        let end = deliver(&run.node, &plan, &mut run.terms, &Signatures::Key(key))?;
-        fruitless = if run.settle(&plan, end)? == 0 { fruitless + 1 } else { 0 };
-        if fruitless == MAX_FRUITLESS_PLANS {
-            return Err(Fatal::failed("no payment goes through; see whether something else is sending with this key"));
-        }
-    }
-    Ok(())
-}
-
-fn write_unsigned(run: &mut Run, file: &Path, payer: PublicKey, commission: Commission) -> Result<(), Fatal> {
-    let Some(plan) = next_plan(run, payer, commission)? else {
-        progress("note: nothing is due, so no file was written");
-        return Ok(());
-    };
-    PaymentList::new(run.terms.chain_id, payer, run.terms.list(&plan, 0).collect()).write(file)?;
-    let count = plan.payments.len();
-    progress(&format!("wrote {count} payments; sign them with `albatross tx sign`, and send the result with --signed"));
-    Ok(())
-}
-
-fn send_signed(run: &mut Run, file: &Path) -> Result<(), Fatal> {
-    let transactions = read_signed(file).map_err(Fatal::usage)?;
-    let is_in = |plan: &Plan| transactions.iter().all(|transaction| plan.has(&transaction.unsigned));
-    let Some(plan) = run.record.open_plan().filter(|plan| is_in(plan)).cloned() else {
-        if !transactions.is_empty() && run.record.plans().any(is_in) {
-            progress("note: these payments are settled already");
-            return Ok(());
-        }
-        return Err(Fatal::usage(DiskError::content(file, "these are not payments that the record has planned")));
-    };
-    if let Some(dearest) = transactions.iter().max_by_key(|transaction| transaction.unsigned.fee) {
-        run.safeguards.check_fee(&run.node.api, &dearest.unsigned)?;
-    }
-    // What is signed cannot be turned into a transfer.
-    run.terms.restakers.clear();
-    let by_nonce = transactions.into_iter().map(|transaction| (transaction.unsigned.nonce, transaction));
-    let end = deliver(&run.node, &plan, &mut run.terms, &Signatures::Ready(by_nonce.collect()))?;
-    run.settle(&plan, end).map(drop)
-}
-
-/// The plan that an earlier run left unfinished, or else a new one.
-fn next_plan(run: &mut Run, payer: PublicKey, commission: Commission) -> Result<Option<Plan>, Fatal> {
-    if let Some(plan) = run.record.open_plan().cloned() {
-        match run.end_of(&plan)? {
-            Some(end) => _ = run.settle(&plan, end)?,
-            None if plan.payer == payer => return run.check_terms(&plan).map(|()| Some(plan)),
-            None => {
-                let earlier = Address::of_key(&plan.payer);
-                return Err(Fatal::usage(format!(
-                    "a payout from {earlier} is unfinished; finish it with that key first"
-                )));
-            }
-        }
-    }
-    run.plan(payer, commission)
-}
-
-/// The record is only in memory here.
-fn rehearse(run: &mut Run, payer: Option<PublicKey>, commission: Commission) -> Result<(), Fatal> {
-    if let Some(plan) = run.record.open_plan().cloned() {
-        match run.end_of(&plan)? {
-            Some(end) => _ = run.settle(&plan, end)?,
-            None => {
-                progress("note: an earlier payout is unfinished; all its payments are listed, and some may be made");
-                run.record.add(Entry::Settled(vec![None; plan.payments.len()]))?;
-            }
-        }
-    }
-    if let Some(payer) = payer {
-        run.refuse_payouts_of_another_record(payer, run.node.api.status()?.finalized.height)?;
-    }
-    run.count_epochs(commission)?;
-    run.due().collect::<Vec<_>>().iter().for_each(|payment| run.note_paid(payment));
-    Ok(())
 }

@@ -3,7 +3,7 @@
 //! The chain runs one transaction for each nonce. A payment is therefore made once at most, however often it is signed
 //! and sent, with whatever fee, as a transfer or as stake. Once its nonce is final, the chain shows whether it was made.
 
-use std::ops::Range;
+use std::ops::{Range, RangeInclusive};
 
 use albatross_client::Change;
 use albatross_types::{Address, Amount, Epoch, Hash, Height, Memo, Operation, PublicKey, Reason, UnsignedTransaction};
@@ -49,11 +49,8 @@ impl Plan {
         self.payments.get(usize::try_from(nonce.checked_sub(self.first_nonce)?).ok()?)
     }
 
-    /// Such as `alb1… epochs 3-7`. The word gives way to epochs of seven digits.
     pub fn memo(&self, payment: &Payment) -> Option<Memo> {
-        let with = |word| format!("{} {word}{}-{}", self.validator, payment.first_epoch, self.last_epoch);
-        let texts = ["epochs ", ""].into_iter().filter(|_| self.has_memos).map(with);
-        texts.into_iter().find_map(|text| Memo::new(text.as_bytes()).ok())
+        memo_of(&self.validator, &(payment.first_epoch..=self.last_epoch)).filter(|_| self.has_memos)
     }
 
     /// Whether the transaction is this plan's payment for its nonce.
@@ -83,7 +80,30 @@ impl Plan {
 /// The last epoch of the payout for `validator` that this change of a payer's balance is, if it is one.
 pub fn last_epoch_paid_by(change: &Change, validator: &Address) -> Option<Epoch> {
     let is_payment = change.amount < 0 && change.reason != Reason::Fee;
-    let memo = str::from_utf8(change.memo.as_ref().filter(|_| is_payment)?.bytes()).ok()?;
-    let (first, last) = memo.rsplit_once('-')?;
-    last.parse().ok().filter(|_| first.starts_with(&validator.to_string())).map(Epoch)
+    last_epoch_in(change.memo.as_ref().filter(|_| is_payment)?.bytes(), validator)
+}
+
+/// Only what [`Plan::memo`] writes counts, since the payer may use its key and the validator's address for other things.
+fn last_epoch_in(memo: &[u8], validator: &Address) -> Option<Epoch> {
+    let rest = str::from_utf8(memo).ok()?.strip_prefix(&format!("{validator} "))?;
+    let (first, last) = rest.strip_prefix("epochs ").unwrap_or(rest).split_once('-')?;
+    let epochs = Epoch(first.parse().ok()?)..=Epoch(last.parse().ok()?);
+    (memo_of(validator, &epochs)?.bytes() == memo && !epochs.is_empty()).then_some(*epochs.end())
+}
+
+/// Such as `alb1… epochs 3-7`. The word gives way to epochs of seven digits.
+fn memo_of(validator: &Address, epochs: &RangeInclusive<Epoch>) -> Option<Memo> {
+    let with = |word| format!("{validator} {word}{}-{}", epochs.start(), epochs.end());
+    ["epochs ", ""].into_iter().find_map(|word| Memo::new(with(word).as_bytes()).ok())
+}
+
+#[test]
+fn only_the_memo_of_a_payout_names_epochs() {
+    let validator = Address([7; 20]);
+    let last = |text: &str| last_epoch_in(format!("{validator}{text}").as_bytes(), &validator);
+    assert_eq!(last(" epochs 3-7"), Some(Epoch(7)));
+    assert_eq!(last(" 1000000-10000001"), Some(Epoch(10_000_001)));
+    for text in [" invoice 2026-1231", " 2026-2031", " epochs 7-3", " epochs 03-7", " epochs 3-+7", "x epochs 3-7"] {
+        assert_eq!(last(text), None, "{text}");
+    }
 }

@@ -8,24 +8,29 @@ use std::path::Path;
 use std::time::{Duration, Instant};
 
 use albatross_disk::{DiskError, Label, RecordFile, Tail};
-use albatross_types::{Address, Amount, Canonical, ChainId, Epoch};
+use albatross_types::{Address, Amount, Canonical, ChainId, Epoch, PublicKey};
 use borsh::{BorshDeserialize, BorshSerialize};
 
 use super::plan::{Payment, Plan, Receipt};
-use super::shares::EpochShares;
+use super::shares::{Commission, EpochShares};
 use crate::output::progress;
 
 const LOCK_POLL_INTERVAL: Duration = Duration::from_millis(100);
 
 #[derive(Debug, Clone, BorshSerialize, BorshDeserialize)]
 pub enum Entry {
-    /// The first entry.
-    Validator(Address),
+    /// The first entry. Another may correct it until an epoch is counted.
+    Start {
+        validator: Address,
+        first_epoch: Epoch,
+    },
     Epoch(EpochShares),
     /// It is on disk before any of its payments is signed. Only its outcome may follow it.
     Planned(Plan),
     /// For each payment of the plan. One without a receipt lost its nonce or failed, and is still owed.
     Settled(Vec<Option<Receipt>>),
+    /// The plan was given up before any of its payments was made. It is void, and so are the epochs counted for it.
+    Withdrawn,
 }
 
 pub struct Record {
@@ -41,14 +46,16 @@ pub struct Identity<'a> {
     pub path: &'a Path,
     pub chain_id: ChainId,
     pub validator: Address,
+    /// Where it starts, if it is new.
+    pub first_epoch: Epoch,
 }
 
 impl Record {
     /// Creates it if need be. It waits up to `patience` for another run that has it open.
     pub fn open(identity: &Identity, is_dry_run: bool, patience: Duration) -> Result<Self, DiskError> {
-        let Identity { path, chain_id, validator } = *identity;
+        let Identity { path, chain_id, validator, first_epoch } = *identity;
         let label = Label { kind: "albatross payout record", version: 1, chain_id };
-        let first = Entry::Validator(validator);
+        let first = Entry::Start { validator, first_epoch };
         let mut record = Self { file: None, _lock: None, entries: Vec::new(), owed: BTreeMap::new() };
         if is_dry_run && !path.exists() {
             return record.add(first).map(|()| record);
@@ -73,8 +80,8 @@ impl Record {
             entry.map(|entry| record.apply(entry)).ok_or_else(|| DiskError::Damaged { path: path.into(), offset })
         })?;
         match record.entries.first() {
-            Some(Entry::Validator(found)) if *found == validator => {}
-            Some(Entry::Validator(found)) => {
+            Some(Entry::Start { validator: found, .. }) if *found == validator => {}
+            Some(Entry::Start { validator: found, .. }) => {
                 return Err(DiskError::content(
                     path,
                     format!("it is the record of validator {found}; use one for each"),
@@ -97,6 +104,38 @@ impl Record {
 
     pub fn entries(&self) -> &[Entry] {
         &self.entries
+    }
+
+    pub fn first_epoch(&self) -> Epoch {
+        let starts = self.entries.iter().map_while(|entry| match entry {
+            Entry::Start { first_epoch, .. } => Some(*first_epoch),
+            _ => None,
+        });
+        starts.last().unwrap_or(Epoch(1))
+    }
+
+    /// The first epoch that is not counted yet.
+    pub fn next_epoch(&self) -> Epoch {
+        self.epochs().next_back().map_or_else(|| self.first_epoch(), Epoch::next)
+    }
+
+    /// That of the last epoch.
+    pub fn commission(&self) -> Option<Commission> {
+        self.entries.iter().rev().find_map(|entry| match entry {
+            Entry::Epoch(shares) => Some(shares.commission),
+            _ => None,
+        })
+    }
+
+    /// The nonce after the last payment by `payer` that the record knows to be made.
+    pub fn first_unsettled_nonce(&self, payer: PublicKey) -> u64 {
+        let after_last_payment = |pair: &[Entry]| match pair {
+            [Entry::Planned(plan), Entry::Settled(receipts)] if plan.payer == payer => {
+                Some(plan.first_nonce + receipts.iter().rposition(Option::is_some)? as u64 + 1)
+            }
+            _ => None,
+        };
+        self.entries.windows(2).rev().find_map(after_last_payment).unwrap_or(0)
     }
 
     pub fn epochs(&self) -> impl DoubleEndedIterator<Item = Epoch> {
@@ -129,10 +168,11 @@ impl Record {
 
     fn can_follow(&self, entry: &Entry) -> bool {
         match (entry, self.open_plan()) {
-            (Entry::Validator(_), _) => self.entries.is_empty(),
+            (Entry::Start { .. }, _) => self.epochs().next().is_none(),
+            (Entry::Withdrawn, plan) => plan.is_some(),
             (Entry::Settled(receipts), Some(plan)) => receipts.len() == plan.payments.len(),
             (Entry::Settled(_), None) | (_, Some(_)) => false,
-            (Entry::Epoch(shares), None) => self.epochs().next_back().is_none_or(|last| last.next() == shares.epoch),
+            (Entry::Epoch(shares), None) => shares.epoch == self.next_epoch(),
             (Entry::Planned(_), None) => true,
         }
     }
@@ -152,9 +192,19 @@ impl Record {
                     self.owed.remove(&payment.address);
                 }
             }
+            (Entry::Withdrawn, _) => return self.forget_open_plan(),
             _ => {}
         }
         self.entries.push(entry);
+    }
+
+    fn forget_open_plan(&mut self) {
+        let mut kept = std::mem::take(&mut self.entries);
+        while matches!(kept.last(), Some(Entry::Planned(_) | Entry::Epoch(_))) {
+            kept.pop();
+        }
+        self.owed.clear();
+        kept.into_iter().for_each(|entry| self.apply(entry));
     }
 }
 

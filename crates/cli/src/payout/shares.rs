@@ -1,5 +1,6 @@
 //! Each delegator's share of an epoch's rewards.
 
+use std::fmt;
 use std::str::FromStr;
 
 use albatross_client::{Delegator, EpochReport};
@@ -41,6 +42,18 @@ impl FromStr for Commission {
             digits.parse().ok().filter(|hundredths| is_plain && *hundredths <= WHOLE)
         });
         hundredths.map(Self).ok_or("write a percentage from 0% to 100% with up to two decimals, such as 5% or 7.25%")
+    }
+}
+
+impl Commission {
+    pub fn basis_points(self) -> u16 {
+        self.0
+    }
+}
+
+impl fmt::Display for Commission {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        write!(formatter, "{}%", f64::from(self.0) / 100.0)
     }
 }
 
@@ -93,6 +106,7 @@ fn share(rewards: Amount, stake: Amount, total: Amount, commission: Commission) 
 fn a_commission_is_a_percentage_with_its_sign() {
     for (text, hundredths) in [("5%", 500), ("0%", 0), ("100%", 10_000), (" 7.25 %", 725), ("0.5%", 50)] {
         assert_eq!(text.parse(), Ok(Commission(hundredths)));
+        assert_eq!(Commission(hundredths).to_string(), text.replace(' ', ""));
     }
     for text in ["5", "0.05", "%", ".5%", "-1%", "+1%", "100.01%", "1.234%", "5,5%", "1e1%", "99999999%"] {
         assert!(text.parse::<Commission>().is_err(), "{text}");

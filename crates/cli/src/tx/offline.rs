@@ -102,6 +102,9 @@ impl SubmitArgs {
         let invalid = |reason: String| {
             Fatal::usage(DiskError::content(&self.file, format!("not a signed transaction: {reason}")))
         };
+        if payment_list::read_signed(&self.file).is_ok_and(|list| list.len() > 1) {
+            return Err(invalid("it is a list of payments; send it with `albatross payout --signed`".into()));
+        }
         let text: String = read_text(&self.file, MAX_SIGNED_BYTES).map_err(Fatal::usage)?.split_whitespace().collect();
         if text.starts_with('{') {
             return Err(invalid("it looks unsigned; `albatross tx sign` signs it".into()));

@@ -66,7 +66,10 @@ impl PaymentList {
         struct Outline {
             payments: Option<IgnoredAny>,
         }
-        serde_json::from_str(text).is_ok_and(|outline: Outline| outline.payments.is_some())
+        match serde_json::from_str::<Outline>(text) {
+            Ok(outline) => outline.payments.is_some(),
+            Err(_) => text.contains(r#""payments""#),
+        }
     }
 
     /// `path` only names the file in errors.

@@ -60,11 +60,14 @@ fn small_amounts_carry_over_the_statement_adds_up_and_a_lost_record_pays_nothing
     let is_inert = |cell: &&str| {
         cell.bytes().all(|it| it.is_ascii_digit()) || cell.starts_with("0x") || cell.starts_with(char::is_alphabetic)
     };
-    assert!(rows.iter().all(|row| row.len() == 8 && row.iter().all(is_inert)), "{statement}");
+    assert!(rows.iter().all(|row| row.len() == 9 && row.iter().all(is_inert)), "{statement}");
 
     for record in ["old-copy", "new-record"] {
         through(first + 1, &format!("--record {record}")).fails(1, &format!("--from-epoch {}", first + 2));
     }
+    assert_eq!(rows[1][8], "500");
+    let later = payout.replace(&format!("--from-epoch {first}"), &format!("--from-epoch {}", first + 2));
+    devnet.run(&format!("{later} --record later --statement books.csv --dry-run")).fails(1, "of another record");
     let kept = fs::read(path("record")).unwrap();
     devnet.run(&format!("{payout} {ALICE} --record record --statement record")).fails(2, "exists already");
     devnet.run(&format!("{payout} {ALICE} --record books.csv")).fails(1, "not a payout record");
@@ -90,7 +93,10 @@ fn offline_payments_pay_once_however_often_they_are_signed_and_when_one_loses_it
 
     // Alice uses her key meanwhile, and takes the first payment's nonce.
     devnet.final_transfer(0, 1);
-    assert_eq!(paid(&devnet.run(&format!("{payout} --signed first.hex")).json()).len(), 2);
+    devnet.run("tx submit first.hex").fails(2, "payout --signed");
+    let partial = devnet.run(&format!("{payout} --signed first.hex"));
+    assert!(partial.code == Some(1) && partial.stderr.contains("1 of the payments were not made"), "{partial:?}");
+    assert_eq!(paid(&serde_json::from_str(&partial.stdout).unwrap()).len(), 2);
     assert_eq!(paid(&devnet.run(&format!("{payout} --signed again.hex")).json()).len(), 0);
     prepare("rest");
     devnet.run(&format!("{payout} --signed rest.json")).fails(2, "it looks unsigned");
@@ -109,6 +115,7 @@ fn restaking_adds_to_each_stake_and_pays_a_delegator_who_has_left() {
     devnet.send("net/accounts/bob.json", &format!("tx send --to {leaver} --amount 1"));
     let leave = Operation::DeactivateStake { amount: Operation::ALL_STAKE };
     delegators.api.send(&Delegators::key(1), leave, Terms::default()).unwrap();
+    wait_until("the stake to leave", || delegators.api.account(&leaver).is_ok_and(|account| account.nonce == 2));
 
     let earned = delegators.earnings(&devnet, delegators.first_epoch..=last);
     assert_eq!(paid(&devnet.run(&format!("{payout} {ALICE}")).json()), earned);
@@ -117,4 +124,46 @@ fn restaking_adds_to_each_stake_and_pays_a_delegator_who_has_left() {
         let expected = if *address == leaver { (earned[address], 0) } else { (0, stake + earned[address]) };
         assert_eq!((number(&account["balance"]), number(&account["stake"]["active"])), expected);
     }
+}
+
+#[test]
+fn slips_of_the_payer_neither_pay_twice_nor_block_the_record() {
+    let (devnet, delegators, _) = start(3);
+    let validator = devnet.validator(0);
+    let payout = |flags: &str| devnet.run(&format!("payout --validator {validator} --record record --json {flags}"));
+    let epoch = delegators.first_epoch + 1;
+    payout("--abandon").fails(2, "no such record");
+    payout(&format!("--commission 5% {ALICE} --from-epoch 9999")).fails(2, "but the chain is in epoch");
+
+    // The record keeps its start, though this run counts no epoch.
+    payout(&format!("--commission 5% {ALICE} --from-epoch {epoch} --through-epoch {}", epoch - 1)).ok();
+    let bob = devnet.run("key show net/accounts/bob.json --json").json()["public_key"].take();
+    let mistake = format!("--through-epoch {epoch} --public-key {} --unsigned", text(&bob));
+    payout(&format!("--commission 50% {mistake} first.json")).ok();
+    assert!(payout(&format!("--commission 5% {mistake} again.json")).stderr.contains("its commission of 50%"));
+    let pay = format!("--commission 5% {ALICE} --through-epoch {epoch}");
+    payout(&pay).fails(2, "--abandon");
+    assert_eq!(number(&payout("--abandon").json()["still_owed"]), 0);
+
+    let mut invoice = albatross(devnet.folder(), &format!("tx send {ALICE} --to {validator} --amount 1 --wait final"));
+    invoice.args(["--api", &devnet.nodes[0].api, "--memo", &format!("{validator} epochs 2026-3112")]);
+    Outcome::of(&mut invoice).ok();
+    let earned = delegators.earnings(&devnet, epoch..=epoch);
+    assert_eq!(paid(&payout(&pay).json()), earned);
+    assert_eq!(delegators.balances(), earned);
+}
+
+#[test]
+fn delegators_earn_while_the_slots_that_they_won_carry_over() {
+    let (devnet, delegators, payout) = start(3);
+    let through = format!("--proposer {} --certificates net/node0/tls", text(&devnet.service(0, "proposer")["grpc"]));
+    devnet.run(&format!("validator deactivate {} {through} --wait final", devnet.validator(0))).ok();
+    let params = delegators.api.params().unwrap();
+    let last = params.epoch_of(delegators.api.status().unwrap().head.height).0 + 2;
+    delegators.wait_until_complete(&devnet, last);
+    let report = devnet.nodes[0].get(&format!("/v1/validators/{}/epochs/{last}", devnet.validator(0)));
+    assert!(number(&report["stake"]) == 0 && number(&report["rewards_paid"]) > 0, "{report}");
+
+    devnet.run(&format!("{payout} {ALICE} --record record --through-epoch {last}")).ok();
+    assert_eq!(delegators.balances(), delegators.earnings(&devnet, delegators.first_epoch..=last));
 }

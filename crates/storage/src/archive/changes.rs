@@ -14,6 +14,8 @@ use crate::database::Key;
 const WORK_PER_PAGE: usize = 50_000;
 /// What finding and opening a block counts for.
 const WORK_PER_BLOCK: usize = 48;
+/// What asking the index for an address's next block counts for.
+const WORK_PER_LOOKUP: usize = 16;
 
 impl Archive {
     /// Up to `limit` changes of `addresses` after `after`, or from the start of this node's history.
@@ -53,7 +55,7 @@ impl Archive {
             let wanted = self.changes_in(&entry)?.filter(is_wanted).take(limit + 1 - changes.len());
             changes.extend(wanted.map(|(cursor, change)| describe(&entry, cursor, change)));
             end = ChangeCursor::end_of(height);
-            blocks.pass(height)?;
+            work += WORK_PER_LOOKUP * blocks.pass(height)?;
         };
         if changes.len() > limit {
             changes.truncate(limit);
@@ -125,13 +127,16 @@ impl<'a> Blocks<'a> {
         self.next.first().map(|(height, _)| *height)
     }
 
-    fn pass(&mut self, height: Height) -> Result<(), HistoryError> {
+    /// Returns how often it asked the index.
+    fn pass(&mut self, height: Height) -> Result<usize, HistoryError> {
+        let mut lookups = 0;
         while self.peek() == Some(height)
             && let Some((_, address)) = self.next.pop_first()
         {
             self.look_ahead(address, height.next())?;
+            lookups += usize::from(address.is_some());
         }
-        Ok(())
+        Ok(lookups)
     }
 
     fn look_ahead(&mut self, address: Option<Address>, from: Height) -> Result<(), HistoryError> {

@@ -109,7 +109,8 @@ impl Archive {
         let base = sources.bases.current()?;
         if path.exists() {
             match Self::restore(path, &sources, base.as_ref()) {
-                Ok(restored) => return Ok(restored),
+                Ok(restored) if base.is_some() => return Ok(restored),
+                Ok(restored) => return restored.0.opening.mend_genesis(&genesis.position.state).map(|()| restored),
                 Err(error) => tracing::warn!(%error, "the archive is of another release or unusable, so it is rebuilt"),
             }
             clearing::remove_own_files(path)?;

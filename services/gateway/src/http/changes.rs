@@ -40,7 +40,7 @@ pub(super) struct Changes {
 
 #[derive(Serialize, ToSchema)]
 struct Change {
-    /// It names this change on every node.
+    /// With `address`, it names this change on every node.
     #[schema(value_type = CursorText)]
     cursor: String,
     height: u64,

@@ -180,16 +180,27 @@ fn every_address_adds_up_on_a_history_node_and_on_a_full_node_through_reverts_re
 }
 
 #[test]
-fn a_genesis_balance_is_found_in_any_record_of_a_large_state() {
+fn a_genesis_balance_is_found_in_any_record_of_a_large_state_and_after_damage_to_its_file() {
     let mut network = Network::default();
     let idle = |number: u64| Address(Hash::untagged(&number.to_le_bytes()).0[..20].try_into().unwrap());
     network.genesis.accounts.extend((1..10_000).map(|it| GenesisAccount { address: idle(it), balance: Amount(it) }));
     let folder = TempDir::new().unwrap();
-    let (_, archive, _) = Storage::open(folder.path(), &network.genesis, Options::default()).unwrap();
+    let open_and_ask = || {
+        let (_, archive, _) = Storage::open(folder.path(), &network.genesis, Options::default()).unwrap();
+        for number in (0..10_000).step_by(199) {
+            let amounts: Vec<_> =
+                list(&archive, &[idle(number)].into(), None, 5).iter().map(|it| it.change.amount.0).collect();
+            assert_eq!(amounts, Vec::from_iter((number > 0).then_some(number)));
+        }
+    };
+    open_and_ask();
 
-    for number in (0..10_000).step_by(199) {
-        let amounts: Vec<_> =
-            list(&archive, &[idle(number)].into(), None, 5).iter().map(|it| it.change.amount.0).collect();
-        assert_eq!(amounts, Vec::from_iter((number > 0).then_some(number)));
+    let path = folder.path().join("archive/genesis");
+    let whole = fs::read(&path).unwrap();
+    let mut flipped = whole.clone();
+    flipped[whole.len() / 2] ^= 1;
+    for damaged in [&flipped, &whole[..whole.len() / 2]] {
+        fs::write(&path, damaged).unwrap();
+        open_and_ask();
     }
 }
