@@ -29,6 +29,25 @@ _KEYS = [
         "none",
         {"{{cluster}} {{instance}}": "albatross_proposer_holds_lease"},
     ),
+    graph(
+        "Spare holders",
+        "For shared keys: how many more holders may go down. At 0, one more stops the validators.",
+        "none",
+        {
+            "{{cluster}} {{instance}}": "sum by (cluster, instance) "
+            "(albatross_proposer_holder_ready) "
+            "- on (cluster, instance) albatross_proposer_holders_needed"
+        },
+    ),
+    graph(
+        "Holders",
+        "For shared keys: 1 for each holder that can sign, and its bad shares so far.",
+        "none",
+        {
+            "{{cluster}} {{holder}} ready": "albatross_proposer_holder_ready",
+            "{{cluster}} {{holder}} bad shares": "albatross_proposer_bad_shares_total",
+        },
+    ),
 ]
 
 _REQUESTS = [

@@ -15,6 +15,7 @@ from project import alerts, dashboards, documented_metrics, require
 from prometheus import Prometheus, prometheus
 
 SIGNER_DOWN = "AlbatrossSignerDown"
+NO_SPARE = "AlbatrossNoSpareHolder"
 STALLED = "AlbatrossChainStalled"
 # This metric has series only during a stall.
 SILENT_SLOTS = "albatross_consensus_silent_slots"
@@ -111,6 +112,7 @@ def stall_problems(server: Prometheus, clusters: list[str], silent: str) -> Iter
 
 def check(server: Prometheus, services: Sequence[Service]) -> None:
     signer = next(service for service in services if service.kind == "signer")
+    holders = [each for each in services if (each.kind, each.cluster) == ("signer", signer.cluster)]
     wait_until("both validators earn", lambda: unpaid(server, services))
     for claim, problems in {
         "docs/reference/metrics.md lists exactly what is exported": lambda: metric_list_problems(
@@ -123,12 +125,18 @@ def check(server: Prometheus, services: Sequence[Service]) -> None:
         "each panel of metrics has data": lambda: empty_panels(server, signer, of_faults=False),
     }.items():
         wait_until(claim, problems, seconds=30)
-    for name in (SIGNER_DOWN, STALLED):
+    for name in (SIGNER_DOWN, NO_SPARE, STALLED):
         require(f"{name} is silent", cluster_problems(server, name, []))
 
     os.kill(signer.pid, signal.SIGTERM)
     wait_until(
-        f"stopping the signer of {signer.cluster} fires {SIGNER_DOWN}, for that cluster alone",
+        f"stopping one holder fires {NO_SPARE}",
+        lambda: cluster_problems(server, NO_SPARE, [signer.cluster]),
+    )
+    for holder in holders[1:]:
+        os.kill(holder.pid, signal.SIGTERM)
+    wait_until(
+        f"stopping all signers of {signer.cluster} fires {SIGNER_DOWN}, for that cluster alone",
         lambda: cluster_problems(server, SIGNER_DOWN, [signer.cluster]),
     )
     # Neither of the two validators has a quorum alone.
@@ -137,7 +145,7 @@ def check(server: Prometheus, services: Sequence[Service]) -> None:
         f"it also fires {STALLED} for each cluster, which names that signer's validator",
         lambda: stall_problems(server, clusters, signer.validator),
     )
-    others = [service for service in services if service != signer]
+    others = [service for service in services if service not in holders]
     require(f"{SILENT_SLOTS} is exported as documented", silent_slots_problems(others))
     wait_until(
         "the panels of faults have data", lambda: empty_panels(server, signer, of_faults=True)

@@ -232,6 +232,57 @@ tests:
               runbook: docs/runbooks.md#albatrosssignerdown
       - {eval_time: 3m, alertname: AlbatrossSignerDown, exp_alerts: []}
 
+  - name: AlbatrossNoSpareHolder
+    interval: 1m
+    input_series:
+      - {series: 'albatross_proposer_holders_needed{cluster="node0", instance="a"}', values: 3x3}
+      - {series: 'albatross_proposer_holder_ready{cluster="node0", instance="a", holder="1"}', values: 1x3}
+      - {series: 'albatross_proposer_holder_ready{cluster="node0", instance="a", holder="2"}', values: 1x3}
+      - {series: 'albatross_proposer_holder_ready{cluster="node0", instance="a", holder="3"}', values: 1x3}
+      - {series: 'albatross_proposer_holder_ready{cluster="node0", instance="a", holder="4"}', values: 1 0 0 0}
+    alert_rule_test:
+      - {eval_time: 0m, alertname: AlbatrossNoSpareHolder, exp_alerts: []}
+      - eval_time: 1m30s
+        alertname: AlbatrossNoSpareHolder
+        exp_alerts:
+          - exp_labels: {severity: warning, cluster: node0, instance: a}
+            exp_annotations:
+              summary: "node0: only 3 holders are ready, so one more down stops its validators"
+              runbook: docs/runbooks.md#albatrossnospareholder
+
+  - name: AlbatrossTooFewHolders
+    interval: 1m
+    input_series:
+      - {series: 'albatross_proposer_holders_needed{cluster="node0", instance="a"}', values: 3x3}
+      - {series: 'albatross_proposer_holder_ready{cluster="node0", instance="a", holder="1"}', values: 1x3}
+      - {series: 'albatross_proposer_holder_ready{cluster="node0", instance="a", holder="2"}', values: 1x3}
+      - {series: 'albatross_proposer_holder_ready{cluster="node0", instance="a", holder="3"}', values: 1 0 0 0}
+      - {series: 'albatross_proposer_holder_ready{cluster="node0", instance="a", holder="4"}', values: 0x3}
+    alert_rule_test:
+      - {eval_time: 0m, alertname: AlbatrossTooFewHolders, exp_alerts: []}
+      - eval_time: 1m30s
+        alertname: AlbatrossTooFewHolders
+        exp_alerts:
+          - exp_labels: {severity: critical, cluster: node0, instance: a}
+            exp_annotations:
+              summary: "node0: only 2 holders are ready, which is too few to produce or vote"
+              runbook: docs/runbooks.md#albatrosstoofewholders
+
+  - name: AlbatrossBadShare
+    interval: 1m
+    input_series:
+      - {series: 'albatross_proposer_bad_shares_total{cluster="node0", holder="1"}', values: 0x3}
+      - {series: 'albatross_proposer_bad_shares_total{cluster="node0", holder="2"}', values: 0 1 1 1}
+    alert_rule_test:
+      - {eval_time: 0m, alertname: AlbatrossBadShare, exp_alerts: []}
+      - eval_time: 1m30s
+        alertname: AlbatrossBadShare
+        exp_alerts:
+          - exp_labels: {severity: critical, cluster: node0, holder: "2"}
+            exp_annotations:
+              summary: "node0: holder 2 has sent a bad share, so it is faulty or captured"
+              runbook: docs/runbooks.md#albatrossbadshare
+
   - name: AlbatrossSignerHasNoKeys
     interval: 1m
     input_series:

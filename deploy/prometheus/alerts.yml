@@ -119,6 +119,33 @@ groups:
           summary: "{{ $labels.cluster }}: the signer is down or unreachable; without it, its validators neither produce nor vote"
           runbook: docs/runbooks.md#albatrosssignerdown
 
+      - alert: AlbatrossNoSpareHolder
+        expr: |
+          sum by (cluster, instance) (albatross_proposer_holder_ready)
+          == on (cluster, instance) albatross_proposer_holders_needed
+        for: 30s
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.cluster }}: only {{ $value }} holders are ready, so one more down stops its validators"
+          runbook: docs/runbooks.md#albatrossnospareholder
+
+      - alert: AlbatrossTooFewHolders
+        expr: |
+          sum by (cluster, instance) (albatross_proposer_holder_ready)
+          < on (cluster, instance) albatross_proposer_holders_needed
+        for: 30s
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.cluster }}: only {{ $value }} holders are ready, which is too few to produce or vote"
+          runbook: docs/runbooks.md#albatrosstoofewholders
+
+      - alert: AlbatrossBadShare
+        expr: sum by (cluster, holder) (increase(albatross_proposer_bad_shares_total[10m])) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.cluster }}: holder {{ $labels.holder }} has sent a bad share, so it is faulty or captured"
+          runbook: docs/runbooks.md#albatrossbadshare
+
       - alert: AlbatrossSignerHasNoKeys
         expr: albatross_signer_keys == 0
         for: 5m

@@ -40,11 +40,13 @@ SESSIONS = {
     ],
     "wallet": ["integrate", "pay-delegators"],
     "new-chain": ["launch-a-chain"],
+    "holders": ["share-the-keys"],
 }
-# These need a container engine, a cluster, Prometheus, nginx or systemd, and have their own checks.
-NOT_RUN = ["behind-a-proxy", "containers", "kubernetes", "monitor", "systemd"]
+# These need a container engine, a cluster, Prometheus, nginx, systemd or Vault, and have their own
+# checks.
+NOT_RUN = ["behind-a-proxy", "containers", "keep-the-password", "kubernetes", "monitor", "systemd"]
 
-GUIDE_PORTS = range(17600, 18300)
+GUIDE_PORTS = range(17600, 18400)
 FAST = "--block-time 200ms --blocks-per-batch 3 --batches-per-epoch 3"
 # With fewer validators, the chain would stall whenever a guide stops the reader's own.
 FAST_DEVNET = f"--base-port 17600 --validators 3 {FAST}"

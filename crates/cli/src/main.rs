@@ -121,6 +121,12 @@ enum Command {
     /// Move validators to another signer, with checks at both ends
     #[command(subcommand)]
     MoveSigner(albatross_signer::MoveCommand),
+    /// Make, refresh and replace the shares of a validator that several holders sign for
+    #[command(subcommand)]
+    Threshold(albatross_signer::ThresholdCommand),
+    /// Change the password of key files, or keep it in Vault or a PKCS#11 token
+    #[command(subcommand)]
+    Password(albatross_signer::PasswordCommand),
     /// Check a signer's audit log
     #[command(subcommand)]
     Audit(albatross_signer::AuditCommand),
@@ -187,6 +193,8 @@ impl Command {
             Self::Certificates(args) => args.run(),
             Self::Journal(command) => output::result(&command.run()?),
             Self::MoveSigner(command) => output::result(&command.run()?),
+            Self::Threshold(command) => output::result(&command.run()?),
+            Self::Password(command) => output::result(&command.run()?),
             Self::Audit(command) => output::result(&command.run()?),
             Self::Simulate(args) => args.run(),
             Self::Figures(args) => args.run(),

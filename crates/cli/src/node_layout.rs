@@ -18,6 +18,8 @@ pub struct NodeLayout {
     pub base_port: u16,
     pub peers: Vec<String>,
     pub aggregators: usize,
+    /// If its keys are shared: how many must sign, and the signers that hold the shares.
+    pub holders: Option<(usize, Vec<Role>)>,
     pub api_port: u16,
     /// Whether the gateway talks to `peers` alone.
     pub is_private: bool,
@@ -67,8 +69,24 @@ impl Role {
         [Self::replica("aggregator2", 14), Self::replica("aggregator3", 16), Self::replica("aggregator4", 18)];
     pub const MAX_AGGREGATORS: usize = 1 + Self::REPLICAS.len();
 
+    /// All but the first.
+    const HOLDER_NAMES: [&str; 6] = ["signer2", "signer3", "signer4", "signer5", "signer6", "signer7"];
+    pub const MAX_HOLDERS: usize = 1 + Self::HOLDER_NAMES.len();
+
     pub fn aggregators(count: usize) -> impl Iterator<Item = Self> {
         [Self::of(ServiceKind::Aggregator)].into_iter().chain(Self::REPLICAS).take(count)
+    }
+
+    /// The first is the node's usual signer. The others take their ports from `port` on.
+    pub fn holders(count: usize, port: u16) -> Vec<Self> {
+        let others = Self::HOLDER_NAMES.into_iter().zip((port..).step_by(2));
+        let others = others.map(|(name, port)| Self { kind: ServiceKind::Signer, name, port });
+        [Self::of(ServiceKind::Signer)].into_iter().chain(others).take(count).collect()
+    }
+
+    /// A signer's folder of keys, in the node's.
+    pub fn keys_dir(self) -> String {
+        self.name.replace(ServiceKind::Signer.name(), NodeLayout::KEYS_DIR)
     }
 
     const fn replica(name: &'static str, port: u16) -> Self {
@@ -97,6 +115,7 @@ impl NodeLayout {
             base_port,
             peers,
             aggregators: 1,
+            holders: None,
             api_port: base_port,
             is_private: false,
             store: Role::of(ServiceKind::Store),
@@ -136,8 +155,8 @@ impl NodeLayout {
         self.dir.join(format!("{}.toml", role.name))
     }
 
-    pub fn data_dir(&self, kind: ServiceKind) -> PathBuf {
-        self.dir.join(kind.name())
+    pub fn data_dir(&self, role: Role) -> PathBuf {
+        self.dir.join(role.name)
     }
 
     pub fn api(&self) -> SocketAddr {
@@ -168,15 +187,18 @@ impl NodeLayout {
             let roles = kinds.iter().map(|&kind| if kind == Store { self.store } else { Role::of(kind) });
             roles.map(|role| format!("{} = \"{}\"\n", role.name, self.grpc(role))).collect()
         };
-        let data_dir = format!("data_dir = \"{}\"\n", role.kind.name());
+        let data_dir = format!("data_dir = \"{}\"\n", role.name);
         let optional = |key: &str, file: &Option<String>| -> String {
             file.iter().map(|file| format!("{key} = {}\n", toml::Value::from(&**file))).collect()
         };
         let verifier_key = optional("verifier_key", &self.verifier_key);
         let password_file = optional("password_file", &self.password_file);
         let own = match role.kind {
-            Signer => format!("{data_dir}keys_dir = \"{}\"\n{password_file}\n{PERMISSIONS}", Self::KEYS_DIR),
-            Proposer => format!("{}{}\n", dials(&[Signer, Store, Gateway]), self.aggregator_setting(self.aggregators)),
+            Signer => format!("{data_dir}keys_dir = \"{}\"\n{password_file}\n{PERMISSIONS}", role.keys_dir()),
+            Proposer => {
+                let signers = self.holder_settings().unwrap_or_else(|| dials(&[Signer]));
+                format!("{signers}{}{}\n", dials(&[Store, Gateway]), self.aggregator_setting(self.aggregators))
+            }
             Aggregator => dials(&[Store, Gateway]),
             Store => format!("{data_dir}{verifier_key}{}", self.store_settings),
             Prover => format!("{data_dir}{verifier_key}{}", dials(&[Store])),
@@ -197,6 +219,12 @@ impl NodeLayout {
         let grpc = self.grpc(role);
         let admin = self.admin(role);
         format!("genesis = {genesis}\n{own}\n[grpc]\nlisten = \"{grpc}\"\n{tls}\n[admin]\nlisten = \"{admin}\"\n")
+    }
+
+    fn holder_settings(&self) -> Option<String> {
+        let (threshold, holders) = self.holders.as_ref()?;
+        let addresses: Vec<_> = holders.iter().map(|role| self.grpc(*role).to_string()).collect();
+        Some(format!("holders = {}\nthreshold = {threshold}\n", toml::Value::from(addresses)))
     }
 
     fn listen_settings(&self) -> String {

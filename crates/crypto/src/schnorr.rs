@@ -42,6 +42,11 @@ impl ProofKey {
         ProofPublicKey(compress(&self.point))
     }
 
+    /// The scalar, little-endian.
+    pub fn expose_secret(&self) -> &[u8; 32] {
+        &self.little_endian
+    }
+
     /// Signs with a challenge from BLAKE3.
     pub fn sign(&self, message: &[u8]) -> ProofSignature {
         self.sign_with(message, &blake3_challenge(message))
@@ -87,7 +92,8 @@ impl ProofPublicKey {
     }
 }
 
-fn blake3_challenge(message: &[u8]) -> impl Fn(&PallasAffine, &PallasAffine) -> u128 {
+/// The [`Challenge`] of [`ProofKey::sign`].
+pub fn blake3_challenge(message: &[u8]) -> impl Fn(&PallasAffine, &PallasAffine) -> u128 {
     move |commitment, key| {
         let Hash(hash) = Domain::ProofChallenge.hash(&(compress(commitment), compress(key), message));
         u128::from_le_bytes(std::array::from_fn(|index| hash[index]))

@@ -32,7 +32,7 @@ pub enum SigningContext {
 }
 
 impl SigningContext {
-    fn name(self) -> &'static [u8] {
+    pub fn name(self) -> &'static [u8] {
         match self {
             Self::Albatross => b"albatross",
             Self::Substrate => b"substrate",
@@ -66,6 +66,12 @@ impl SigningKey {
 
     pub fn expose_secret(&self) -> &[u8; 32] {
         &self.secret
+    }
+
+    /// The scalar that the secret expands to, little-endian. It is what a threshold signer's holders share.
+    pub fn expose_scalar(&self) -> Zeroizing<[u8; 32]> {
+        let expanded = Zeroizing::new(self.pair.secret.to_bytes());
+        Zeroizing::new(std::array::from_fn(|index| expanded[index]))
     }
 
     pub fn public(&self) -> PublicKey {

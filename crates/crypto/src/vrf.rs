@@ -28,8 +28,8 @@ impl SigningKey {
         if stand_in::is_active() {
             return (Seed(stand_in::tag(&self.public(), input)), VrfProof(stand_in::tag(&self.public(), input)));
         }
-        let extra = attach_rng(Transcript::new(PROOF_CONTEXT), self.entropy);
-        let (output, proof, _) = self.pair.vrf_sign_extra(transcript(input), extra);
+        let extra = attach_rng(vrf_proof_transcript(), self.entropy);
+        let (output, proof, _) = self.pair.vrf_sign_extra(vrf_input(input), extra);
         let mut bytes = [0; 96];
         bytes[..32].copy_from_slice(&output.to_preout().to_bytes());
         bytes[32..].copy_from_slice(&proof.to_bytes());
@@ -45,12 +45,18 @@ impl PublicKey {
         }
         let point = VRFPreOut::from_bytes(&proof.0[..32]).ok()?;
         let proof = VRFProof::from_bytes(&proof.0[32..]).ok()?;
-        let extra = Transcript::new(PROOF_CONTEXT);
-        let (output, _) = self.point()?.vrf_verify_extra(transcript(input), &point, &proof, extra).ok()?;
+        let extra = vrf_proof_transcript();
+        let (output, _) = self.point()?.vrf_verify_extra(vrf_input(input), &point, &proof, extra).ok()?;
         Some(Seed(output.make_bytes(OUTPUT_CONTEXT)))
     }
 }
 
-fn transcript(input: &[u8]) -> impl SigningTranscript {
+/// What is hashed to the curve, with the key.
+pub fn vrf_input(input: &[u8]) -> impl SigningTranscript + use<> {
     signing_context(INPUT_CONTEXT).bytes(input)
+}
+
+/// Where a proof's challenge starts from.
+pub fn vrf_proof_transcript() -> Transcript {
+    Transcript::new(PROOF_CONTEXT)
 }

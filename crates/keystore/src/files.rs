@@ -3,15 +3,15 @@
 use std::path::{Path, PathBuf};
 
 use albatross_crypto::{PublicKey, SigningKey, VotingKey, parse_hex};
-use albatross_disk::{Access, DiskError, create_new, read_text};
+use albatross_disk::{Access, DiskError, create_new, read_text, replace};
 use albatross_types::{Address, Format, ProvenKeys, ValidatorKeys};
 use serde::{Deserialize, Serialize};
 use zeroize::Zeroizing;
 
-use crate::{Envelope, Password};
+use crate::{Envelope, Password, ShareFile};
 
-const FORMAT: u8 = 1;
-const MAX_BYTES: u64 = 64 << 10;
+pub(crate) const FORMAT: u8 = 1;
+pub(crate) const MAX_BYTES: u64 = 64 << 10;
 
 #[derive(Serialize, Deserialize)]
 #[serde(tag = "kind", rename_all = "lowercase")]
@@ -54,7 +54,7 @@ pub struct ValidatorSecrets {
 
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
-enum Secret {
+pub(crate) enum Secret {
     Plain(Zeroizing<String>),
     Crypto(Envelope),
 }
@@ -80,10 +80,21 @@ impl KeyFile {
 
     /// Readable by its owner alone, and never written over another file.
     pub fn create(&self, path: &Path) -> Result<(), DiskError> {
-        let mut json =
-            Zeroizing::new(serde_json::to_string_pretty(self).map_err(|error| DiskError::content(path, error))?);
-        json.push('\n');
-        create_new(path, json.as_bytes(), Access::OwnerOnly)
+        create_new(path, secret_json(path, self)?.as_bytes(), Access::OwnerOnly)
+    }
+
+    /// Encrypts the file with `new`, in one step.
+    pub fn change_password(path: &Path, old: Option<&Password>, new: &Password) -> Result<(), DiskError> {
+        let json = if ShareFile::is_named(path) {
+            secret_json(path, &ShareFile::new(&ShareFile::read(path)?.open(old)?, Some(new)))
+        } else {
+            let changed = match Self::read(path)? {
+                Self::Account(file) => Self::account(&file.open(old)?, Some(new)),
+                Self::Validator(file) => Self::validator(&file.open(old)?, Some(new)),
+            };
+            secret_json(path, &changed)
+        };
+        replace(path, json?.as_bytes(), Access::OwnerOnly)
     }
 
     /// Checks, without a password, that the address goes with the public keys.
@@ -96,6 +107,12 @@ impl KeyFile {
     }
 
     pub fn read(path: &Path) -> Result<Self, DiskError> {
+        if ShareFile::is_named(path) {
+            return Err(DiskError::content(
+                path,
+                "it holds a share, and no whole key; sharing.json has the public keys",
+            ));
+        }
         let text = Zeroizing::new(read_text(path, MAX_BYTES)?);
         let mut file: Self = serde_json::from_str(&text)
             .map_err(|error| DiskError::content(path, format!("not a key file: {}", without_secrets(&error))))?;
@@ -172,14 +189,14 @@ impl ValidatorSecrets {
 }
 
 impl Secret {
-    fn new(secret: &[u8; 32], password: Option<&Password>) -> Self {
+    pub fn new(secret: &[u8; 32], password: Option<&Password>) -> Self {
         match password {
             Some(password) => Self::Crypto(Envelope::seal(secret, password)),
             None => Self::Plain(Zeroizing::new(hex::encode(secret))),
         }
     }
 
-    fn open(&self, path: &Path, password: Option<&Password>) -> Result<Zeroizing<[u8; 32]>, DiskError> {
+    pub fn open(&self, path: &Path, password: Option<&Password>) -> Result<Zeroizing<[u8; 32]>, DiskError> {
         match (self, password) {
             (Self::Plain(text), _) => {
                 let bytes = Zeroizing::new(parse_hex(text).unwrap_or_default());
@@ -196,12 +213,18 @@ impl Secret {
     }
 }
 
-fn mismatch(path: &Path) -> DiskError {
+pub(crate) fn secret_json(path: &Path, file: &impl Serialize) -> Result<Zeroizing<String>, DiskError> {
+    let mut json = Zeroizing::new(serde_json::to_string_pretty(file).map_err(|error| DiskError::content(path, error))?);
+    json.push('\n');
+    Ok(json)
+}
+
+pub(crate) fn mismatch(path: &Path) -> DiskError {
     DiskError::content(path, "its secrets do not match its address and public keys")
 }
 
 /// A parser quotes the value that it did not expect, and here that can be a secret.
-fn without_secrets(error: &serde_json::Error) -> String {
+pub(crate) fn without_secrets(error: &serde_json::Error) -> String {
     const LONGEST_SHOWN_WORD: usize = 24;
     let message = error.to_string();
     let words = message.split(' ').map(|word| if word.len() > LONGEST_SHOWN_WORD { "(not shown)" } else { word });

@@ -7,7 +7,9 @@ use albatross_disk::{DiskError, read_text};
 use unicode_normalization::UnicodeNormalization;
 use zeroize::Zeroizing;
 
-const MAX_BYTES: u64 = 4_096;
+use crate::unlock::Unlock;
+
+pub(crate) const MAX_BYTES: u64 = 4_096;
 const VARIABLE: &str = "ALBATROSS_PASSWORD";
 
 pub struct Password(Zeroizing<String>);
@@ -16,6 +18,8 @@ pub struct Password(Zeroizing<String>);
 pub struct PasswordSource {
     file: Option<PathBuf>,
     current: Option<Password>,
+    /// Whether `current` came from Vault or a token.
+    is_fetched: bool,
 }
 
 impl PasswordSource {
@@ -23,14 +27,21 @@ impl PasswordSource {
         let variable = std::env::var(VARIABLE).ok().map(Zeroizing::new);
         Self {
             file,
+            is_fetched: false,
             current: variable.map(|text| Password::new(&text)).filter(|password| !password.trimmed().is_empty()),
         }
     }
 
     /// A file is read each time, so that it can change along with the keys. A person is asked once.
+    /// If Vault or a token has given the password before and now fails, that one is used again.
     pub fn get(&mut self, prompt: bool) -> Result<Option<&Password>, DiskError> {
         if let Some(file) = &self.file {
-            self.current = Some(Password::read(file)?);
+            let text = Zeroizing::new(read_text(file, MAX_BYTES)?);
+            match Password::from_file(file, &text) {
+                Ok(password) => (self.current, self.is_fetched) = (Some(password), Unlock::is_in(&text)),
+                Err(_) if self.is_fetched && Unlock::is_in(&text) => {}
+                Err(error) => return Err(error),
+            }
         } else if prompt && self.current.is_none() && std::io::stdin().is_terminal() {
             let typed = rpassword::prompt_password("Password: ").map_err(DiskError::at(Path::new("the terminal")))?;
             self.current = Some(Password::new(&Zeroizing::new(typed)));
@@ -49,8 +60,14 @@ impl Password {
         Self(normal)
     }
 
+    /// The file holds the password, or says which Vault or PKCS#11 token has it.
     pub fn read(path: &Path) -> Result<Self, DiskError> {
-        let password = Self::new(&Zeroizing::new(read_text(path, MAX_BYTES)?));
+        Self::from_file(path, &Zeroizing::new(read_text(path, MAX_BYTES)?))
+    }
+
+    fn from_file(path: &Path, text: &str) -> Result<Self, DiskError> {
+        let fetched = Unlock::is_in(text).then(|| Unlock::parse(path, text)?.password()).transpose()?;
+        let password = Self::new(fetched.as_ref().map_or(text, |fetched| fetched));
         if password.trimmed().is_empty() {
             Err(DiskError::content(path, "the password is empty"))
         } else {

@@ -9,13 +9,15 @@ use serde::{Deserialize, Serialize};
 use tracing::callsite::Identifier;
 use tracing::{Event, Level, Subscriber};
 use tracing_subscriber::Layer;
-use tracing_subscriber::filter::Targets;
+use tracing_subscriber::filter::{LevelFilter, Targets};
 use tracing_subscriber::layer::Context;
 use tracing_subscriber::prelude::*;
 
 use crate::stderr::LossyStderr;
 
 const OUR_TARGET: &str = "albatross";
+/// That library dumps what it sends and receives, and between a signer and Vault that is a token and a password.
+const HTTP_CLIENT_TARGET: &str = "ureq";
 /// Peers can make libraries warn at will, so each place in a library is heard only once in this time.
 const LIBRARY_PAUSE: Duration = Duration::from_secs(10);
 
@@ -76,7 +78,10 @@ impl LogLevel {
             Self::Debug => (Level::DEBUG, Level::WARN),
             Self::Trace => (Level::TRACE, Level::TRACE),
         };
-        Targets::new().with_default(libraries).with_target(OUR_TARGET, ours)
+        Targets::new()
+            .with_default(libraries)
+            .with_target(OUR_TARGET, ours)
+            .with_target(HTTP_CLIENT_TARGET, LevelFilter::OFF)
     }
 }
 

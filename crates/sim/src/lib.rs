@@ -4,6 +4,7 @@
 //! A [`Scenario`] says what goes wrong, and [`Scenario::run`] checks the paper's properties at every step.
 
 mod adversary;
+mod capture;
 mod checker;
 mod crowd;
 mod disk;
@@ -19,6 +20,7 @@ mod workload;
 mod world;
 
 pub use adversary::Role;
+pub use capture::{Capture, CaptureReport};
 pub use crowd::{Crowd, CrowdReport, Misconduct};
 pub use faults::{Fault, FaultKind};
 pub use network::Topic;

@@ -53,7 +53,7 @@ pub use sabotage::Sabotage;
 pub use sync::{SyncAnswer, SyncRequest, Wanted};
 pub use transaction::{Operation, Payer, Signal, Transaction, UnsignedTransaction};
 pub use units::{Amount, Batch, Epoch, Height, Millis, Round, Slot, Timestamp, Version};
-pub use validator_set::{AggregateError, Member, ProvenKeys, ValidatorKeys, ValidatorSet};
+pub use validator_set::{AggregateError, Member, ProvenKeys, ValidatorKeys, ValidatorSet, possession_message};
 pub use vote::{Aggregate, Ballot, Certificate, Occasion, Step};
 
 /// The hash of the genesis file's canonical form. Every signature covers it.

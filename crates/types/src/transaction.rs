@@ -214,7 +214,8 @@ impl UnsignedTransaction {
         if self.memo().is_some() { SigningContext::Substrate } else { SigningContext::Albatross }
     }
 
-    fn message(&self, chain_id: &ChainId) -> Vec<u8> {
+    /// What its signature covers.
+    pub fn message(&self, chain_id: &ChainId) -> Vec<u8> {
         Domain::Transaction.message(&(chain_id, self))
     }
 }

@@ -194,6 +194,6 @@ impl ProvenKeys {
 }
 
 /// The one signed message without a chain id: the proofs in genesis are part of what that id hashes.
-fn possession_message(validator: &Address, key: &impl BorshSerialize) -> Vec<u8> {
+pub fn possession_message(validator: &Address, key: &impl BorshSerialize) -> Vec<u8> {
     Domain::Possession.message(&(validator, key))
 }

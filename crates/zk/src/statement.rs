@@ -32,11 +32,17 @@ impl Statement {
         key.verify_with(&self.message(), signature, &|commitment, key| self.challenge(commitment, key))
     }
 
-    fn message(&self) -> Vec<u8> {
+    /// The statement whose [`Self::message`] this is, if any.
+    pub fn from_message(message: &[u8]) -> Option<Self> {
+        let digest: [u8; 32] = message.strip_prefix(Domain::Attestation.message(&()).as_slice())?.try_into().ok()?;
+        Option::from(Fp::from_repr(digest.into())).map(|digest| Self { digest })
+    }
+
+    pub fn message(&self) -> Vec<u8> {
         Domain::Attestation.message(self.digest.to_repr().inner())
     }
 
-    fn challenge(&self, commitment: &PallasAffine, key: &PallasAffine) -> u128 {
+    pub fn challenge(&self, commitment: &PallasAffine, key: &PallasAffine) -> u128 {
         let hash = Poseidon::Challenge.hash(&[commitment.x, commitment.y, key.x, key.y, self.digest]).to_repr();
         u128::from_le_bytes(std::array::from_fn(|index| hash[index]))
     }

@@ -8,8 +8,8 @@ use tonic::Status;
 use super::{address, all, canonical, invalid, optional, present, required, wire};
 use crate::signer::sign_request::{self, Request};
 use crate::signer::{
-    self as pb, acquire_lease_response, attest_response, refusal, renew_lease_response, show_finalized_response,
-    sign_response, witness_response,
+    self as pb, acquire_lease_response, attest_response, holder_response, refusal, renew_lease_response,
+    show_finalized_response, sign_response, witness_response,
 };
 
 const REFUSAL_KINDS: [(RefusalKind, refusal::Kind); 9] = [
@@ -141,6 +141,27 @@ refusable!(AttestResponse, attest_response::Attested, Attested);
 refusable!(WitnessResponse, witness_response::Status, SignerStatus);
 refusable!(RenewLeaseResponse, renew_lease_response::Status, SignerStatus);
 refusable!(ShowFinalizedResponse, show_finalized_response::Status, SignerStatus);
+
+impl<T: Canonical> From<Result<T, Refusal>> for pb::HolderResponse {
+    fn from(result: Result<T, Refusal>) -> Self {
+        let result = match result {
+            Ok(answer) => holder_response::Result::Answer(answer.encode()),
+            Err(refusal) => holder_response::Result::Refusal(refusal.into()),
+        };
+        Self { result: Some(result) }
+    }
+}
+
+impl<T: Canonical> TryFrom<pb::HolderResponse> for Result<T, Refusal> {
+    type Error = Status;
+
+    fn try_from(response: pb::HolderResponse) -> Result<Self, Status> {
+        Ok(match present("result", response.result)? {
+            holder_response::Result::Answer(bytes) => Ok(canonical("answer", &bytes)?),
+            holder_response::Result::Refusal(refusal) => Err(refusal.into()),
+        })
+    }
+}
 
 impl From<SignRequest> for Request {
     fn from(request: SignRequest) -> Self {

@@ -6,8 +6,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
-use albatross_messages::{AttestRequest, Attested, Refusal, SignerStatus, Verdict};
-use albatross_proto::signer::signer_service_client::SignerServiceClient;
+use albatross_messages::{AttestRequest, Attested, SignerStatus, Verdict};
 use albatross_proto::store::proof_service_client::ProofServiceClient;
 use albatross_proto::store::{self, list_attestation_duties_response as listed};
 use albatross_proto::{address, canonical, required};
@@ -15,6 +14,9 @@ use albatross_runtime::grpc::{Channel, explain};
 use albatross_types::{Address, Attestations, Block, Canonical, Epoch, Format, Params, ProofPublicKey};
 use tokio::sync::watch;
 use tonic::Status;
+
+use crate::port::CallError;
+use crate::signers::Signers;
 
 const RETRY_PAUSE: Duration = Duration::from_secs(1);
 
@@ -39,7 +41,7 @@ pub(crate) struct Attester(watch::Sender<Option<Standing>>);
 
 struct Worker {
     params: Params,
-    signer: SignerServiceClient<Channel>,
+    signer: Signers,
     store: ProofServiceClient<Channel>,
     terms: Terms,
     /// For each open link, who could not attest on these terms. Asking again would only fill the logs.
@@ -53,7 +55,7 @@ struct Duty {
 }
 
 impl Attester {
-    pub fn start(params: Params, signer: SignerServiceClient<Channel>, store: ProofServiceClient<Channel>) -> Self {
+    pub fn start(params: Params, signer: Signers, store: ProofServiceClient<Channel>) -> Self {
         let (standings, changes) = watch::channel(None);
         tokio::spawn(
             Worker { params, signer, store, terms: Default::default(), hopeless: BTreeMap::new() }.run(changes),
@@ -112,12 +114,12 @@ impl Worker {
 
     async fn attest(&mut self, epoch: Epoch, Duty { block, seats }: Duty) -> Result<(), Status> {
         let request = AttestRequest { block, attesters: seats.keys().copied().collect() };
-        let answer = self.signer.attest(albatross_proto::signer::AttestRequest::from(request)).await?;
-        let (mut signed, mut reason) = match Result::<Attested, Refusal>::try_from(answer.into_inner())? {
+        let (mut signed, mut reason) = match self.signer.attest(request).await {
             Ok(Attested(signed)) => {
                 (BTreeMap::from_iter(signed), "the signer left them out; check its permissions".into())
             }
-            Err(refusal) => (BTreeMap::new(), refusal.message),
+            Err(CallError::Refused(refusal)) => (BTreeMap::new(), refusal.message),
+            Err(CallError::Failed(reason)) => return Err(Status::unavailable(reason)),
         };
         // A set is in order of address, so these are in order of position.
         let signatures: Vec<_> =

@@ -3,7 +3,8 @@
 use std::path::PathBuf;
 
 use albatross_runtime::grpc::{Remote, Remotes};
-use albatross_runtime::{AdminSettings, Common, GrpcSettings, LogSettings, ServiceConfig};
+use albatross_runtime::{AdminSettings, Common, GrpcSettings, LogSettings, ServiceConfig, list_or_commas};
+use albatross_threshold::Shape;
 use albatross_types::Version;
 use serde::{Deserialize, Serialize};
 
@@ -13,7 +14,15 @@ use crate::duties::Policy;
 #[serde(deny_unknown_fields)]
 pub struct ProposerConfig {
     pub genesis: PathBuf,
+    /// Left out if there are `holders`.
+    #[serde(default, skip_serializing_if = "Remote::is_unset")]
     pub signer: Remote,
+    /// The signers that hold shares, in the order of their numbers.
+    #[serde(default, deserialize_with = "list_or_commas")]
+    pub holders: Vec<Remote>,
+    /// How many of the holders must sign.
+    #[serde(default = "default_threshold")]
+    pub threshold: u64,
     pub store: Remote,
     pub aggregator: Remotes,
     pub gateway: Remotes,
@@ -29,6 +38,18 @@ pub struct ProposerConfig {
 }
 
 impl ProposerConfig {
+    /// `None` for a single signer.
+    pub(crate) fn shape(&self) -> Result<Option<Shape>, String> {
+        let is_repeated = |(at, holder): (usize, &Remote)| self.holders[..at].contains(holder);
+        match (self.signer.is_unset(), self.holders.is_empty()) {
+            (false, true) => Ok(None),
+            (true, false) if self.holders.iter().enumerate().any(is_repeated) => Err("holders lists one twice".into()),
+            (true, false) => Shape::new(self.threshold as usize, self.holders.len()).map(Some),
+            (true, true) => Err("missing field `signer`, or `holders` for a validator whose keys are shared".into()),
+            (false, false) => Err("set either signer or holders, and not both".into()),
+        }
+    }
+
     pub(crate) fn policy(&self) -> Policy {
         Policy {
             auto_reactivate: self.auto_reactivate,
@@ -48,10 +69,12 @@ impl ServiceConfig for ProposerConfig {
 
     fn remotes(&self) -> Vec<(&'static str, &Remote)> {
         let replicated = self.aggregator.named("aggregator").chain(self.gateway.named("gateway"));
-        [("signer", &self.signer), ("store", &self.store)].into_iter().chain(replicated).collect()
+        let signers = [&self.signer].into_iter().filter(|signer| !signer.is_unset()).chain(&self.holders);
+        signers.map(|signer| ("signer", signer)).chain([("store", &self.store)]).chain(replicated).collect()
     }
 
     fn check(&self) -> Result<(), String> {
+        self.shape()?;
         if self.signal_version.is_some_and(|version| !(1..=Version::LATEST.0.into()).contains(&version)) {
             return Err(format!(
                 "signal_version must be from 1 to {}, the newest that this release knows",
@@ -64,4 +87,8 @@ impl ServiceConfig for ProposerConfig {
 
 fn default_auto_reactivate() -> bool {
     Policy::default().auto_reactivate
+}
+
+fn default_threshold() -> u64 {
+    Shape::DEFAULT.threshold() as u64
 }

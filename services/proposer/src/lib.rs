@@ -5,9 +5,11 @@
 
 mod actor;
 mod attester;
+mod calls;
 mod config;
 mod duties;
 mod grpc;
+mod holders;
 mod key_needs;
 mod key_report;
 mod links;
@@ -16,12 +18,15 @@ mod port;
 mod replicas;
 mod scorecard;
 mod service;
+mod signers;
 mod task;
 
 pub use config::ProposerConfig;
 pub use duties::{Agenda, Duties, Policy};
+pub use holders::Holders;
 pub use key_needs::{KeyNeed, KeyNeeds, KeyNote};
 pub use port::{CallError, Port};
 pub use replicas::Aggregators;
 pub use service::ProposerService;
+pub use signers::Signers;
 pub use task::{Done, Proposing, SignalOrder, Task};

@@ -1,24 +1,23 @@
 //! The [`Port`] over gRPC.
 
 use albatross_messages::{
-    Admission, BuildRequest, Lease, ProposalVerdict, Refusal, Sighting, SignRequest, Signed, SignerStatus, Turn,
-    Verdict,
+    Admission, BuildRequest, Lease, ProposalVerdict, Sighting, SignRequest, Signed, SignerStatus, Turn, Verdict,
 };
-use albatross_proto::signer::signer_service_client::SignerServiceClient;
 use albatross_proto::store::store_service_client::StoreServiceClient;
-use albatross_proto::{canonical, gateway, optional, required, signer, store};
-use albatross_runtime::grpc::{Channel, Reply, explain};
+use albatross_proto::{canonical, gateway, optional, required, store};
+use albatross_runtime::grpc::Channel;
 use albatross_types::{
     Aggregate, Block, Canonical, ClusterRecord, Hash, Header, Height, Proposal, Round, Signature, SignedProposal,
     Transaction,
 };
-use tonic::Status;
 
+use crate::calls::{failure, read};
 use crate::port::{CallError, Port};
 use crate::replicas::{Aggregators, Gateways};
+use crate::signers::Signers;
 
 pub(crate) struct Links {
-    pub signer: SignerServiceClient<Channel>,
+    pub signer: Signers,
     pub store: StoreServiceClient<Channel>,
     pub aggregators: Aggregators,
     pub gateways: Gateways,
@@ -26,24 +25,23 @@ pub(crate) struct Links {
 
 impl Port for Links {
     async fn acquire_lease(&self) -> Result<Lease, CallError> {
-        refusable(self.signer.clone().acquire_lease(signer::AcquireLeaseRequest {}).await)
+        self.signer.acquire_lease().await
     }
 
     async fn renew_lease(&self, lease: u64) -> Result<SignerStatus, CallError> {
-        refusable(self.signer.clone().renew_lease(signer::RenewLeaseRequest { lease }).await)
+        self.signer.renew_lease(lease).await
     }
 
     async fn show_finalized(&self, block: Block) -> Result<SignerStatus, CallError> {
-        refusable(self.signer.clone().show_finalized(signer::ShowFinalizedRequest { block: block.encode() }).await)
+        self.signer.show_finalized(block).await
     }
 
     async fn witness(&self, lease: u64, sightings: Vec<Sighting>) -> Result<SignerStatus, CallError> {
-        let request = signer::WitnessRequest { lease, sightings: sightings.iter().map(Canonical::encode).collect() };
-        refusable(self.signer.clone().witness(request).await)
+        self.signer.witness(lease, sightings).await
     }
 
     async fn sign(&self, lease: u64, request: SignRequest) -> Result<Signed, CallError> {
-        refusable(self.signer.clone().sign(signer::SignRequest { lease, request: Some(request.into()) }).await)
+        self.signer.sign(lease, request).await
     }
 
     async fn get_finality_proof(&self, after: Height) -> Result<Option<Block>, CallError> {
@@ -116,16 +114,4 @@ impl Port for Links {
             self.gateways.call_all(|mut gateway| async move { gateway.publish_record(request.clone()).await });
         published.await.map(drop).map_err(failure("gateway"))
     }
-}
-
-fn failure(service: &str) -> impl Fn(Status) -> CallError {
-    move |status| CallError::Failed(format!("a call to the {service} failed: {}", explain(&status)))
-}
-
-fn read<W, T>(service: &str, reply: Reply<W>, convert: impl FnOnce(W) -> Result<T, Status>) -> Result<T, CallError> {
-    reply.and_then(|reply| convert(reply.into_inner())).map_err(failure(service))
-}
-
-fn refusable<W: TryInto<Result<T, Refusal>, Error = Status>, T>(reply: Reply<W>) -> Result<T, CallError> {
-    Ok(read("signer", reply, W::try_into)??)
 }

@@ -3,16 +3,17 @@
 use std::sync::Arc;
 
 use albatross_proto::proposer::proposer_service_server::{ProposerServiceServer, SERVICE_NAME};
-use albatross_proto::signer::ReleaseLeaseRequest;
 use albatross_runtime::{Context, Fatal, Mailbox, Running, Service, Thread};
 use tonic::service::Routes;
 
 use crate::actor::ProposerActor;
 use crate::config::ProposerConfig;
 use crate::grpc::Endpoint;
+use crate::holders::Holders;
 use crate::key_report::KeyReport;
 use crate::links::Links;
 use crate::replicas::{Aggregators, Gateways};
+use crate::signers::Signers;
 
 pub struct ProposerService;
 
@@ -25,12 +26,16 @@ impl Service for ProposerService {
         let Context { spec, health, metrics, dialer, gate, .. } = &context;
         let (aggregators, tallies) = Aggregators::subscribe(&config.aggregator, dialer.clone(), health);
         let (gateways, gateway_events) = Gateways::subscribe(&config.gateway, dialer.clone(), health);
-        let links = Arc::new(Links {
-            signer: dialer.signer(&config.signer),
-            store: dialer.store(&config.store),
-            aggregators,
-            gateways,
-        });
+        let store = dialer.store(&config.store);
+        let signer = match config.shape().map_err(Fatal::Usage)? {
+            None => Signers::Single(dialer.signer(&config.signer)),
+            Some(shape) => {
+                let holders = Holders::new(*spec, shape, &config.holders, dialer, store.clone());
+                holders.publish(health, metrics);
+                Signers::Threshold(holders)
+            }
+        };
+        let links = Arc::new(Links { signer, store, aggregators, gateways });
 
         let actor = ProposerActor::new(&config, &context, links.clone());
         let mailbox = Mailbox::start(actor, Thread::Shared, health);
@@ -57,6 +62,6 @@ impl Service for ProposerService {
 /// Gives the lease back, so that a standby need not wait for it to run out.
 async fn hand_over(mailbox: Mailbox<ProposerActor>, links: Arc<Links>) {
     if let Ok(Some(lease)) = mailbox.ask(|actor, _| actor.stop()).await {
-        let _ = links.signer.clone().release_lease(ReleaseLeaseRequest { lease }).await;
+        links.signer.release_lease(lease).await;
     }
 }

@@ -4,7 +4,6 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use albatross_consensus::Finality;
-use albatross_keystore::ValidatorSecrets;
 use albatross_runtime::{Context, Fatal, Health, Machine, Mailbox, crash, now};
 use albatross_types::{Address, Timestamp};
 
@@ -13,6 +12,7 @@ use crate::audit_queue::AuditQueue;
 use crate::config::SignerConfig;
 use crate::custody::GENESIS_WINDOW;
 use crate::journal::Journal;
+use crate::key::Key;
 use crate::metrics::SignerMetrics;
 use crate::record::Record;
 use crate::room::Share;
@@ -40,7 +40,7 @@ impl SignerActor {
         context: &Context,
         journal: Journal,
         records: &[Record],
-        keys: Vec<Arc<ValidatorSecrets>>,
+        keys: Vec<Key>,
     ) -> Result<Self, Fatal> {
         let audit_folder = AuditLog::folder(&config.data_dir);
         // Only `Journal::create` leaves neither a record nor an audit log, and its caller vouches for the keys.
@@ -57,17 +57,17 @@ impl SignerActor {
             genesis_window_end: context.genesis.timestamp_ms + GENESIS_WINDOW,
         };
         if are_keys_vouched_for {
-            actor.signer.set_keys(keys.clone());
+            actor.signer.load(keys.clone());
         }
         actor.load(keys);
         Ok(actor)
     }
 
-    pub fn load(&mut self, keys: Vec<Arc<ValidatorSecrets>>) {
+    pub fn load(&mut self, keys: Vec<Key>) {
         tracing::info!(count = keys.len(), "validator keys loaded");
         self.metrics.loaded_keys.set(keys.len() as i64);
         self.health.set("keys", keys.is_empty().then(|| "keys_dir holds no validator key file".into()));
-        let validators = keys.iter().map(|keys| keys.address).collect();
+        let validators = keys.iter().map(Key::address).collect();
         self.audit_queue.note(
             Event { client: "signer".into(), operation: "load_keys".into(), validators, ..Event::default() },
             now(),
@@ -75,7 +75,7 @@ impl SignerActor {
         if now() > self.genesis_window_end {
             self.signer.listen_for_all_new_keys();
         }
-        self.signer.set_keys(keys);
+        self.signer.load(keys);
     }
 
     fn report_room(&self) {

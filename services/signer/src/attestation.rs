@@ -3,22 +3,21 @@
 //! The signer attests only to a block that it has verified as final, and computes what it signs from that
 //! block alone. So no two attestations conflict, and none needs a lease or a record.
 
-use std::sync::Arc;
-
 use albatross_consensus::{ChainSpec, check_body};
-use albatross_keystore::ValidatorSecrets;
 use albatross_messages::RefusalKind::{Invalid, Paused, UnknownValidator};
 use albatross_messages::{AttestRequest, Attested, Refusal};
+use albatross_threshold::statement_of;
 use albatross_types::{Address, Block, ProofPublicKey};
 use albatross_zk::Statement;
 
+use crate::key::Key;
 use crate::signer::Signer;
 
 /// A request whose header is verified. What is left is too slow for the signer's own thread.
 pub(crate) struct UnsignedAttestation {
     spec: ChainSpec,
     block: Block,
-    keys: Vec<Arc<ValidatorSecrets>>,
+    pub keys: Vec<Key>,
 }
 
 impl Signer {
@@ -48,7 +47,7 @@ impl Signer {
         Ok(UnsignedAttestation { spec: self.spec, block, keys })
     }
 
-    fn attester(&self, validator: &Address, proof_key: &ProofPublicKey) -> Result<Arc<ValidatorSecrets>, Refusal> {
+    fn attester(&self, validator: &Address, proof_key: &ProofPublicKey) -> Result<Key, Refusal> {
         if let Some(reason) = self.pause_of(validator) {
             return Err(Paused.because(reason));
         }
@@ -59,13 +58,14 @@ impl Signer {
 
 impl UnsignedAttestation {
     pub fn sign(self) -> Result<Attested, Refusal> {
-        let Self { spec, block: Block { header, body, .. }, keys } = self;
-        check_body(&spec.params, &header, &body).map_err(|error| Invalid.because(error))?;
-        let statement = header.macro_fields().zip(body.validators.as_ref()).and_then(|(fields, elected)| {
-            let epoch = spec.params.epoch_of(header.height);
-            Statement::new(spec.id, epoch.0, fields.parent_election_hash, header.hash(), &elected.seats())
-        });
-        let statement = statement.ok_or_else(|| Invalid.because("the block elects no set with sound proof keys"))?;
-        Ok(Attested(keys.iter().map(|keys| (keys.address, statement.sign(keys.voting.proof_key()))).collect()))
+        let statement = self.statement()?;
+        let sign = |key: &Key| Ok((key.address(), statement.sign(key.whole()?.voting.proof_key())));
+        self.keys.iter().map(sign).collect::<Result<_, _>>().map(Attested)
+    }
+
+    pub fn statement(&self) -> Result<Statement, Refusal> {
+        check_body(&self.spec.params, &self.block.header, &self.block.body).map_err(|error| Invalid.because(error))?;
+        statement_of(&self.spec, &self.block)
+            .ok_or_else(|| Invalid.because("the block elects no set with sound proof keys"))
     }
 }

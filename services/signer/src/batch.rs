@@ -28,6 +28,8 @@ pub(crate) struct SignedBatch {
     pub opening: Vec<Aggregate>,
     /// Every header, proposal and cluster record that was signed, and everything that was sighted.
     known: BTreeSet<(Address, Hash)>,
+    /// The sightings that a holder has adopted, with their validators. A halt answers them all.
+    adopted: BTreeMap<Hash, Vec<Address>>,
     pub room: Room,
 }
 
@@ -36,7 +38,8 @@ impl SignedBatch {
         self.room.count(record);
         match record {
             Record::Finalized(_) => *self = Self::default(),
-            Record::Lease(_) | Record::Custody(_) | Record::Elections(_) | Record::Stall(_) => {}
+            Record::Custody(_) => self.adopted.clear(),
+            Record::Lease(_) | Record::Elections(_) | Record::Stall(_) => {}
             Record::MicroHeader { validator, height, seed, header_hash, signature } => {
                 self.micro_headers.entry((*validator, *height, *seed)).or_insert((*header_hash, *signature));
                 self.known.insert((*validator, *header_hash));
@@ -47,6 +50,7 @@ impl SignedBatch {
             Record::Sighted { validators, sighting } => {
                 let id = identity(sighting);
                 self.known.extend(validators.iter().map(|validator| (*validator, id)));
+                self.adopted.entry(id).or_default().extend(validators);
                 match &**sighting {
                     Sighting::Cluster(_) => {}
                     Sighting::Header { validator, signed } => {
@@ -152,6 +156,11 @@ impl SignedBatch {
         move |validator| {
             voters.is_some_and(|voters| voters.contains(&validator)) || self.known.contains(&(validator, id))
         }
+    }
+
+    /// Those whose signature in `sighting` the journal has only from a report.
+    pub fn adopted(&self, sighting: &Sighting) -> &[Address] {
+        self.adopted.get(&identity(sighting)).map_or(&[], Vec::as_slice)
     }
 
     /// Of the validators that are `wanted`.

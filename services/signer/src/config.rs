@@ -14,7 +14,7 @@ pub struct SignerConfig {
     pub genesis: PathBuf,
     /// Holds the journal.
     pub data_dir: PathBuf,
-    /// Each `*.json` file in it is one validator's keys.
+    /// Each `*.json` file in it is one validator's keys, and each `*.share` file a share of them.
     pub keys_dir: PathBuf,
     pub password_file: Option<PathBuf>,
     #[serde(default)]

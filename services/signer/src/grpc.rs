@@ -7,6 +7,7 @@ use albatross_proto::signer::signer_service_server::SignerService;
 use albatross_proto::{canonical, required, signer as pb};
 use albatross_runtime::grpc::{Caller, Reply};
 use albatross_runtime::{Mailbox, Metrics};
+use albatross_threshold::Nonces;
 use albatross_types::{Block, Cluster, Timestamp};
 use prometheus::{Histogram, IntCounterVec};
 use tokio::sync::{Semaphore, oneshot};
@@ -24,14 +25,15 @@ pub(crate) struct Endpoint {
     permissions: Arc<[Permission]>,
     signatures: IntCounterVec,
     refusals: IntCounterVec,
-    seconds: Histogram,
+    pub seconds: Histogram,
     /// One attestation at a time, so that they never take more than one core from votes.
-    attesting: Arc<Semaphore>,
+    pub attesting: Arc<Semaphore>,
+    pub nonces: Arc<Nonces>,
 }
 
 /// How a call stands to the lease. Lease numbers can be guessed, so one serves only the client that took it.
 #[derive(Clone, Copy, PartialEq)]
-enum Tenure {
+pub(crate) enum Tenure {
     None,
     Takes,
     Needs,
@@ -39,7 +41,7 @@ enum Tenure {
 
 /// Which verdicts of a call go into the audit log. A caller without permission always does.
 #[derive(Clone, Copy)]
-enum Audit {
+pub(crate) enum Audit {
     All,
     /// For a call that comes several times a second and changes nothing when it is granted.
     Refusals,
@@ -66,10 +68,11 @@ impl Endpoint {
             ),
             seconds: metrics.seconds("signer_sign_seconds", "Time from a request to its answer, the journal included"),
             attesting: Arc::new(Semaphore::new(1)),
+            nonces: Arc::default(),
         }
     }
 
-    async fn serve<T: Send + 'static>(
+    pub async fn serve<T: Send + 'static>(
         &self,
         caller: &Caller,
         tenure: Tenure,
@@ -103,7 +106,7 @@ impl Endpoint {
     }
 
     /// A request that cannot be read is audited too.
-    async fn read<T>(&self, caller: &Caller, operation: &str, parsed: Result<T, Status>) -> Result<T, Status> {
+    pub async fn read<T>(&self, caller: &Caller, operation: &str, parsed: Result<T, Status>) -> Result<T, Status> {
         if let Err(status) = &parsed {
             let refusal = RefusalKind::Invalid.because(status.message());
             let _ = self
@@ -113,23 +116,81 @@ impl Endpoint {
         parsed
     }
 
-    fn counted<T>(&self, kind: &str, answer: Result<T, Refusal>) -> Result<T, Refusal> {
+    /// With its lease and its entry for the audit log.
+    pub async fn read_sign_request(
+        &self,
+        caller: &Caller,
+        pb::SignRequest { lease, request }: pb::SignRequest,
+    ) -> Result<(u64, SignRequest, Note), Status> {
+        let request = required("request", request).and_then(|request: SignRequest| match request.validators().len() {
+            0..=Cluster::MAX_VALIDATORS => Ok(request),
+            count => Err(Status::invalid_argument(format!(
+                "validators: {count} are over the limit of {}",
+                Cluster::MAX_VALIDATORS
+            ))),
+        });
+        let request = self.read(caller, "sign", request).await?;
+        let mut note = note(Audit::All, request.kind(), format!("lease {lease}: {request}"));
+        note.event.validators = request.validators().to_vec();
+        Ok((lease, request, note))
+    }
+
+    pub async fn read_attest_request(
+        &self,
+        caller: &Caller,
+        request: pb::AttestRequest,
+    ) -> Result<(AttestRequest, Note), Status> {
+        let request: AttestRequest = self.read(caller, AttestRequest::KIND, request.try_into()).await?;
+        let header = &request.block.header;
+        let about = format!("election block {} at height {}", header.hash(), header.height);
+        let mut note = note(Audit::Refusals, AttestRequest::KIND, about);
+        note.event.validators = request.attesters.iter().map(|(validator, _)| *validator).collect();
+        Ok((request, note))
+    }
+
+    /// Shows the signer a macro block, and answers with `status`.
+    pub async fn advance_to<T: Send + 'static>(
+        &self,
+        request: Request<pb::ShowFinalizedRequest>,
+        status: fn(&Signer, &Rights) -> T,
+    ) -> Result<Result<T, Refusal>, Status> {
+        let caller = Caller::of(&request)?;
+        let block: Block = self.read(caller, "show_finalized", canonical("block", &request.get_ref().block)).await?;
+        let about = format!("block {} at height {}", block.header.hash(), block.header.height);
+        let shown =
+            self.serve(caller, Tenure::None, note(Audit::All, "show_finalized", about), move |signer, rights, _| {
+                signer.show_finalized(&block).map(|()| status(signer, rights))
+            });
+        shown.await
+    }
+
+    pub fn counted<T>(&self, kind: &str, answer: Result<T, Refusal>) -> Result<T, Refusal> {
         answer.as_ref().map_or(&self.refusals, |_| &self.signatures).with_label_values(&[kind]).inc();
         answer.inspect_err(|refusal| tracing::warn!(kind, reason = refusal.message, "refused to sign"))
     }
 }
 
-fn stopping<E>(_: E) -> Status {
+pub(crate) fn sightings_in(report: &pb::WitnessRequest) -> Result<Vec<Sighting>, Status> {
+    match report.sightings.len() {
+        0..=Sighting::MAX_PER_REPORT => report.sightings.iter().map(|bytes| canonical("sightings", bytes)).collect(),
+        count => Err(Status::invalid_argument(format!(
+            "sightings: {count} are over the limit of {}",
+            Sighting::MAX_PER_REPORT
+        ))),
+    }
+}
+
+pub(crate) fn stopping<E>(_: E) -> Status {
     Status::unavailable("the service is stopping")
 }
 
 /// A call's entry for the audit log, and which outcomes of the call are worth logging.
-struct Note {
-    audit: Audit,
-    event: Event,
+pub(crate) struct Note {
+    pub audit: Audit,
+    pub event: Event,
 }
 
-fn note(audit: Audit, operation: &str, request: impl ToString) -> Note {
+pub(crate) fn note(audit: Audit, operation: &str, request: impl ToString) -> Note {
     Note { audit, event: Event { operation: operation.into(), request: request.to_string(), ..Event::default() } }
 }
 
@@ -187,33 +248,13 @@ impl SignerService for Endpoint {
     }
 
     async fn show_finalized(&self, request: Request<pb::ShowFinalizedRequest>) -> Reply<pb::ShowFinalizedResponse> {
-        let caller = Caller::of(&request)?;
-        let block: Block = self.read(caller, "show_finalized", canonical("block", &request.get_ref().block)).await?;
-        let note = note(
-            Audit::All,
-            "show_finalized",
-            format!("block {} at height {}", block.header.hash(), block.header.height),
-        );
-        let status = self.serve(caller, Tenure::None, note, move |signer, rights, _| {
-            signer.show_finalized(&block).map(|()| rights.visible(signer.status()))
-        });
-        Ok(Response::new(status.await?.into()))
+        Ok(Response::new(self.advance_to(request, |signer, rights| rights.visible(signer.status())).await?.into()))
     }
 
     async fn witness(&self, request: Request<pb::WitnessRequest>) -> Reply<pb::WitnessResponse> {
         let caller = Caller::of(&request)?;
-        let pb::WitnessRequest { lease, sightings } = request.get_ref();
-        let sightings = match sightings.len() {
-            0..=Sighting::MAX_PER_REPORT => {
-                sightings.iter().map(|bytes| canonical::<Sighting>("sightings", bytes)).collect()
-            }
-            count => Err(Status::invalid_argument(format!(
-                "sightings: {count} are over the limit of {}",
-                Sighting::MAX_PER_REPORT
-            ))),
-        };
-        let lease = *lease;
-        let sightings: Vec<_> = self.read(caller, "witness", sightings).await?;
+        let lease = request.get_ref().lease;
+        let sightings = self.read(caller, "witness", sightings_in(request.get_ref())).await?;
         let status =
             self.serve(caller, Tenure::Needs, note(Audit::Refusals, "witness", lease), move |signer, rights, now| {
                 signer
@@ -226,18 +267,8 @@ impl SignerService for Endpoint {
     async fn sign(&self, request: Request<pb::SignRequest>) -> Reply<pb::SignResponse> {
         let _timer = self.seconds.start_timer();
         let caller = Caller::of(&request)?.clone();
-        let pb::SignRequest { lease, request } = request.into_inner();
-        let request = required("request", request).and_then(|request: SignRequest| match request.validators().len() {
-            0..=Cluster::MAX_VALIDATORS => Ok(request),
-            count => Err(Status::invalid_argument(format!(
-                "validators: {count} are over the limit of {}",
-                Cluster::MAX_VALIDATORS
-            ))),
-        });
-        let request = self.read(&caller, "sign", request).await?;
+        let (lease, request, note) = self.read_sign_request(&caller, request.into_inner()).await?;
         let kind = request.kind();
-        let mut note = note(Audit::All, request.kind(), format!("lease {lease}: {request}"));
-        note.event.validators = request.validators().to_vec();
         let (granted, grant) = oneshot::channel();
         let recorded = self.serve(&caller, Tenure::Needs, note, move |signer, rights, now| {
             rights
@@ -264,11 +295,7 @@ impl SignerService for Endpoint {
     async fn attest(&self, request: Request<pb::AttestRequest>) -> Reply<pb::AttestResponse> {
         let caller = Caller::of(&request)?.clone();
         let kind = AttestRequest::KIND;
-        let request: AttestRequest = self.read(&caller, kind, request.into_inner().try_into()).await?;
-        let header = &request.block.header;
-        let Note { audit, event } =
-            note(Audit::Refusals, kind, format!("election block {} at height {}", header.hash(), header.height));
-        let event = Event { validators: request.attesters.iter().map(|(validator, _)| *validator).collect(), ..event };
+        let (request, Note { audit, event }) = self.read_attest_request(&caller, request.into_inner()).await?;
         let turn = self.attesting.clone().acquire_owned().await.map_err(stopping)?;
         let grant =
             self.serve(&caller, Tenure::None, Note { audit, event: event.clone() }, move |signer, rights, _| {

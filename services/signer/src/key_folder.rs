@@ -3,13 +3,14 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 use std::time::{Duration, Instant, SystemTime};
 use std::{fs, io};
 
 use albatross_disk::{DiskError, is_litter};
-use albatross_keystore::{PasswordSource, ValidatorFile, ValidatorSecrets};
+use albatross_keystore::{PasswordSource, ShareFile};
 use albatross_types::Address;
+
+use crate::key::{Key, StoredKey};
 
 const MAX_FILES: usize = 4_096;
 /// A file that did not open is tried again after this long, since its password may have come since.
@@ -27,7 +28,7 @@ pub(crate) struct KeyFolder {
 
 struct Entry {
     stamp: Stamp,
-    keys: Option<Arc<ValidatorSecrets>>,
+    keys: Option<Key>,
     /// Why and when it last failed to open.
     failure: Option<(String, Instant)>,
 }
@@ -61,7 +62,7 @@ impl KeyFolder {
         Self { folder, passwords: PasswordSource::new(password_file), files: BTreeMap::new(), flaws: BTreeSet::new() }
     }
 
-    pub fn keys(&self) -> Vec<Arc<ValidatorSecrets>> {
+    pub fn keys(&self) -> Vec<Key> {
         self.files.values().filter_map(|entry| entry.keys.clone()).collect()
     }
 
@@ -89,11 +90,12 @@ impl KeyFolder {
         });
         let opened = self.open_all(found.keys());
         for ((path, stamp), opened) in found.into_iter().zip(opened) {
+            let opened = opened.and_then(|key| self.check_fit(&path, key));
             let entry = self.files.entry(path).or_insert(Entry { stamp, keys: None, failure: None });
             entry.stamp = stamp;
             match opened {
                 Ok(keys) => {
-                    entry.keys = Some(Arc::new(keys));
+                    entry.keys = Some(keys);
                     entry.failure = None;
                     changes.any = true;
                 }
@@ -107,18 +109,34 @@ impl KeyFolder {
         changes
     }
 
+    /// A signer has whole keys, or the shares of one holder. With two holders' shares it would be worth two.
+    fn check_fit(&self, path: &Path, key: Key) -> Result<Key, String> {
+        let mut others = self.files.iter().filter(|(other, _)| *other != path);
+        let describe = |key: &Key| key.holder().map_or("whole keys".into(), |holder| format!("a share of {holder}"));
+        match others.find_map(|(other, entry)| Some((other, entry.keys.as_ref()?))) {
+            Some((other, loaded)) if loaded.holder() != key.holder() => Err(format!(
+                "{}: it holds {}, but {} holds {}; each needs a signer of its own",
+                path.display(),
+                describe(&key),
+                other.display(),
+                describe(loaded)
+            )),
+            _ => Ok(key),
+        }
+    }
+
     /// The validators that have a key file in `folder`. It needs no password.
     pub fn addresses(folder: &Path) -> Result<BTreeSet<Address>, DiskError> {
-        Ok(Self::public_parts(folder)?.iter().map(|file| file.address).collect())
+        Ok(Self::public_parts(folder)?.iter().map(StoredKey::address).collect())
     }
 
     /// The key files in `folder`, not opened.
-    pub fn public_parts(folder: &Path) -> Result<Vec<ValidatorFile>, DiskError> {
+    pub fn public_parts(folder: &Path) -> Result<Vec<StoredKey>, DiskError> {
         let Listing { files, flaws } = Listing::of(key_paths(folder)?);
         if let Some(flaw) = flaws.into_iter().next() {
             return Err(flaw);
         }
-        files.keys().map(|path| ValidatorFile::read(path)).collect()
+        files.keys().map(|path| StoredKey::read(path)).collect()
     }
 
     /// If the folder cannot be listed, the known files are looked up one by one. So a folder that is gone takes
@@ -130,14 +148,14 @@ impl KeyFolder {
         }
     }
 
-    fn open_all<'a>(&mut self, paths: impl Iterator<Item = &'a PathBuf>) -> Vec<Result<ValidatorSecrets, String>> {
-        let files: Vec<_> = paths.map(|path| ValidatorFile::read(path).map_err(|error| error.to_string())).collect();
+    fn open_all<'a>(&mut self, paths: impl Iterator<Item = &'a PathBuf>) -> Vec<Result<Key, String>> {
+        let files: Vec<_> = paths.map(|path| StoredKey::read(path).map_err(|error| error.to_string())).collect();
         if files.is_empty() {
             return Vec::new();
         }
-        let password = self.passwords.get(files.iter().flatten().any(ValidatorFile::is_encrypted));
+        let password = self.passwords.get(files.iter().flatten().any(StoredKey::is_encrypted));
         let password = password.map_err(|error| error.to_string());
-        let open = |file: &Result<ValidatorFile, String>| {
+        let open = |file: &Result<StoredKey, String>| {
             file.as_ref().map_err(String::clone)?.open(password.clone()?).map_err(|error| error.to_string())
         };
         let threads = std::thread::available_parallelism().map_or(1, usize::from).min(MAX_THREADS);
@@ -185,7 +203,8 @@ fn key_paths(folder: &Path) -> Result<Vec<PathBuf>, DiskError> {
     let mut paths = Vec::new();
     for entry in fs::read_dir(folder).map_err(unreadable)? {
         let path = entry.map_err(unreadable)?.path();
-        if path.extension().is_some_and(|extension| extension == "json") && !is_stray(&path) {
+        let is_json = path.extension().is_some_and(|extension| extension == "json");
+        if (is_json || ShareFile::is_named(&path)) && !is_stray(&path) {
             paths.push(path);
         }
         if paths.len() > MAX_FILES {
@@ -197,5 +216,5 @@ fn key_paths(folder: &Path) -> Result<Vec<PathBuf>, DiskError> {
 
 /// A hidden file that another program has left, such as `._validator.json`. One that does hold keys still counts.
 fn is_stray(path: &Path) -> bool {
-    is_litter(path) && !(path.is_file() && ValidatorFile::read(path).is_ok())
+    is_litter(path) && !(path.is_file() && StoredKey::read(path).is_ok())
 }

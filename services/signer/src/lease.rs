@@ -3,15 +3,16 @@
 use albatross_consensus::tendermint::Memory;
 use albatross_messages::RefusalKind::{Fenced, Limit};
 use albatross_messages::{Lease, Refusal};
-use albatross_types::{Address, Millis, Timestamp};
+use albatross_types::{Address, Millis, Signature, Timestamp};
 
 use crate::grant::UnsignedVote;
+use crate::key::Key;
 use crate::permissions::Rights;
 use crate::record::Record;
 use crate::signer::Signer;
 
 /// A new lease carries the votes of this many of the latest ballots of each kind.
-const REMEMBERED_BALLOTS: usize = 32;
+pub(crate) const REMEMBERED_BALLOTS: usize = 32;
 
 impl Signer {
     /// For a client that may ask for everything.
@@ -20,6 +21,12 @@ impl Signer {
     }
 
     pub(crate) fn acquire_lease_with(&mut self, rights: &Rights, now: Timestamp) -> Result<Lease, Refusal> {
+        self.any_key().map(Key::whole).transpose()?;
+        self.take_lease(now)?;
+        Ok(Lease { number: self.lease, status: rights.visible(self.status()), memory: self.memory(rights) })
+    }
+
+    pub(crate) fn take_lease(&mut self, now: Timestamp) -> Result<(), Refusal> {
         // Measured both ways, so that a clock that is set back does not keep a dead holder's lease alive.
         let age = self.lease_renewed.map(|renewed| Millis(now.0.abs_diff(renewed.0)));
         if age.is_some_and(|age| age < self.spec.params.lease_term()) {
@@ -31,7 +38,7 @@ impl Signer {
         })?;
         self.record(Record::Lease(number));
         self.lease_renewed = Some(now);
-        Ok(Lease { number: self.lease, status: rights.visible(self.status()), memory: self.memory(rights) })
+        Ok(())
     }
 
     pub fn renew_lease(&mut self, lease: u64, now: Timestamp) -> Result<(), Refusal> {
@@ -49,7 +56,7 @@ impl Signer {
     }
 
     /// Holds no vote or proposal that the client could not have asked for itself.
-    fn memory(&self, rights: &Rights) -> Memory {
+    pub(crate) fn memory(&self, rights: &Rights) -> Memory {
         let may_vote = |validator: &&Address| rights.allows("vote", validator);
         let latest_votes = |tendermint: bool| {
             let ballots = self.batch.votes.iter().rev();
@@ -59,7 +66,8 @@ impl Signer {
                 .take(REMEMBERED_BALLOTS)
         };
         let votes = latest_votes(true).chain(latest_votes(false)).map(UnsignedVote::sign).collect();
-        let proposal = self.batch.latest_proposal(|validator| rights.allows("proposal", validator)).cloned();
+        let proposal = self.batch.latest_proposal(|validator| rights.allows("proposal", validator));
+        let proposal = proposal.filter(|signed| signed.signature != Signature::ZERO).cloned();
 
         // The lock and the opening hold the network's votes, which may include those of our other validators.
         // Only a client that has to take up a round gets them.

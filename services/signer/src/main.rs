@@ -4,7 +4,7 @@ use std::io::Write;
 use std::process::ExitCode;
 
 use albatross_runtime::{Fatal, ProbeArgs, ServiceArgs, run};
-use albatross_signer::{AuditCommand, JournalCommand, MoveCommand, SignerService};
+use albatross_signer::{AuditCommand, JournalCommand, MoveCommand, PasswordCommand, SignerService, ThresholdCommand};
 use clap::Parser;
 
 /// Holds Albatross validator keys, and never signs two things that conflict.
@@ -19,6 +19,12 @@ enum Command {
     /// Move validators to another signer, with checks at both ends
     #[command(subcommand)]
     MoveSigner(MoveCommand),
+    /// Make, refresh and replace the shares of a validator that several holders sign for
+    #[command(subcommand)]
+    Threshold(ThresholdCommand),
+    /// Change the password of key files, or keep it in Vault or a PKCS#11 token
+    #[command(subcommand)]
+    Password(PasswordCommand),
     /// Check the audit log
     #[command(subcommand)]
     Audit(AuditCommand),
@@ -32,6 +38,8 @@ fn main() -> ExitCode {
         Command::Run(args) => run::<SignerService>(&args),
         Command::Journal(command) => command.run().and_then(print),
         Command::MoveSigner(command) => command.run().and_then(print),
+        Command::Threshold(command) => command.run().and_then(print),
+        Command::Password(command) => command.run().and_then(print),
         Command::Probe(args) => args.run(),
         Command::Audit(command) => command.run().and_then(print),
     };

@@ -15,6 +15,7 @@ pub enum Record {
     /// Opens a batch. All signatures before it can be forgotten.
     Finalized(Finality),
     Lease(u64),
+    /// A holder has only a part of the signature, and writes zeros here and in a proposal.
     MicroHeader {
         validator: Address,
         height: Height,

@@ -1,8 +1,10 @@
 //! The wiring: it opens the journal and the keys, starts the actor and watches the key folder.
 
 use std::pin::Pin;
+use std::sync::Arc;
 use std::time::Duration;
 
+use albatross_proto::signer::holder_service_server::HolderServiceServer;
 use albatross_proto::signer::signer_service_server::{SERVICE_NAME, SignerServiceServer};
 use albatross_runtime::grpc::{Gate, MAX_MESSAGE_BYTES};
 use albatross_runtime::{Context, Fatal, Health, Mailbox, Running, Service, Thread, Transport};
@@ -61,9 +63,11 @@ async fn start(config: SignerConfig, context: Context) -> Result<Running, Fatal>
     tokio::spawn(audit_refusals(gate.clone(), mailbox.clone()));
     add_finality_page(&health, mailbox.clone());
     tokio::spawn(watch_keys(folder, mailbox.clone(), health));
-    let server = SignerServiceServer::new(Endpoint::new(mailbox, permissions, &metrics))
-        .max_decoding_message_size(MAX_MESSAGE_BYTES);
-    Ok(Running { routes: Routes::new(gate.admit(&["proposer"], server)), on_stop: Box::pin(async {}) })
+    let endpoint = Arc::new(Endpoint::new(mailbox, permissions, &metrics));
+    let whole = SignerServiceServer::from_arc(endpoint.clone()).max_decoding_message_size(MAX_MESSAGE_BYTES);
+    let holder = HolderServiceServer::from_arc(endpoint).max_decoding_message_size(MAX_MESSAGE_BYTES);
+    let routes = Routes::new(gate.admit(&["proposer"], whole)).add_service(gate.admit(&["proposer"], holder));
+    Ok(Running { routes, on_stop: Box::pin(async {}) })
 }
 
 /// `move-signer plan` reads this, since the journal is locked while the signer runs.
@@ -108,7 +112,7 @@ fn audit_refusals(gate: Gate, mailbox: Mailbox<SignerActor>) -> impl Future<Outp
 }
 
 /// A core file would hold the keys. On Linux this also keeps other processes of the user from attaching.
-fn forbid_memory_dumps() -> rustix::io::Result<()> {
+pub(crate) fn forbid_memory_dumps() -> rustix::io::Result<()> {
     #[cfg(target_os = "linux")]
     rustix::process::set_dumpable_behavior(rustix::process::DumpableBehavior::NotDumpable)?;
     setrlimit(Resource::Core, Rlimit { current: Some(0), maximum: Some(0) })

@@ -8,10 +8,11 @@ use albatross_consensus::{ChainSpec, Finality};
 use albatross_keystore::ValidatorSecrets;
 use albatross_messages::RefusalKind::{Invalid, OutsideBatch, Paused, UnknownValidator};
 use albatross_messages::{Refusal, Sighting, SignRequest, Signed, SignerStatus};
+use albatross_threshold::Holder;
 use albatross_types::{
     Address, Aggregate, Amount, Ballot, BitSet, Block, Cluster, ClusterRecord, Header, HeaderKind, Height,
-    Justification, Operation, Proposal, Seed, Signature, SignedProposal, Step, Timestamp, UnsignedTransaction,
-    seed_input,
+    Justification, Operation, Proposal, PublicKey, Seed, Signature, SignedProposal, Step, Timestamp,
+    UnsignedTransaction, seed_input,
 };
 
 use crate::batch::SignedBatch;
@@ -19,6 +20,7 @@ use crate::bounds::check_bounds;
 use crate::custody::{ConfirmedStall, Custody};
 use crate::elections::VerifiedElections;
 use crate::grant::{Grant, UnsignedVote};
+use crate::key::Key;
 use crate::listener::Listener;
 use crate::record::Record;
 use crate::room::Share;
@@ -28,7 +30,7 @@ use crate::room::Share;
 /// After each call, the caller must make [`Self::take_records`] durable before it releases the answer.
 pub struct Signer {
     pub(crate) spec: ChainSpec,
-    pub(crate) keys: BTreeMap<Address, Vec<Arc<ValidatorSecrets>>>,
+    pub(crate) keys: BTreeMap<Address, Vec<Key>>,
     pub(crate) finality: Finality,
     pub(crate) elections: VerifiedElections,
     pub(crate) batch: SignedBatch,
@@ -64,8 +66,12 @@ impl Signer {
 
     /// What was signed is remembered by address, so unloading and loading keys forgets nothing.
     pub fn set_keys(&mut self, keys: impl IntoIterator<Item = Arc<ValidatorSecrets>>) {
+        self.load(keys.into_iter().map(Key::Whole));
+    }
+
+    pub(crate) fn load(&mut self, keys: impl IntoIterator<Item = Key>) {
         self.keys.clear();
-        keys.into_iter().for_each(|keys| self.keys.entry(keys.address).or_default().push(keys));
+        keys.into_iter().for_each(|keys| self.keys.entry(keys.address()).or_default().push(keys));
         if self.custody.cleared.is_none() && !self.keys.is_empty() {
             let first = self.keys.keys().copied().collect();
             self.change_custody(|custody| custody.cleared = Some(first));
@@ -90,7 +96,7 @@ impl Signer {
     }
 
     pub fn status(&self) -> SignerStatus {
-        let keys = self.keys.values().flatten().map(|keys| (keys.address, keys.public()));
+        let keys = self.keys.values().flatten().map(|keys| (keys.address(), keys.public()));
         SignerStatus {
             chain_id: self.spec.id,
             finalized: self.finalized(),
@@ -109,7 +115,10 @@ impl Signer {
     pub fn show_finalized(&mut self, block: &Block) -> Result<(), Refusal> {
         if block.header.height > self.finalized() {
             let finality = self.finality.advanced(&self.spec, block).map_err(|error| Invalid.because(error))?;
-            if let Justification::Commit { round, certificate } = block.justification.clone() {
+            // The other holders may have signed without this one.
+            if self.holder().is_none()
+                && let Justification::Commit { round, certificate } = block.justification.clone()
+            {
                 let height = block.header.height;
                 let value = Some(finality.block.hash);
                 let ballot = Ballot::Tendermint { height, round, step: Step::Precommit, value };
@@ -125,90 +134,111 @@ impl Signer {
     }
 
     pub(crate) fn grant(&mut self, lease: u64, request: SignRequest, now: Timestamp) -> Result<Grant, Refusal> {
+        self.any_key().map(Key::whole).transpose()?;
+        self.admit(lease, &request, now)?;
+        let chain_id = self.spec.id;
+        let sign = |key: &Key, message: &[u8]| Ok(key.whole()?.signing.sign(message));
+        let signed = match request {
+            SignRequest::Seed { validator, height, parent_seed } => {
+                let (_, key) = self.elected(validator, height)?;
+                let (seed, proof) = key.whole()?.signing.prove(&seed_input(&chain_id, height, &parent_seed));
+                Signed::Seed(seed, proof)
+            }
+            SignRequest::MicroHeader { validator, header, parent_seed } => {
+                Signed::Signature(self.grant_micro_header(validator, &header, &parent_seed, sign)?)
+            }
+            SignRequest::Proposal { validator, proposal, parent_seed, opening } => {
+                Signed::Signature(self.grant_proposal(validator, proposal, &parent_seed, opening, sign)?)
+            }
+            SignRequest::Vote { validators, vote } => {
+                let ballot = vote.ballot;
+                self.grant_vote(&validators, vote)?;
+                let vote = self.vote(&validators, ballot).ok_or_else(|| Invalid.because("nobody is to vote"))?;
+                return Ok(Grant::Vote(Box::new(vote)));
+            }
+            SignRequest::Cluster(cluster) => {
+                let message = cluster.signed_message(&chain_id);
+                let keys = self.grant_cluster(&cluster)?;
+                let signatures = keys.iter().map(|key| sign(key, &message)).collect::<Result<_, Refusal>>()?;
+                Signed::Cluster(Box::new(ClusterRecord { cluster, signatures }))
+            }
+            SignRequest::Signal { validator, signing_key, nonce, signal } => {
+                let key = self.signalling(validator, signing_key)?.whole()?;
+                let operation = Operation::Signal { validator, signal };
+                let unsigned = UnsignedTransaction::new(&chain_id, signing_key, nonce, Amount::ZERO, operation);
+                Signed::Transaction(Box::new(unsigned.sign(&chain_id, &key.signing)))
+            }
+        };
+        Ok(Grant::Signed(signed))
+    }
+
+    /// The checks that every kind of request must pass.
+    pub(crate) fn admit(&mut self, lease: u64, request: &SignRequest, now: Timestamp) -> Result<(), Refusal> {
         self.renew_lease(lease, now)?;
         if let Some(reason) = request.validators().iter().find_map(|validator| self.pause_of(validator)) {
             return Err(Paused.because(reason));
         }
-        check_bounds(&self.spec.params, &self.finality, &request, now)?;
-        let signed = match request {
-            SignRequest::Seed { validator, height, parent_seed } => {
-                let (_, keys) = self.elected(validator, height)?;
-                let (seed, proof) = keys.signing.prove(&seed_input(&self.spec.id, height, &parent_seed));
-                Ok(Signed::Seed(seed, proof))
-            }
-            SignRequest::MicroHeader { validator, header, parent_seed } => {
-                self.sign_micro_header(validator, &header, &parent_seed).map(Signed::Signature)
-            }
-            SignRequest::Proposal { validator, proposal, parent_seed, opening } => {
-                self.sign_proposal(validator, proposal, &parent_seed, opening).map(Signed::Signature)
-            }
-            SignRequest::Vote { validators, vote } => {
-                return self.grant_vote(&validators, vote).map(Box::new).map(Grant::Vote);
-            }
-            SignRequest::Cluster(cluster) => self.sign_cluster(cluster).map(|record| Signed::Cluster(Box::new(record))),
-            SignRequest::Signal { validator, signing_key, nonce, signal } => {
-                let keys =
-                    self.keys.get(&validator).into_iter().flatten().find(|keys| keys.signing.public() == signing_key);
-                let keys = keys.ok_or_else(|| {
-                    UnknownValidator.because(format!("no such signing key is loaded for {validator}"))
-                })?;
-                let operation = Operation::Signal { validator, signal };
-                let unsigned = UnsignedTransaction::new(&self.spec.id, signing_key, nonce, Amount::ZERO, operation);
-                Ok(Signed::Transaction(Box::new(unsigned.sign(&self.spec.id, &keys.signing))))
-            }
-        };
-        signed.map(Grant::Signed)
+        check_bounds(&self.spec.params, &self.finality, request, now)
     }
 
-    fn sign_micro_header(
+    /// A holder has no signature to journal, so its `sign` gives [`Signature::ZERO`].
+    pub(crate) fn grant_micro_header(
         &mut self,
         validator: Address,
         header: &Header,
         parent_seed: &Seed,
+        sign: impl Fn(&Key, &[u8]) -> Result<Signature, Refusal>,
     ) -> Result<Signature, Refusal> {
         let height = header.height;
         let seed = header.seed;
         let header_hash = header.hash();
-        let (_, keys) = self.elected(validator, height)?;
+        let (_, key) = self.elected(validator, height)?;
         if !matches!(header.kind, HeaderKind::Micro { .. }) || self.spec.params.is_macro(height) {
             return Err(Invalid.because("it is not a micro header at the height of a micro block"));
         }
-        self.check_seed(&keys, header, parent_seed)?;
-        if let Some(signature) = self.batch.check_micro_header(validator, height, seed, header_hash)? {
+        self.check_seed(&key, header, parent_seed)?;
+        let earlier = self.batch.check_micro_header(validator, height, seed, header_hash)?;
+        if let Some(signature) = earlier.filter(|signature| *signature != Signature::ZERO) {
             return Ok(signature);
         }
-        let signature = keys.signing.sign(&header.signed_message(&self.spec.id));
-        self.record(Record::MicroHeader { validator, height, seed, header_hash, signature });
+        let signature = sign(&key, &header.signed_message(&self.spec.id))?;
+        if earlier.is_none() {
+            self.record(Record::MicroHeader { validator, height, seed, header_hash, signature });
+        }
         Ok(signature)
     }
 
-    fn sign_proposal(
+    /// `sign` is as for a micro header.
+    pub(crate) fn grant_proposal(
         &mut self,
         validator: Address,
         proposal: Proposal,
         parent_seed: &Seed,
         opening: Vec<Aggregate>,
+        sign: impl Fn(&Key, &[u8]) -> Result<Signature, Refusal>,
     ) -> Result<Signature, Refusal> {
         let header = &proposal.header;
-        let (_, keys) = self.elected(validator, header.height)?;
+        let (_, key) = self.elected(validator, header.height)?;
         if header.macro_fields().is_none() || !self.spec.params.is_macro(header.height) {
             return Err(Invalid.because("it is not a macro header at the height of a macro block"));
         }
         // A block that is proposed again keeps the seed of its first proposer.
         if proposal.valid.is_none() {
-            self.check_seed(&keys, header, parent_seed)?;
+            self.check_seed(&key, header, parent_seed)?;
         }
-        if let Some(signature) = self.batch.check_proposal(validator, &proposal)? {
-            return Ok(signature);
+        let message = proposal.signed_message(&self.spec.id);
+        match self.batch.check_proposal(validator, &proposal)? {
+            Some(signature) if signature != Signature::ZERO => return Ok(signature),
+            Some(_) => return sign(&key, &message),
+            None => self.batch.check_room_for_proposal(&self.spec.params, &proposal)?,
         }
-        self.batch.check_room_for_proposal(&self.spec.params, &proposal)?;
         let opening = self.batch.opening_to_keep(proposal.round, opening);
-        let signature = keys.signing.sign(&proposal.signed_message(&self.spec.id));
+        let signature = sign(&key, &message)?;
         self.record(Record::Proposal { validator, signed: Box::new(SignedProposal { proposal, signature }), opening });
         Ok(signature)
     }
 
-    fn grant_vote(&mut self, validators: &[Address], vote: VoteRequest) -> Result<UnsignedVote, Refusal> {
+    pub(crate) fn grant_vote(&mut self, validators: &[Address], vote: VoteRequest) -> Result<(), Refusal> {
         let ballot = vote.ballot;
         if validators.is_empty() || validators.iter().collect::<BTreeSet<_>>().len() < validators.len() {
             return Err(Invalid.because("name each validator that is to vote, once"));
@@ -229,18 +259,32 @@ impl Signer {
                 self.record(record);
             }
         }
-        self.vote(validators, ballot).ok_or_else(|| Invalid.because("nobody is to vote"))
+        Ok(())
     }
 
-    fn sign_cluster(&mut self, cluster: Cluster) -> Result<ClusterRecord, Refusal> {
+    /// Returns the keys that are to sign it.
+    pub(crate) fn grant_cluster(&mut self, cluster: &Cluster) -> Result<Vec<Key>, Refusal> {
         cluster.flaw().map_or(Ok(()), |flaw| Err(Invalid.because(flaw)))?;
         self.batch.room.check(Share::ClusterRecords)?;
-        let message = cluster.signed_message(&self.spec.id);
-        let height = cluster.finalized.next();
-        let sign = |validator: &Address| Ok(self.elected(*validator, height)?.1.signing.sign(&message));
-        let signatures = cluster.validators.iter().map(sign).collect::<Result<_, Refusal>>()?;
+        let key = |validator: &Address| Ok(self.elected(*validator, cluster.finalized.next())?.1);
+        let keys = cluster.validators.iter().map(key).collect::<Result<_, Refusal>>()?;
         self.record(Record::Cluster { validators: cluster.validators.clone(), id: cluster.id() });
-        Ok(ClusterRecord { cluster, signatures })
+        Ok(keys)
+    }
+
+    pub(crate) fn signalling(&self, validator: Address, signing_key: PublicKey) -> Result<&Key, Refusal> {
+        let key = self.keys.get(&validator).into_iter().flatten().find(|key| key.public().signing == signing_key);
+        key.ok_or_else(|| UnknownValidator.because(format!("no such signing key is loaded for {validator}")))
+    }
+
+    /// All are whole, or all are one holder's shares.
+    pub(crate) fn any_key(&self) -> Option<&Key> {
+        self.keys.values().flatten().next()
+    }
+
+    /// `None` for a signer with no share.
+    pub(crate) fn holder(&self) -> Option<Holder> {
+        self.any_key()?.holder()
     }
 
     /// A precommit for a block must bring that block and its prevotes, which a successor will need.
@@ -262,9 +306,9 @@ impl Signer {
     }
 
     /// The journal's key includes the seed, so a made-up seed must not earn a second signature.
-    fn check_seed(&self, keys: &ValidatorSecrets, header: &Header, parent_seed: &Seed) -> Result<(), Refusal> {
+    fn check_seed(&self, key: &Key, header: &Header, parent_seed: &Seed) -> Result<(), Refusal> {
         let input = seed_input(&self.spec.id, header.height, parent_seed);
-        match header.seed_proof().and_then(|proof| keys.signing.public().proven_seed(&input, proof)) {
+        match header.seed_proof().and_then(|proof| key.public().signing.proven_seed(&input, proof)) {
             Some(seed) if seed == header.seed => Ok(()),
             _ => Err(Invalid.because("the header's seed is not this validator's VRF output for the parent seed")),
         }
@@ -276,14 +320,15 @@ impl Signer {
         validators: impl IntoIterator<Item = &'a Address>,
         ballot: Ballot,
     ) -> Option<UnsignedVote> {
+        let elected = validators.into_iter().filter_map(|validator| self.elected(*validator, ballot.height()).ok());
         let (indices, keys): (Vec<_>, Vec<_>) =
-            validators.into_iter().filter_map(|validator| self.elected(*validator, ballot.height()).ok()).unzip();
+            elected.filter_map(|(index, key)| Some((index, key.whole().ok()?.clone()))).unzip();
         let signers = BitSet::of(self.finality.validators.width(), indices);
         (!keys.is_empty()).then_some(UnsignedVote { chain_id: self.spec.id, ballot, signers, keys })
     }
 
     /// The validator's position and the keys that it was elected with, if `height` is in the open batch.
-    fn elected(&self, validator: Address, height: Height) -> Result<(u16, Arc<ValidatorSecrets>), Refusal> {
+    pub(crate) fn elected(&self, validator: Address, height: Height) -> Result<(u16, Key), Refusal> {
         if !self.spec.is_open(self.finalized(), height) {
             let last = self.finalized();
             return Err(OutsideBatch.because(format!(

@@ -4,6 +4,7 @@ use albatross_messages::{Refusal, Sighting};
 use albatross_types::{Address, Member, Sabotage, Timestamp};
 
 use crate::custody::Custody;
+use crate::key::Key;
 use crate::record::Record;
 use crate::room::Share;
 use crate::signer::Signer;
@@ -19,6 +20,12 @@ impl Signer {
     ) -> Result<(), Refusal> {
         self.renew_lease(lease, now)?;
         sightings.iter().for_each(|sighting| self.examine(sighting));
+        self.count_listening(covers, now);
+        Ok(())
+    }
+
+    /// Notes that a report has come, and lets those start who have been listened for long enough.
+    pub(crate) fn count_listening(&mut self, covers: impl Fn(&Address) -> bool, now: Timestamp) {
         let is_watched = |validator: &&Address| {
             !self.custody.is_cleared(validator)
                 && self.finalized() >= self.custody.floor_of(validator)
@@ -33,7 +40,6 @@ impl Signer {
         if !cleared.is_empty() {
             self.change_custody(|custody| custody.cleared.get_or_insert_default().extend(cleared));
         }
-        Ok(())
     }
 
     /// Whether the open batch is the network's, as far as what `validator` may have signed before goes.
@@ -72,15 +78,23 @@ impl Signer {
     /// Anything older proves nothing, since the journal has forgotten it, and anyone can replay it.
     pub(crate) fn examine(&mut self, sighting: &Sighting) {
         let validators = self.unexplained_signers(sighting);
+        self.halt(&validators, sighting);
+        self.keep_sighting(validators, sighting);
+    }
+
+    pub(crate) fn halt(&mut self, validators: &[Address], sighting: &Sighting) {
         if validators.is_empty() {
             return;
         }
         self.change_custody(|custody| {
-            for validator in &validators {
+            for validator in validators {
                 custody.halted.entry(*validator).or_insert_with(|| sighting.to_string());
             }
         });
-        if !self.batch.room.is_full(Share::Sightings) {
+    }
+
+    pub(crate) fn keep_sighting(&mut self, validators: Vec<Address>, sighting: &Sighting) {
+        if !validators.is_empty() && !self.batch.room.is_full(Share::Sightings) {
             self.record(Record::Sighted { validators, sighting: Box::new(sighting.clone()) });
         }
     }
@@ -94,7 +108,7 @@ impl Signer {
     }
 
     /// The journal is asked first, so that our own messages cost no signature check.
-    fn unexplained_signers(&self, sighting: &Sighting) -> Vec<Address> {
+    pub(crate) fn unexplained_signers(&self, sighting: &Sighting) -> Vec<Address> {
         let set = &self.finality.validators;
         let chain_id = &self.spec.id;
         let find = |validator| set.find(validator).map(|(_, member)| member);
@@ -139,7 +153,7 @@ impl Signer {
 
     /// Not for a validator whose next keys alone are here, nor for what it signed before the journal was lost.
     fn answers_for(&self, Member { address, keys: elected, .. }: &Member) -> bool {
-        let mut loaded = self.keys.get(address).into_iter().flatten().map(|keys| keys.public());
+        let mut loaded = self.keys.get(address).into_iter().flatten().map(Key::public);
         loaded.any(|keys| keys.signing == elected.signing || keys.voting == elected.voting)
             && self.custody.is_here(address)
             && self.finalized() >= self.custody.floor_of(address)

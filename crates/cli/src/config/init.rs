@@ -139,7 +139,8 @@ impl Args {
     /// A new journal is safe only beside keys that have never signed, so the folder must hold no others.
     fn check_owner(&self, owner: &str, node: &NodeLayout) -> Result<Address, Fatal> {
         let keys = std::fs::read_dir(self.dir.join(NodeLayout::KEYS_DIR)).into_iter().flatten().flatten();
-        let journal = Some(Journal::path(&node.data_dir(ServiceKind::Signer))).filter(|journal| journal.exists());
+        let journal =
+            Some(Journal::path(&node.data_dir(Role::of(ServiceKind::Signer)))).filter(|journal| journal.exists());
         if let Some(taken) = keys
             .map(|entry| entry.path())
             .find(|file| !is_litter(file) || (file.is_file() && KeyFile::read(file).is_ok()))
@@ -191,7 +192,7 @@ impl Args {
             .create(&key_file)?;
         // The signer listens first, since this owner may have a validator running elsewhere.
         let custody = Custody { cleared: Some(BTreeSet::new()), ..Custody::default() };
-        Journal::create_with(&node.data_dir(ServiceKind::Signer), chain_id, custody)?;
+        Journal::create_with(&node.data_dir(Role::of(ServiceKind::Signer)), chain_id, custody)?;
         progress(&format!(
             "note: the keys of validator {owner} are in {}, and their password is in {}",
             key_file.display(),

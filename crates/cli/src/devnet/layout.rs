@@ -1,14 +1,16 @@
 //! Where a devnet's files and ports are.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use albatross_disk::{Access, read_text, replace};
+use albatross_disk::{Access, DiskError, read_text, replace};
 use albatross_runtime::{Fatal, bind};
+use albatross_threshold::{Shape, Sharing};
 
 use crate::node_layout::{NodeLayout, Role};
 use crate::service_kind::ServiceKind;
 
 pub const MAX_VALIDATORS: u16 = 64;
+const MAX_BYTES: u64 = 1 << 20;
 
 pub struct Layout {
     pub dir: PathBuf,
@@ -17,6 +19,8 @@ pub struct Layout {
     /// The processes that each node has.
     roles: Vec<Role>,
     has_prover: bool,
+    /// How the first validator's keys are shared, if they are.
+    pub shape: Option<Shape>,
 }
 
 /// What a devnet runs beyond one of each service for each validator.
@@ -31,10 +35,40 @@ pub struct Extras {
     /// Give the first node a prover, which keeps one small proof of all elections up to date
     #[arg(long)]
     prover: bool,
+    /// Share the first validator's keys among several signers, as in 3-of-4. Only for a new devnet
+    #[arg(long, value_name = "T-of-N")]
+    threshold: Option<Shape>,
+    /// Allow a shape in which one holder can jail or stop the validator, such as 2-of-3
+    #[arg(long, requires = "threshold")]
+    allow_weak_shape: bool,
 }
 
 impl Extras {
-    pub const NONE: Self = Self { aggregators: 1, standby: false, prover: false };
+    pub const NONE: Self =
+        Self { aggregators: 1, standby: false, prover: false, threshold: None, allow_weak_shape: false };
+
+    /// A devnet that is resumed keeps the shape that it was made with.
+    fn shape(&self, dir: &Path) -> Result<Option<Shape>, Fatal> {
+        if !dir.join(Layout::GENESIS).exists() {
+            let shape = self.threshold.map(|shape| shape.unless_weak(self.allow_weak_shape)).transpose();
+            return match shape.map_err(Fatal::Usage)? {
+                Some(shape) if shape.size() > Role::MAX_HOLDERS => {
+                    Err(Fatal::usage(format!("a devnet has up to {} holders", Role::MAX_HOLDERS)))
+                }
+                shape => Ok(shape),
+            };
+        }
+        let path = Layout::sharing_file(dir);
+        let text = path.exists().then(|| read_text(&path, MAX_BYTES)).transpose()?;
+        let sharing = text.map(|text| serde_json::from_str::<Sharing>(&text)).transpose();
+        let shape = sharing.map_err(|error| DiskError::content(&path, error))?.map(|sharing| sharing.shape);
+        if self.threshold.is_some() && self.threshold != shape {
+            return Err(Fatal::usage(
+                "this folder's devnet was made with another --threshold or none; use another --dir",
+            ));
+        }
+        Ok(shape)
+    }
 }
 
 impl Layout {
@@ -46,13 +80,18 @@ impl Layout {
     const PROVER_PORTS: usize = 2;
 
     pub fn new(dir: PathBuf, base_port: u16, nodes: usize, extras: Extras) -> Result<Self, Fatal> {
-        let ports = nodes * usize::from(NodeLayout::PORTS) + if extras.prover { Self::PROVER_PORTS } else { 0 };
-        NodeLayout::check_room(base_port, ports)?;
+        let shape = extras.shape(&dir)?;
+        let own_ports = nodes * usize::from(NodeLayout::PORTS);
+        let further_ports = if extras.prover || shape.is_some() { Self::further_ports(shape) } else { 0 };
+        NodeLayout::check_room(base_port, own_ports + further_ports)?;
+        let holder_port = (own_ports + Self::PROVER_PORTS) as u16;
+        let holders = shape.map(|shape| (shape.threshold(), Role::holders(shape.size(), holder_port)));
         let aggregators = extras.aggregators.into();
         let port_of = |node: usize| base_port + node as u16 * NodeLayout::PORTS;
         let node = |node: usize| {
             let peers = (0..nodes).filter(|other| *other != node).map(port_of).map(NodeLayout::peer_address).collect();
-            NodeLayout { aggregators, ..Self::member(dir.join(Self::node_name(node)), port_of(node), peers) }
+            let holders = holders.clone().filter(|_| node == 0);
+            NodeLayout { aggregators, holders, ..Self::member(dir.join(Self::node_name(node)), port_of(node), peers) }
         };
         let roles = ServiceKind::VALIDATOR
             .map(Role::of)
@@ -60,7 +99,16 @@ impl Layout {
             .chain(extras.standby.then_some(Role::STANDBY))
             .chain(Role::aggregators(aggregators).skip(1))
             .collect();
-        Ok(Self { nodes: (0..nodes).map(node).collect(), dir, base_port, roles, has_prover: extras.prover })
+        Ok(Self { nodes: (0..nodes).map(node).collect(), dir, base_port, roles, has_prover: extras.prover, shape })
+    }
+
+    /// The prover's, and then those of all holders but the first.
+    fn further_ports(shape: Option<Shape>) -> usize {
+        Self::PROVER_PORTS + shape.map_or(0, |shape| 2 * (shape.size() - 1))
+    }
+
+    pub fn sharing_file(dir: &Path) -> PathBuf {
+        dir.join(Self::node_name(0)).join("sharing.json")
     }
 
     /// A node whose folder is in the devnet's, with the files that they all share.
@@ -71,7 +119,8 @@ impl Layout {
 
     /// The processes of one node.
     pub fn roles(&self, node: usize) -> Vec<Role> {
-        self.roles.iter().copied().chain((self.has_prover && node == 0).then(|| self.prover())).collect()
+        let holders = self.nodes[node].holders.iter().flat_map(|(_, holders)| holders).skip(1);
+        self.roles.iter().chain(holders).copied().chain((self.has_prover && node == 0).then(|| self.prover())).collect()
     }
 
     fn prover(&self) -> Role {
@@ -80,7 +129,9 @@ impl Layout {
 
     /// The first port that the devnet itself never takes. There may be no such port.
     pub fn end_port(&self) -> usize {
-        usize::from(self.base_port) + self.nodes.len() * usize::from(NodeLayout::PORTS) + Self::PROVER_PORTS
+        usize::from(self.base_port)
+            + self.nodes.len() * usize::from(NodeLayout::PORTS)
+            + Self::further_ports(self.shape)
     }
 
     /// Whether the devnet's folder has a use of its own for a name with no dot. Some file systems ignore case.
@@ -126,7 +177,6 @@ impl Layout {
 
 /// Follows a change of `--aggregators`, unless the operator has edited the list.
 fn list_aggregators(node: &NodeLayout, proposer: Role) -> Result<(), Fatal> {
-    const MAX_BYTES: u64 = 1 << 20;
     let file = node.config_file(proposer);
     let wanted = node.aggregator_setting(node.aggregators);
     let text = read_text(&file, MAX_BYTES)?;

@@ -165,7 +165,7 @@ impl Node {
                     config.display().to_string(),
                 ],
                 config,
-                journal: (role.kind == ServiceKind::Signer).then(|| Journal::path(&node.data_dir(role.kind))),
+                journal: (role.kind == ServiceKind::Signer).then(|| Journal::path(&node.data_dir(role))),
             }
         });
         Ok(Self {

@@ -34,10 +34,14 @@ pub async fn examine(
     }
     let [signer, store] =
         ["signer", "store"].map(|wanted| remotes.iter().find(|(role, _)| *role == wanted).map(|(_, remote)| *remote));
-    let status = match signer {
-        Some(signer) => report.require("signer", signer_status(dialer, signer).await),
-        None => None,
-    };
+    // Of several holders, one that is up and has no pause speaks for the keys. Each has a line of its own besides.
+    let mut statuses = Vec::new();
+    for (_, remote) in remotes.iter().filter(|(role, _)| *role == "signer") {
+        statuses.push(signer_status(dialer, remote).await);
+    }
+    let rank =
+        |status: &Result<SignerStatus, String>| status.as_ref().ok().map(|it| (it.paused.is_empty(), it.keys.len()));
+    let status = statuses.into_iter().max_by_key(rank).and_then(|status| report.require("signer", status));
     status.iter().for_each(|status| report.note("signer's chain id", same_chain(status.chain_id, genesis.chain_id())));
     let validators: BTreeSet<Address> =
         status.iter().flat_map(|status| &status.keys).map(|(address, _)| *address).collect();

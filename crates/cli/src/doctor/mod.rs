@@ -1,6 +1,7 @@
 //! `albatross doctor`: looks at a deployment from where its config files are, and changes nothing.
 
 mod chain;
+mod holders;
 mod links;
 mod local;
 
@@ -60,7 +61,10 @@ impl Args {
                     ServiceKind::Signer => report.examine::<albatross_signer::SignerConfig>(&settings).await,
                     ServiceKind::Proposer => {
                         report.examine::<albatross_proposer::ProposerConfig>(&settings).await;
-                        settings.load().ok().map(|config| chain::examine_old_keys(&mut report, &config))
+                        let config = settings.load().ok()?;
+                        holders::examine(&mut report, &config);
+                        chain::examine_old_keys(&mut report, &config);
+                        Some(())
                     }
                     ServiceKind::Aggregator => {
                         report.examine::<albatross_aggregator::AggregatorConfig>(&settings).await

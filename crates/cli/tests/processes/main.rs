@@ -4,6 +4,7 @@
 mod access;
 mod api;
 mod books;
+mod ceremonies;
 #[cfg(target_os = "linux")]
 mod chaos;
 mod contracts;
@@ -44,4 +45,5 @@ mod signing;
 mod staking;
 mod stalls;
 mod sync;
+mod threshold;
 mod upgrades;

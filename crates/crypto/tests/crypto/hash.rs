@@ -10,7 +10,7 @@ trials![
     hex_of_the_wrong_length_or_digits_is_refused,
 ];
 
-const DOMAINS: [(Domain, &str); 30] = [
+const DOMAINS: [(Domain, &str); 32] = [
     (Domain::Address, "address"),
     (Domain::Attestation, "attestation"),
     (Domain::Body, "body"),
@@ -33,6 +33,8 @@ const DOMAINS: [(Domain, &str); 30] = [
     (Domain::ProofNonce, "proof-nonce"),
     (Domain::Proposal, "proposal"),
     (Domain::Seed, "seed"),
+    (Domain::Ceremony, "ceremony"),
+    (Domain::Sharing, "sharing"),
     (Domain::Shuffle, "shuffle"),
     (Domain::StateKey, "state-key"),
     (Domain::Transaction, "transaction"),

@@ -10,6 +10,7 @@ use albatross_proto::aggregator::aggregator_service_client::AggregatorServiceCli
 use albatross_proto::gateway::gateway_service_client::GatewayServiceClient;
 use albatross_proto::proposer::proposer_service_client::ProposerServiceClient;
 use albatross_proto::prover::prover_service_client::ProverServiceClient;
+use albatross_proto::signer::holder_service_client::HolderServiceClient;
 use albatross_proto::signer::signer_service_client::SignerServiceClient;
 use albatross_proto::store::proof_service_client::ProofServiceClient;
 use albatross_proto::store::store_service_client::StoreServiceClient;
@@ -25,8 +26,8 @@ use super::{CALL_TIMEOUT, Channel, Credentials, KEEPALIVE, MAX_MESSAGE_BYTES, WI
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(2);
 
-/// Another service's gRPC address, written `host:port`.
-#[derive(Debug, Clone, Serialize, Deserialize)]
+/// Another service's gRPC address, written `host:port`. The default is for a setting that was left out.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(try_from = "String", into = "String")]
 pub struct Remote(String);
 
@@ -47,6 +48,7 @@ macro_rules! client {
 
 impl Dialer {
     client!(signer, SignerServiceClient);
+    client!(holder, HolderServiceClient, signer);
     client!(proposer, ProposerServiceClient);
     client!(aggregator, AggregatorServiceClient);
     client!(store, StoreServiceClient);
@@ -86,6 +88,10 @@ async fn connect(
 }
 
 impl Remote {
+    pub fn is_unset(&self) -> bool {
+        self.0.is_empty()
+    }
+
     /// Plaintext links must not leave the machine.
     pub fn require_loopback(&self, setting: &str) -> Result<(), String> {
         let host = self.0.rsplit_once(':').map_or("", |(host, _)| host).trim_matches(['[', ']']);

@@ -2,6 +2,7 @@
 
 use std::net::TcpListener;
 
+use albatross_proto::signer::{holder_service_server, signer_service_server};
 use albatross_proto::store::{proof_service_server, store_service_server};
 use futures::StreamExt;
 use futures::stream::BoxStream;
@@ -29,9 +30,14 @@ pub fn broadcast_events<T: Clone + Send + 'static>(sender: &broadcast::Sender<T>
     Ok(Response::new(events.boxed()))
 }
 
-/// The gRPC services of the process whose main one is `name`. Only the store has a second.
+/// The gRPC services of the process whose main one is `name`.
 fn served_as(name: &str) -> impl Iterator<Item = &str> {
-    [name].into_iter().chain((name == store_service_server::SERVICE_NAME).then_some(proof_service_server::SERVICE_NAME))
+    let second = match name {
+        store_service_server::SERVICE_NAME => Some(proof_service_server::SERVICE_NAME),
+        signer_service_server::SERVICE_NAME => Some(holder_service_server::SERVICE_NAME),
+        _ => None,
+    };
+    [name].into_iter().chain(second)
 }
 
 /// Health and reflection answer any certificate of the CA.

@@ -1,5 +1,6 @@
 //! The simulator's fixed seeds, the proof that its checks can fail, and the paper's numbers.
 
+mod capture;
 mod catching_up;
 mod clocks;
 mod crowds;

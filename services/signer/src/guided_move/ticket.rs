@@ -126,16 +126,16 @@ impl Ticket {
         let files = KeyFolder::public_parts(&old.keys_dir).map_err(|error| error.to_string())?;
         let copied = self.validators();
         if let Some(staying) =
-            files.iter().find(|file| !moving.contains(&file.address) && copied.contains(&file.address))
+            files.iter().find(|file| !moving.contains(&file.address()) && copied.contains(&file.address()))
         {
             return Err(format!(
                 "it has the keys of {}, which is not moving, and would sign with them too; remove their file there",
-                staying.address
+                staying.address()
             ));
         }
-        for file in files.iter().filter(|file| moving.contains(&file.address)) {
-            let validator = file.address;
-            let signing_key = file.keys.signing_key;
+        for file in files.iter().filter(|file| moving.contains(&file.address())) {
+            let validator = file.address();
+            let signing_key = file.keys().signing_key;
             if !self.keys.contains(&KeySet { validator, signing_key }) {
                 return Err(format!(
                     "it lacks the keys of {validator} with signing key {signing_key}; copy their file there"
@@ -193,7 +193,7 @@ fn open_keys(config: &SignerConfig) -> Result<BTreeSet<KeySet>, Fatal> {
     if keys.is_empty() {
         return Err(Fatal::usage(format!("{} has no key file; copy the validators' there", config.keys_dir.display())));
     }
-    Ok(keys.iter().map(|keys| KeySet { validator: keys.address, signing_key: keys.public().signing }).collect())
+    Ok(keys.iter().map(|keys| KeySet { validator: keys.address(), signing_key: keys.public().signing }).collect())
 }
 
 fn check_certificate(config: &SignerConfig) -> Result<Option<String>, Fatal> {

@@ -141,9 +141,10 @@ impl Devnet {
         wait_for(&url, || http("GET", &url, b""))
     }
 
-    /// The sum of a metric's series.
+    /// The sum of a metric's series. A service that is starting serves the page before it has all of them.
     pub fn metric(&self, node: usize, name: &str, metric: &str) -> f64 {
-        sum_of(&self.admin(node, name, "/metrics").1, metric)
+        let page = || Some(self.admin(node, name, "/metrics").1).filter(|page| page.contains(metric));
+        sum_of(&wait_for(metric, page), metric)
     }
 
     /// Changes a service's config file, for its next start.

@@ -14,6 +14,8 @@ mod process;
 mod relay;
 mod signer;
 mod supervised;
+mod tap;
+mod threshold_node;
 mod usage;
 
 pub use delegators::Delegators;
@@ -30,6 +32,8 @@ pub use process::{BINARY, Outcome, Ports, Running, albatross, process_of, run, w
 pub use relay::Relay;
 pub use signer::{SignerRig, audit_entries, dialer, runtime};
 pub use supervised::SupervisedNode;
+pub use tap::Tap;
+pub use threshold_node::ThresholdNode;
 #[allow(unused_imports, reason = "for the benchmarks")]
 pub use usage::{cpu_seconds, mean_and_deviation, peak_mb};
 pub use usage::{peak_reserved_mb, resident_mb};

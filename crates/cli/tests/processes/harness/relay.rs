@@ -3,7 +3,7 @@
 use std::io::{Read, Write};
 use std::net::{Shutdown, SocketAddr, TcpListener, TcpStream};
 use std::sync::{Arc, RwLock};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 pub struct Relay {
     pub address: SocketAddr,
@@ -14,6 +14,11 @@ pub struct Relay {
 impl Relay {
     /// Its threads end with the test process.
     pub fn to(target: SocketAddr) -> Self {
+        Self::with_delay(target, Duration::ZERO)
+    }
+
+    /// Each byte takes `delay` in either direction.
+    pub fn with_delay(target: SocketAddr, delay: Duration) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
         let relay = Self { address: listener.local_addr().unwrap(), gate: Arc::default() };
         let gate = relay.gate.clone();
@@ -21,7 +26,7 @@ impl Relay {
             for client in listener.incoming().flatten() {
                 let Ok(server) = TcpStream::connect(target) else { continue };
                 for (from, to) in [(&client, &server), (&server, &client)] {
-                    let from = from.try_clone().unwrap();
+                    let from = delayed(from.try_clone().unwrap(), delay);
                     let to = to.try_clone().unwrap();
                     let gate = gate.clone();
                     std::thread::spawn(move || pump(from, to, &gate));
@@ -37,12 +42,38 @@ impl Relay {
     }
 
     pub fn stall_for(&self, duration: Duration) {
+        self.stall_during(|| std::thread::sleep(duration));
+    }
+
+    pub fn stall_during(&self, work: impl FnOnce()) {
         let _closed = self.gate.write().unwrap();
-        std::thread::sleep(duration);
+        work();
     }
 }
 
-fn pump(mut from: TcpStream, mut to: TcpStream, gate: &RwLock<u32>) {
+/// A thread of its own reads ahead, so that the delays of successive pieces do not add up.
+fn delayed(mut from: TcpStream, delay: Duration) -> Box<dyn Read + Send> {
+    if delay.is_zero() {
+        return Box::new(from);
+    }
+    let (sender, pieces) = std::sync::mpsc::channel();
+    let (reader, mut writer) = std::io::pipe().unwrap();
+    std::thread::spawn(move || {
+        let mut buffer = [0; 16_384];
+        while let Ok(length @ 1..) = from.read(&mut buffer) {
+            let _ = sender.send((Instant::now() + delay, buffer[..length].to_vec()));
+        }
+    });
+    std::thread::spawn(move || {
+        pieces.iter().try_for_each(|(due, piece)| {
+            std::thread::sleep(due.saturating_duration_since(Instant::now()));
+            writer.write_all(&piece)
+        })
+    });
+    Box::new(reader)
+}
+
+fn pump(mut from: impl Read, mut to: TcpStream, gate: &RwLock<u32>) {
     let cuts = *gate.read().unwrap();
     let mut buffer = [0; 16_384];
     let _ = to.set_nodelay(true);
