@@ -1,4 +1,4 @@
-"""A devnet of two validators, one with shared keys, and a prover, and the metrics that it exports."""
+"""A devnet of two validators, one with shared keys, and a prover, and its metrics."""
 
 import json
 import re
@@ -12,7 +12,7 @@ from processes import get, running, wait_until
 from project import Metric
 
 BASE_PORTS = range(19000, 19901, 100)
-FLAGS = "--validators 2 --blocks-per-batch 4 --prover --threshold 3-of-4 --no-restart".split()
+FLAGS = ["--validators=2", "--blocks-per-batch=4", "--prover", "--threshold=3-of-4", "--no-restart"]
 
 
 @dataclass(frozen=True)

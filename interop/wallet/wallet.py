@@ -23,7 +23,7 @@ if len(sys.argv) < 4:
 api, phrase_file, command, *arguments = sys.argv[1:]
 phrase = " ".join(Path(phrase_file).read_text().lower().split())
 if not bip39.bip39_validate(phrase):
-    sys.exit("that is not a recovery phrase; this wallet takes the words alone, with no path or password")
+    sys.exit("that is not a recovery phrase; give the words alone, with no path or password")
 public_key, secret_key = sr25519.pair_from_seed(bytes(bip39.bip39_to_mini_secret(phrase, "")))
 address_bytes = blake3(b"albatross/v1/address\0" + public_key).digest()[:20]
 address = bech32_encode("alb", bytes(convertbits(address_bytes, 8, 5)), Encoding.BECH32M)

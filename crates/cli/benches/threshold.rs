@@ -72,6 +72,7 @@ async fn measure(network: &Network, signers: Signers) -> Vec<Duration> {
             break lease.number;
         }
     };
+    signers.renew_lease(lease).await.unwrap();
     let validator = network.identities[0].address;
     let template = network.micro(&network.start(), &[]).header;
     let mut times = Vec::new();

@@ -113,7 +113,9 @@ impl SignedBatch {
 
     /// Whether this vote is new, and a refusal if its step has passed.
     pub fn check_vote(&self, validator: Address, ballot: &Ballot) -> Result<bool, Refusal> {
-        if self.votes.get(ballot).is_some_and(|voters| voters.contains(&validator)) {
+        // A holder may repeat a vote that the others have finished without it.
+        let is_adopted = self.adopted.get(&ballot_identity(ballot)).is_some_and(|voters| voters.contains(&validator));
+        if is_adopted || self.votes.get(ballot).is_some_and(|voters| voters.contains(&validator)) {
             return Ok(false);
         }
         if let Some((_, round, step)) = ballot.position() {
@@ -200,9 +202,13 @@ fn identity(sighting: &Sighting) -> Hash {
     match sighting {
         Sighting::Header { signed, .. } => signed.header.hash(),
         Sighting::Proposal { round, claim, .. } => proposal_identity(*round, claim),
-        Sighting::Votes(votes) => Hash::untagged(&votes.ballot.encode()),
+        Sighting::Votes(votes) => ballot_identity(&votes.ballot),
         Sighting::Cluster(record) => record.cluster.id(),
     }
+}
+
+fn ballot_identity(ballot: &Ballot) -> Hash {
+    Hash::untagged(&ballot.encode())
 }
 
 fn proposal_identity(round: Round, claim: &ProposalClaim) -> Hash {

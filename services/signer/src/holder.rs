@@ -131,6 +131,9 @@ impl Signer {
 
     /// Leaves out each validator that it cannot attest for.
     pub(crate) fn approve_attestation(&self, request: AttestRequest, round: ShareRound) -> Result<Approval, Refusal> {
+        if request.block.header.height > self.finalized() {
+            return Err(Early.because("this holder has not been shown that block yet"));
+        }
         let unsigned = self.grant_attestation(request)?;
         let shares: Vec<_> = self.pick_shares(&unsigned.keys, &round).flatten().collect();
         if shares.is_empty() {

@@ -16,6 +16,7 @@ mod everyday_commands;
 mod everyday_services;
 mod failover;
 mod faults;
+mod faulty_holder;
 mod founders;
 mod gossip;
 mod harness;

@@ -1,25 +1,40 @@
 //! Holding enough of the holders' leases, and keeping each holder up with the chain.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use albatross_crypto::random_bytes;
 use albatross_messages::{Lease, RefusalKind, SignerStatus};
 use albatross_proto::signer as pb;
 use albatross_proto::store::GetFinalityProofRequest;
-use albatross_threshold::wire::Reported;
+use albatross_threshold::wire::{HolderLease, Reported};
 use albatross_types::Height;
 
 use super::Holders;
-use super::link::{Answers, Link, scatter};
+use super::link::{Answers, Link, no_lease, scatter};
 use crate::port::CallError;
 
 impl Holders {
     pub(crate) async fn acquire_lease(self: &Arc<Self>) -> Result<Lease, CallError> {
         self.state().is_leading = false;
-        let lease = self.begin_term().await;
+        self.links.iter().for_each(|link| link.seen().is_confirmed = false);
+        let has_failed = Arc::new(AtomicBool::new(false));
+        let grants = scatter(&self.links, |link| {
+            let has_failed = has_failed.clone();
+            async move {
+                let grant = link.join().await;
+                // A standby that kept a late grant would keep that holder from the leader.
+                if has_failed.load(Ordering::SeqCst) {
+                    link.leave().await;
+                }
+                grant
+            }
+        });
+        let lease = self.begin_term(grants).await;
         if lease.is_err() {
             self.state().is_leading = false;
+            has_failed.store(true, Ordering::SeqCst);
             self.leave_all();
             // Two proposers that each hold half of the leases must not meet again.
             let longest = Duration::from(self.spec.params.lease_term()) / 8;
@@ -28,17 +43,41 @@ impl Holders {
         lease
     }
 
-    /// A missing lease is asked for only after enough others have proved to be ours still. Otherwise another proposer
-    /// may have signed meanwhile, and only a new term learns what.
+    /// It also asks for the leases that are missing, as after a holder's restart.
     pub(crate) async fn renew_lease(self: &Arc<Self>, term: u64) -> Result<SignerStatus, CallError> {
         self.check_term(term)?;
-        if let Err(error) = self.enough(self.report(Vec::new(), false)).await {
+        if let Err(error) = self.confirm_leases(term).await {
             self.state().is_leading = false;
             return Err(RefusalKind::Fenced.because(error).into());
         }
         let unleased: Vec<_> = self.links.iter().filter(|link| link.seen().lease.is_none()).collect();
-        scatter(unleased, |link| async move { link.join().await });
+        scatter(unleased, |link| {
+            let holders = self.clone();
+            async move {
+                link.join().await?;
+                holders.confirm_leases(term).await
+            }
+        });
         self.refresh().await
+    }
+
+    /// Renews every lease, and lets the new ones count if enough of the others are ours still.
+    ///
+    /// The order matters. Had another proposer signed before a new lease was granted, it would have taken the lease of an
+    /// honest holder among those others. Only a new term learns what it signed, and so which lock holds.
+    async fn confirm_leases(&self, term: u64) -> Result<(), CallError> {
+        let held: Vec<_> = self.links.iter().map(|link| link.seen().lease).collect();
+        let renewals = scatter(&self.links, |link| {
+            let lease = link.confirmed_lease();
+            async move {
+                link.report(Vec::new(), false).await?;
+                lease.filter(|lease| link.confirmed_lease() == Some(*lease)).ok_or_else(no_lease)
+            }
+        });
+        self.enough(renewals).await?;
+        self.check_term(term)?;
+        self.links.iter().zip(held).for_each(|(link, lease)| lease.into_iter().for_each(|lease| link.confirm(lease)));
+        Ok(())
     }
 
     pub(crate) async fn release_lease(&self) {
@@ -96,8 +135,9 @@ impl Holders {
         }
     }
 
-    async fn begin_term(self: &Arc<Self>) -> Result<Lease, CallError> {
-        let grants = self.enough(scatter(&self.links, |link| async move { link.join().await })).await?;
+    async fn begin_term(self: &Arc<Self>, grants: Answers<HolderLease>) -> Result<Lease, CallError> {
+        let grants = self.enough(grants).await?;
+        grants.iter().for_each(|(holder, grant)| self.link(*holder).confirm(grant.number));
         let grants: Vec<_> = grants.into_values().collect();
         let finalized = self.vouched_height(grants.iter().map(|grant| grant.status.finalized));
         let status = self.refresh().await?;

@@ -18,8 +18,11 @@ use crate::port::CallError;
 
 /// A frozen holder gets no more calls than this at once.
 const MAX_CALLS: usize = 64;
+/// A signer loads no more key files.
+const MAX_SHARINGS: usize = 4_096;
+const MAX_REASON_BYTES: usize = 1_024;
 /// A holder that has spoilt a signature is the last choice for this long.
-const SUSPICION: Duration = Duration::from_secs(30);
+pub(super) const SUSPICION: Duration = Duration::from_secs(30);
 /// A holder with a call that is this old counts as down, though the call may yet succeed.
 const SILENCE: Duration = Duration::from_secs(2);
 
@@ -41,6 +44,8 @@ pub(super) struct Link {
 #[derive(Default)]
 pub(super) struct Seen {
     pub lease: Option<u64>,
+    /// Whether that lease counts in this term. It does once no other proposer can have signed before it unnoticed.
+    pub is_confirmed: bool,
     /// It outlives the holder, so that a lost holder changes nothing for the duties.
     pub status: Option<HolderStatus>,
     /// Why its last call about the lease failed.
@@ -65,6 +70,10 @@ pub(super) fn scatter<'a, T: Send + 'static, F: Future<Output = Result<T, CallEr
     answers
 }
 
+pub(super) fn no_lease() -> CallError {
+    CallError::Failed("this proposer does not have its lease".into())
+}
+
 impl Link {
     pub fn new(holder: Holder, remote: &Remote, dialer: &Dialer, chain_id: ChainId) -> Self {
         Self {
@@ -85,8 +94,22 @@ impl Link {
         self.leave().await;
         let lease = self.call::<HolderLease>(self.client.clone().join_lease(pb::AcquireLeaseRequest {})).await;
         let lease = lease.and_then(|lease| self.note_status(&lease.status).map(|()| lease));
-        self.seen().lease = lease.as_ref().ok().map(|lease| lease.number);
+        {
+            let seen = &mut *self.seen();
+            seen.lease = lease.as_ref().ok().map(|lease| lease.number);
+            seen.is_confirmed = false;
+        }
         self.note_fault(lease)
+    }
+
+    pub fn confirm(&self, lease: u64) {
+        let seen = &mut *self.seen();
+        seen.is_confirmed |= seen.lease == Some(lease);
+    }
+
+    pub fn confirmed_lease(&self) -> Option<u64> {
+        let seen = self.seen();
+        seen.lease.filter(|_| seen.is_confirmed)
     }
 
     pub async fn leave(&self) {
@@ -98,7 +121,7 @@ impl Link {
 
     /// It also renews the lease.
     pub async fn report(&self, sightings: Vec<Vec<u8>>, halt: bool) -> Result<Reported, CallError> {
-        let lease = self.lease()?;
+        let lease = self.seen().lease.ok_or_else(no_lease)?;
         let request = pb::ReportRequest { report: Some(pb::WitnessRequest { lease, sightings }), halt };
         let reported = self.call::<Reported>(self.client.clone().report(request)).await;
         if let Err(CallError::Refused(_)) = reported {
@@ -118,7 +141,7 @@ impl Link {
 
     pub async fn contribute(&self, mut asked: Asked, round: ShareRound) -> Result<ShareAnswer, CallError> {
         if let Asked::Sign(request) = &mut asked {
-            request.lease = self.lease()?;
+            request.lease = self.confirmed_lease().ok_or_else(no_lease)?;
         }
         let request = pb::ContributeRequest { round: round.encode(), request: Some(asked) };
         self.call(self.client.clone().contribute(request)).await
@@ -164,10 +187,6 @@ impl Link {
         self.seen.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    fn lease(&self) -> Result<u64, CallError> {
-        self.seen().lease.ok_or_else(|| CallError::Failed("this proposer does not have its lease".into()))
-    }
-
     async fn call<T: Canonical>(&self, call: impl Future<Output = Reply<pb::HolderResponse>>) -> Result<T, CallError> {
         let _place = self.calls.try_acquire().map_err(|_| CallError::Failed("it does not answer".into()))?;
         self.seen().unanswered_since.get_or_insert_with(Instant::now);
@@ -179,6 +198,10 @@ impl Link {
     fn note_status(&self, status: &HolderStatus) -> Result<(), CallError> {
         if status.chain_id != self.chain_id {
             return Err(CallError::Failed(format!("it is on chain {}; compare the genesis files", status.chain_id)));
+        } else if status.sharings.len().max(status.paused.len()) > MAX_SHARINGS
+            || status.paused.iter().any(|(_, reason)| reason.len() > MAX_REASON_BYTES)
+        {
+            return Err(CallError::Failed("its status is larger than any signer's".into()));
         } else if let Some(other) = status.holder.filter(|holder| *holder != self.holder) {
             return Err(CallError::Failed(format!("it has the shares of {other}; list `holders` in their order")));
         }

@@ -86,9 +86,11 @@ impl Holders {
             ballot == Ballot::Tendermint { height: lock.header.height, round, step: Step::Precommit, value }
         };
         let vote = VoteRequest { ballot, lock: lock.filter(is_for).cloned().map(Box::new), opening: Vec::new() };
+        let request = SignRequest::Vote { validators, vote };
+        let ask = self.ask_for(&request).ok()?;
         // The leases are not renewed meanwhile.
         let patience = Duration::from(self.spec.params.lease_term()) / 2;
-        match tokio::time::timeout(patience, self.sign_in_term(SignRequest::Vote { validators, vote })).await {
+        match tokio::time::timeout(patience, self.sign_as_asked(&ask, request)).await {
             Ok(Ok(Signed::Votes(votes))) => Some(votes),
             _ => None,
         }

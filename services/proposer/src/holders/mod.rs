@@ -14,17 +14,22 @@ mod standing;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Instant;
 
 use albatross_consensus::ChainSpec;
 use albatross_messages::{Refusal, RefusalKind, SignRequest, Signed};
 use albatross_proto::store::store_service_client::StoreServiceClient;
 use albatross_runtime::grpc::{Channel, Dialer, Remote};
 use albatross_threshold::{Holder, Shape};
-use albatross_types::{Address, Hash, Height};
+use albatross_types::{Address, Ballot, Hash, Height};
 use known::{Group, KnownSharing};
 use link::{Answers, Link};
 
 use crate::port::CallError;
+
+/// The refusals that asking the same holder again cannot change.
+const LASTING: [RefusalKind; 4] =
+    [RefusalKind::Conflict, RefusalKind::Invalid, RefusalKind::Limit, RefusalKind::Forbidden];
 
 pub struct Holders {
     spec: ChainSpec,
@@ -46,6 +51,10 @@ struct State {
     sharings: BTreeMap<Hash, Arc<KnownSharing>>,
     /// For each validator, one sharing of each of its sets of keys.
     in_use: BTreeMap<Address, Vec<Hash>>,
+    /// The sharings of the last request that failed. For a while, another generation of the same keys is preferred.
+    failed: Option<(BTreeSet<Hash>, Instant)>,
+    /// A vote that has been failing since then.
+    stuck: Option<(Ballot, Instant)>,
     /// A block asks for its seed twice: when it is prepared, and when it is due.
     last_seed: Option<(SignRequest, Signed)>,
     /// The commitments that came with that seed.
@@ -86,18 +95,10 @@ impl Holders {
         Err(self.verdict(&failures))
     }
 
-    /// A refusal that asking again cannot change comes first, so that the duty is given up and the next one is not held up.
+    /// A refusal is final only if so many give one that the rest could not sign. A single one may be a faulty holder's.
     fn verdict(&self, failures: &Failures) -> CallError {
-        use RefusalKind::{Conflict, Fenced, Forbidden, Invalid, Limit};
-        let refused_as = |kinds: &[RefusalKind]| {
-            failures.iter().find_map(|(holder, error)| match error {
-                CallError::Refused(Refusal { kind, message }) if kinds.contains(kind) => {
-                    Some(kind.because(format!("{holder}: {message}")))
-                }
-                _ => None,
-            })
-        };
-        let refusal = refused_as(&[Conflict, Invalid, Limit, Forbidden]).or_else(|| refused_as(&[Fenced]));
+        let fenced = || refusals(failures, &[RefusalKind::Fenced]).next();
+        let refusal = refusals(failures, &LASTING).nth(self.shape.spare()).or_else(fenced);
         refusal.map(CallError::Refused).unwrap_or_else(|| {
             let reasons: String = failures.iter().map(|(holder, error)| format!("; {holder}: {error}")).collect();
             CallError::Failed(format!("fewer than {} holders can sign{reasons}", self.shape.threshold()))
@@ -111,4 +112,14 @@ impl Holders {
     fn state(&self) -> MutexGuard<'_, State> {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
+}
+
+/// Those of these kinds, each naming its holder.
+fn refusals(failures: &Failures, kinds: &[RefusalKind]) -> impl Iterator<Item = Refusal> {
+    failures.iter().filter_map(|(holder, error)| match error {
+        CallError::Refused(Refusal { kind, message }) if kinds.contains(kind) => {
+            Some(kind.because(format!("{holder}: {message}")))
+        }
+        _ => None,
+    })
 }

@@ -70,7 +70,7 @@ impl Holders {
             // A standby gets no status, so it knows only who answers.
             let trouble = link.trouble().or_else(|| match stock {
                 _ if !is_leading => None,
-                Some(_) if link.seen().lease.is_none() => Some("this proposer does not have its lease yet".into()),
+                Some(_) if link.confirmed_lease().is_none() => Some("this proposer does not have its lease yet".into()),
                 Some(_) if link.finalized().is_some_and(|height| height.0 < least_height) => {
                     Some("it is behind the chain; if that lasts, the store has pruned the blocks that it needs".into())
                 }

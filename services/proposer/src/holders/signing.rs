@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use albatross_messages::RefusalKind::{Invalid, UnknownValidator};
 use albatross_messages::{AttestRequest, Attested, SignRequest, Signed};
@@ -13,23 +14,27 @@ use albatross_types::{Address, Aggregate, Ballot, Canonical, Certificate, Cluste
 use tokio::task::spawn_blocking;
 
 use super::rounds::{Ask, wrong_kind};
-use super::{Failures, Holders};
+use super::{Failures, Holders, LASTING, refusals};
 use crate::port::CallError;
 
 impl Holders {
     pub(crate) async fn sign(self: &Arc<Self>, term: u64, request: SignRequest) -> Result<Signed, CallError> {
         self.check_term(term)?;
-        self.sign_in_term(request).await
+        let ask = self.ask_for(&request)?;
+        let signed = self.sign_as_asked(&ask, request).await;
+        signed.inspect_err(|_| self.state().failed = Some((ask.sharings.into_keys().collect(), Instant::now())))
     }
 
-    pub(super) async fn sign_in_term(self: &Arc<Self>, request: SignRequest) -> Result<Signed, CallError> {
+    pub(super) fn ask_for(&self, request: &SignRequest) -> Result<Ask, CallError> {
+        self.ask(Asked::Sign(pb::SignRequest { lease: 0, request: Some(request.clone().into()) }), request.validators())
+    }
+
+    pub(super) async fn sign_as_asked(&self, ask: &Ask, request: SignRequest) -> Result<Signed, CallError> {
         if let Some((_, seed)) = self.state().last_seed.as_ref().filter(|(last, _)| *last == request) {
             return Ok(seed.clone());
         }
-        let asked = Asked::Sign(pb::SignRequest { lease: 0, request: Some(request.clone().into()) });
-        let ask = self.ask(asked, request.validators())?;
         let job = match (&request, Job::of(&self.spec.id, &request)) {
-            (SignRequest::Vote { vote, .. }, _) => return self.vote(&ask, vote.ballot).await.map(Signed::Votes),
+            (SignRequest::Vote { vote, .. }, _) => return self.vote(ask, vote.ballot).await.map(Signed::Votes),
             (_, job) => job.ok_or_else(wrong_kind)?,
         };
         let spare = match &request {
@@ -38,7 +43,7 @@ impl Holders {
             }
             _ => None,
         };
-        let (outputs, spare) = self.two_rounds(&ask, job, spare).await?;
+        let (outputs, spare) = self.two_rounds(ask, job, spare).await?;
         let signatures = outputs.iter().filter_map(|(_, output)| match output {
             Output::Signature(signature) => Some(*signature),
             _ => None,
@@ -118,6 +123,20 @@ impl Holders {
                 }
             }
         }
-        Err(self.verdict(&failures))
+        Err(self.verdict_on_vote(ballot, &failures))
+    }
+
+    /// Votes are signed in order. One that a holder refuses while another stays down must not hold up the later ones.
+    fn verdict_on_vote(&self, ballot: Ballot, failures: &Failures) -> CallError {
+        let since = {
+            let stuck = &mut self.state().stuck;
+            stuck.take_if(|(other, _)| *other != ballot);
+            stuck.get_or_insert((ballot, Instant::now())).1
+        };
+        let is_overdue = since.elapsed() > Duration::from(self.spec.params.lease_term());
+        refusals(failures, &LASTING)
+            .next()
+            .filter(|_| is_overdue)
+            .map_or_else(|| self.verdict(failures), CallError::Refused)
     }
 }

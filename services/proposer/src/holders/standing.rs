@@ -10,7 +10,7 @@ use tokio::task::spawn_blocking;
 
 use super::Holders;
 use super::known::KnownSharing;
-use super::link::scatter;
+use super::link::{SUSPICION, scatter};
 use crate::port::CallError;
 
 /// A holder's last status, arranged for looking things up.
@@ -74,11 +74,13 @@ impl Holders {
         let threshold = self.shape.threshold();
         let state = &mut *self.state();
 
-        // During a refresh, the newer sharing is used from the moment that enough holders that are up have it.
+        // During a refresh there are two sharings of the same keys. A faulty holder can make either look usable.
+        let failed = state.failed.as_ref().filter(|(_, at)| at.elapsed() < SUSPICION);
         let mut sharings: Vec<_> = state.sharings.iter().map(|(id, known)| (*id, &known.sharing)).collect();
         sharings.sort_by_key(|(id, sharing)| {
             let able = stocks.iter().filter(|stock| stock.is_up && stock.lack(&sharing.address, id).is_none());
-            (able.count().min(threshold), sharing.generation)
+            let able = able.count();
+            (able >= threshold, failed.is_none_or(|(ids, _)| !ids.contains(id)), able, sharing.generation)
         });
         let best: BTreeMap<_, _> = sharings.into_iter().map(|it| ((it.1.address, it.1.keys.signing_key), it)).collect();
 
