@@ -147,9 +147,12 @@ impl Cluster {
 
     fn stop_two_and_resume(&mut self) {
         let ready = || self.devnet.metric(0, "proposer", "albatross_proposer_holder_ready");
+        // The metric follows the admin page by up to half a second, so it may still show the last fault.
+        wait_until("the metric", || ready() == 4.0);
         self.holders[0].0.kill().unwrap();
         wait_until("the metric", || ready() == 3.0);
-        assert!(self.devnet.run("doctor net/node0").stdout.contains("one more down stops the validator"));
+        let findings = self.devnet.run("doctor net/node0").stdout;
+        assert!(findings.contains("one more down stops the validator"), "{findings}");
         self.holders[3].0.kill().unwrap();
         wait_until("the metric", || ready() == 2.0);
         wait_until("the reason", || self.devnet.admin(0, "proposer", "/readyz").1.contains("fewer than 3 holders"));
