@@ -122,6 +122,11 @@ fn a_ceremony_names_what_it_waits_for_and_what_was_changed_and_can_be_run_again(
     for step in ["deal --keys-dir keysN", "confirm"] {
         (1..=4).for_each(|holder| _ = refresh.step(holder, &step.replace('N', &holder.to_string())).ok());
     }
+    refresh.step(1, "finish --keys-dir typo").fails(2, "it has no share of the sharing");
+    fs::write(folder.join("password"), "secret").unwrap();
+    let old = fs::read_dir(folder.join("keys2")).unwrap().next().unwrap().unwrap().path();
+    run(folder, &format!("password change {} --to password", old.display())).ok();
+    refresh.step(2, "finish --keys-dir keys2").fails(2, "it is encrypted");
     refresh.step(1, "finish --keys-dir keys1").ok();
     refresh.prune("keys1").fails(1, "waiting for r/receipt-2.json");
     assert_eq!(fs::read_dir(folder.join("keys1")).unwrap().count(), 2);

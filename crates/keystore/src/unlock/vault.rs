@@ -173,7 +173,9 @@ impl Client<'_> {
                 }
             }
             503 if text.contains("sealed") => "is sealed; unseal it".into(),
-            401 | 403 => "denies permission; check that the token is valid and that its policy allows this".into(),
+            401 | 403 => {
+                "denies permission; check the token, its policy, and that a transit key of that name exists".into()
+            }
             400 => "rejects the request; check the role, the key's name and sealed_password".into(),
             404 => "has nothing there; check the mount and the path".into(),
             307 => "is a standby that redirects; give the address of the active node".into(),

@@ -10,7 +10,7 @@ use super::shift::Shift;
 use crate::port::CallError;
 use crate::task::Task;
 
-/// While the signer is away, votes wait. Past this many, the oldest are given up.
+/// While the signer is away or paused, votes wait. Past this many, the oldest are given up.
 const MAX_UNSIGNED: usize = 64;
 /// One round's Tendermint votes are re-sent. A validator that is further back follows the votes that opened it.
 const RESENT_STEPS: usize = 2;
@@ -37,10 +37,8 @@ impl VoteBook {
     }
 
     pub fn poll(&mut self, shift: &Shift, agenda: &mut Agenda) {
-        if shift.elected.is_empty() {
-            self.unsigned.clear();
-        }
-        if let Some(vote) = self.unsigned.front() {
+        // A vote is asked for only once, and a stalled chain may need one that fell due while the signer was listening.
+        if let Some(vote) = self.unsigned.front().filter(|_| !shift.elected.is_empty()) {
             self.signing.start(agenda, || Task::SignVote {
                 lease: shift.lease,
                 validators: shift.elected.clone(),

@@ -93,7 +93,13 @@ impl Link {
         let _alone = self.joining.try_acquire().map_err(|_| CallError::Failed("it does not answer".into()))?;
         self.leave().await;
         let lease = self.call::<HolderLease>(self.client.clone().join_lease(pb::AcquireLeaseRequest {})).await;
-        let lease = lease.and_then(|lease| self.note_status(&lease.status).map(|()| lease));
+        let lease = match lease.map(|lease| (self.note_status(&lease.status), lease)) {
+            Ok((Err(mismatch), lease)) => {
+                let _ = self.client.clone().leave_lease(pb::ReleaseLeaseRequest { lease: lease.number }).await;
+                Err(mismatch)
+            }
+            other => other.map(|(_, lease)| lease),
+        };
         {
             let seen = &mut *self.seen();
             seen.lease = lease.as_ref().ok().map(|lease| lease.number);

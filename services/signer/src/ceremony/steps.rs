@@ -8,7 +8,7 @@ use albatross_disk::{Access, DiskError, create_new, read_text};
 use albatross_keystore::{AccountFile, KeyFile, Password, PasswordSource, ShareFile};
 use albatross_runtime::Fatal;
 use albatross_threshold::ceremony::{Confirmation, Dealing, Dealings, Plan, Purpose, Signed};
-use albatross_threshold::{Holder, Sharing};
+use albatross_threshold::{Holder, Sharing, ValidatorShare};
 use albatross_types::Hash;
 
 use super::folder::{Folder, Introduction, create_json, read_json};
@@ -53,7 +53,12 @@ impl Participant {
             (true, true) if read_json::<Introduction>(&path)?.key == AccountFile::read(&self.key)?.public_key => {}
             // `finish` deletes the key, so it must never be one that has another use.
             (true, _) => return Err(Fatal::usage(format!("{} exists already; name a new file", self.key.display()))),
-            (false, true) => return Err(Fatal::usage(DiskError::content(&path, "another key has this number"))),
+            (false, true) => {
+                return Err(Fatal::usage(DiskError::content(
+                    &path,
+                    "another key has this number; if that was yours and is lost, start again in a new folder",
+                )));
+            }
         }
         let key = AccountFile::read(&self.key)?.public_key;
         folder.publish(Introduction::STEP, holder, || Ok(Introduction { format: Plan::FORMAT, key }))
@@ -65,15 +70,7 @@ impl Participant {
             return Ok(format!("you are {holder}, which is being replaced and deals nothing"));
         }
         Folder(&self.folder).publish(Dealing::STEP, holder, || {
-            let old_share = match &plan.purpose {
-                Purpose::Generate { .. } => None,
-                Purpose::Refresh { sharing, .. } => {
-                    let keys_dir = keys_dir.ok_or_else(|| Fatal::usage("a refresh needs --keys-dir"))?;
-                    let (_, file) = find_share(keys_dir, sharing)?
-                        .ok_or_else(|| Fatal::usage(DiskError::content(keys_dir, "it has no share of that sharing")))?;
-                    Some(file.open(password(&mut passwords)?).map_err(Fatal::usage)?)
-                }
-            };
+            let old_share = open_old_share(&plan, holder, keys_dir, password(&mut passwords)?)?;
             let dealing = Dealing::new(&plan, holder, old_share.as_ref()).map_err(Fatal::usage)?;
             Ok(plan.sign(Dealing::STEP, dealing, &key))
         })
@@ -93,6 +90,8 @@ impl Participant {
         let confirmations = folder.read_all(Confirmation::STEP, plan.shape().holders())?;
         let share = self.dealings(&plan, &key)?.finish(confirmations).map_err(Fatal::failed)?;
         let password = password(&mut passwords)?;
+        // With a mistyped folder or password, `prune` would delete the only share that the signer can use.
+        open_old_share(&plan, holder, Some(keys_dir), password)?;
         let path = ShareFile::path_in(keys_dir, share.sharing());
         if !path.exists() {
             ShareFile::new(&share, password).create(&path)?;
@@ -122,7 +121,7 @@ impl Participant {
         if !self.key.exists() {
             return Err(Fatal::usage(DiskError::content(
                 &self.key,
-                "there is no such key; `finish` deletes it when done",
+                "there is no such key; if `finish` has not deleted it and left your share, start a ceremony in a new folder",
             )));
         }
         let mut passwords = PasswordSource::new(self.password_file.clone());
@@ -157,8 +156,8 @@ pub(super) fn prune(folder: &Path, fingerprint: Hash, keys_dir: &Path) -> Result
     let Purpose::Refresh { sharing: old, .. } = &plan.purpose else {
         return Err(Fatal::usage("this ceremony has generated keys, so there is no old share"));
     };
-    let new: Sharing = read_json(&folder.sharing_path())?;
     let receipts: Vec<Signed<Hash>> = folder.read_all(RECEIPT, plan.shape().holders())?;
+    let new: Sharing = read_json(&folder.sharing_path())?;
     for (holder, receipt) in plan.shape().holders().zip(receipts) {
         if plan.verify(RECEIPT, holder, receipt).map_err(Fatal::failed)? != new.id() {
             return Err(Fatal::failed(format!("{holder} has a share of another sharing than sharing.json")));
@@ -174,6 +173,27 @@ pub(super) fn prune(folder: &Path, fingerprint: Hash, keys_dir: &Path) -> Result
         }
         None => Ok("there is no old share".into()),
     }
+}
+
+/// `None` if the holder has none to bring to this ceremony.
+fn open_old_share(
+    plan: &Plan,
+    holder: Holder,
+    keys_dir: Option<&Path>,
+    password: Option<&Password>,
+) -> Result<Option<ValidatorShare>, Fatal> {
+    let sharing = match &plan.purpose {
+        Purpose::Refresh { sharing, replaced } if !replaced.contains(&holder) => sharing,
+        _ => return Ok(None),
+    };
+    let keys_dir = keys_dir.ok_or_else(|| Fatal::usage("a refresh needs --keys-dir"))?;
+    let found = keys_dir.exists().then(|| find_share(keys_dir, sharing)).transpose()?.flatten();
+    let lack = format!(
+        "it has no share of the sharing that is refreshed; a holder without one needs --replace {} in the plan",
+        holder.0
+    );
+    let (_, file) = found.ok_or_else(|| Fatal::usage(DiskError::content(keys_dir, lack)))?;
+    file.open(password).map(Some).map_err(Fatal::usage)
 }
 
 fn find_share(keys_dir: &Path, sharing: &Sharing) -> Result<Option<(PathBuf, ShareFile)>, Fatal> {
