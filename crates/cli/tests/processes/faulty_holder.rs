@@ -12,7 +12,7 @@ use albatross_signer::Journal;
 use albatross_testkit::{Network, short_params};
 use albatross_threshold::Shape;
 use albatross_threshold::ceremony::split;
-use albatross_types::{Ballot, Height, Millis, Params, Polka, Round, Step};
+use albatross_types::{Ballot, Height, Millis, Params, PeerKey, Polka, Reach, Round, Step, Timestamp};
 use tempfile::TempDir;
 use tokio::runtime::Runtime;
 
@@ -38,14 +38,17 @@ struct Proposer<'a> {
 
 impl Rig {
     fn start() -> Self {
-        let network = Network::new(1, Params { skip_timeout: Millis(8_000), ..short_params() });
+        let network = Network::new(3, Params { skip_timeout: Millis(8_000), ..short_params() });
         let (folder, ports) = (TempDir::new().unwrap(), Ports::take());
         fs::write(folder.path().join("genesis.toml"), toml::to_string(&network.genesis).unwrap()).unwrap();
-        let identity = &network.identities[0];
-        let shares = split(identity.address, &identity.signing, &identity.voting, Shape::DEFAULT);
-        let holders = shares.iter().zip((ports.first..).step_by(2)).map(|(share, port)| {
+        let shares =
+            network.identities.iter().flat_map(|it| split(it.address, &it.signing, &it.voting, Shape::DEFAULT));
+        let shares: Vec<_> = shares.collect();
+        let holders = Shape::DEFAULT.holders().zip((ports.first..).step_by(2)).map(|(holder, port)| {
             let home = folder.path().join(port.to_string());
-            ShareFile::new(share, None).create(&ShareFile::path_in(&home.join("keys"), share.sharing())).unwrap();
+            for share in shares.iter().filter(|share| share.holder() == holder) {
+                ShareFile::new(share, None).create(&ShareFile::path_in(&home.join("keys"), share.sharing())).unwrap();
+            }
             Journal::create(&home.join("data"), network.spec.id).unwrap();
             let config = format!(
                 "genesis = '../genesis.toml'\ndata_dir = 'data'\nkeys_dir = 'keys'\nadmin.listen = '127.0.0.1:{}'\n\
@@ -101,6 +104,16 @@ impl Proposer<'_> {
         wait_for("the leases", || self.rig.runtime.block_on(self.signers.acquire_lease()).ok())
     }
 
+    /// With the fourth lease too.
+    fn lead_all(&self) -> Lease {
+        let lease = self.lead();
+        wait_until("all four leases", || {
+            self.rig.runtime.block_on(self.signers.renew_lease(lease.number)).unwrap();
+            self.taps.iter().all(|tap| tap.state().reports > 2)
+        });
+        lease
+    }
+
     fn vote(&self, lease: &Lease, ballot: Ballot, lock: Option<&Lock>) -> Result<Signed, CallError> {
         let vote = VoteRequest { ballot, lock: lock.cloned().map(Box::new), opening: Vec::new() };
         let request = SignRequest::Vote { validators: vec![self.rig.network.identities[0].address], vote };
@@ -154,11 +167,7 @@ fn a_renewal_that_is_held_back_does_not_let_an_old_term_use_a_new_lease() {
 fn one_refusal_does_not_end_a_duty_at_once_and_two_do() {
     let rig = Rig::start();
     let proposer = rig.proposer();
-    let lease = proposer.lead();
-    wait_until("all four leases", || {
-        rig.runtime.block_on(proposer.signers.renew_lease(lease.number)).unwrap();
-        proposer.taps.iter().all(|tap| tap.state().reports > 2)
-    });
+    let lease = proposer.lead_all();
     let vote = |round| proposer.vote(&lease, rig.ballot(round, Step::Prevote, None), None);
     let is_conflict = |error| matches!(error, CallError::Refused(refusal) if refusal.kind == RefusalKind::Conflict);
     proposer.taps[FAULTY].state().refuses = true;
@@ -171,4 +180,28 @@ fn one_refusal_does_not_end_a_duty_at_once_and_two_do() {
     wait_until("the vote to be given up", || vote(1).is_err_and(is_conflict));
     proposer.taps[0].state().refuses = true;
     assert!(vote(2).is_err_and(is_conflict));
+}
+
+#[test]
+fn several_validators_sign_one_vote_and_one_record_past_a_holder_with_bad_shares() {
+    let rig = Rig::start();
+    let proposer = rig.proposer();
+    let lease = proposer.lead_all();
+    proposer.taps[..FAULTY].iter().for_each(|tap| tap.state().is_slow = true);
+    proposer.taps[FAULTY].state().spoils_parts = true;
+    proposer.taps[FAULTY].state().spoils_votes = true;
+    let sign = |request| rig.runtime.block_on(proposer.signers.sign(lease.number, request)).unwrap();
+    let tip = rig.network.start().tip;
+
+    let reach = Reach { hidden: vec![PeerKey([1; 32])], ..Reach::default() };
+    let cluster = rig.network.record(&tip, 0..3, reach, Timestamp(1)).cluster;
+    let Signed::Cluster(record) = sign(SignRequest::Cluster(cluster.clone())) else { panic!() };
+    let message = cluster.signed_message(&rig.network.spec.id);
+    let signed = tip.validators.members().iter().zip(&record.signatures);
+    assert_eq!(signed.filter(|(member, signature)| member.keys.signing.verify(&message, signature)).count(), 3);
+
+    let ballot = rig.ballot(0, Step::Prevote, None);
+    let vote = VoteRequest { ballot, lock: None, opening: Vec::new() };
+    let expected = rig.network.votes(&tip.validators, ballot, 0..3);
+    assert_eq!(sign(SignRequest::Vote { validators: cluster.validators, vote }), Signed::Votes(expected));
 }

@@ -145,6 +145,20 @@ impl Cluster {
         assert!(HOLDERS.iter().all(|name| self.devnet.metric(0, name, "albatross_signer_halted_validators") == 0.0));
     }
 
+    /// Holder 2 sends bad parts, and then bad votes too, for good.
+    fn spoil_shares(&self) {
+        self.taps.iter().enumerate().for_each(|(at, tap)| tap.state().is_slow = at != 1);
+        let bad_shares = || self.reports().iter().map(|holder| number(&holder["bad_shares"])).collect::<Vec<_>>();
+        self.taps[1].state().spoils_parts = true;
+        wait_until("a bad part to be named", || bad_shares()[1] > 0);
+        let named = bad_shares()[1];
+        self.taps[1].state().spoils_votes = true;
+        wait_until("a bad vote to be named", || bad_shares()[1] > named);
+        self.see_progress();
+        assert_eq!([0, 2, 3].map(|at| bad_shares()[at]), [0; 3]);
+        assert!(text(&self.reports()[1]["trouble"]).contains("bad share"));
+    }
+
     fn stop_two_and_resume(&mut self) {
         let ready = || self.devnet.metric(0, "proposer", "albatross_proposer_holder_ready");
         // The metric follows the admin page by up to half a second, so it may still show the last fault.
@@ -186,16 +200,7 @@ fn it_signs_through_faults_bad_shares_and_a_restored_disk_and_stops_only_with_tw
     cluster.restart(1);
     cluster.wait_until_all_are_ready();
 
-    cluster.taps.iter().enumerate().for_each(|(at, tap)| tap.state().is_slow = at != 1);
-    let bad_shares = || cluster.reports().iter().map(|holder| number(&holder["bad_shares"])).collect::<Vec<_>>();
-    cluster.taps[1].state().spoils_parts = true;
-    wait_until("a bad part to be named", || bad_shares()[1] > 0);
-    let named = bad_shares()[1];
-    cluster.taps[1].state().spoils_votes = true;
-    wait_until("a bad vote to be named", || bad_shares()[1] > named);
-    cluster.see_progress();
-    assert_eq!([0, 2, 3].map(|at| bad_shares()[at]), [0; 3]);
-    assert!(text(&cluster.reports()[1]["trouble"]).contains("bad share"));
+    cluster.spoil_shares();
     wait_until("an attestation", || cluster.devnet.metric(1, "store", "albatross_attested_epoch") >= 2.0);
     cluster.assert_clean(1);
 }
@@ -211,7 +216,10 @@ fn forty_faults_of_holders_cost_no_block_and_a_prover_proves_their_attestations(
     let elections = (cluster.devnet.nodes[0].finalized() - first) / 160;
     println!("40 faults, {between_rounds} of them between two rounds, in {elections} whole epochs");
     assert!(between_rounds >= 4 && elections >= 3);
+    cluster.spoil_shares();
     cluster.assert_clean(first);
+    cluster.taps.iter().for_each(|tap| *tap.state() = Default::default());
+    cluster.wait_until_all_are_ready();
     cluster.stop_two_and_resume();
 
     let _prover = cluster.spawn("prover");
