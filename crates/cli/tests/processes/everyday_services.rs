@@ -138,7 +138,7 @@ fn stray_files_are_ignored_and_links_are_kept() {
     devnet.nodes[0].wait_for_finality(devnet.nodes[0].head() + BATCH);
 
     assert_eq!(devnet.nodes[0].get(&format!("/v1/transactions/{hash}"))["status"], "final");
-    assert!(fs::read_to_string(node.join("store.log")).unwrap().contains("rebuilding it"));
+    assert!(fs::read_to_string(node.join("store.log")).unwrap().contains("unusable, so it is rebuilt"));
     assert_eq!(linked.map(|name| node.join(name).is_symlink()), [true; 4]);
     assert!(others.iter().all(|file| file.exists()));
     assert_eq!(devnet.admin(0, "signer", "/readyz").0, 200);
