@@ -22,6 +22,7 @@ pub struct Health {
     reasons: watch::Sender<BTreeMap<&'static str, String>>,
     probe: Arc<OnceLock<Probe>>,
     pages: Arc<Mutex<BTreeMap<&'static str, Page>>>,
+    last_calls: Arc<Mutex<Option<BoxFuture<'static, ()>>>>,
 }
 
 impl Health {
@@ -63,6 +64,18 @@ impl Health {
         F: Future<Output = Option<Value>> + Send + 'static,
     {
         self.pages.lock().unwrap_or_else(PoisonError::into_inner).insert(name, Box::new(move || Box::pin(make())));
+    }
+
+    /// At a clean stop the service goes on answering until `last_calls` ends. It is first polled then.
+    pub fn serve_until(&self, last_calls: impl Future<Output = ()> + Send + 'static) {
+        *self.last_calls.lock().unwrap_or_else(PoisonError::into_inner) = Some(Box::pin(last_calls));
+    }
+
+    pub(crate) async fn await_last_calls(&self) {
+        let last_calls = self.last_calls.lock().unwrap_or_else(PoisonError::into_inner).take();
+        if let Some(last_calls) = last_calls {
+            last_calls.await;
+        }
     }
 
     pub(crate) fn page(&self, name: &str) -> Option<BoxFuture<'static, Option<Value>>> {

@@ -92,11 +92,15 @@ pub fn run<S: Service>(args: &ServiceArgs) -> Result<(), Fatal> {
         };
         health.set_phase(None);
         tracing::info!(service = S::NAME, chain = %spec.id, grpc = %grpc_address, "started");
+        let stopping = async {
+            stop.await;
+            health.set_phase(Some("stopping"));
+            let _ = tokio::time::timeout(STOP_TIMEOUT, health.await_last_calls()).await;
+        };
         tokio::select! {
             result = grpc::serve(grpc_port, credentials, gate, S::GRPC_NAME, running.routes, &health, &metrics) => result?,
-            () = &mut stop => {}
+            () = stopping => {}
         }
-        health.set_phase(Some("stopping"));
         let _ = tokio::time::timeout(STOP_TIMEOUT, running.on_stop).await;
         tracing::info!(service = S::NAME, "stopped");
         Ok(())

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use albatross_runtime::grpc::{Remote, Remotes};
+use albatross_runtime::grpc::{Remote, Remotes, Stores};
 use albatross_runtime::{AdminSettings, Common, GrpcSettings, LogSettings, ServiceConfig};
 use serde::{Deserialize, Serialize};
 
@@ -11,6 +11,8 @@ use serde::{Deserialize, Serialize};
 pub struct AggregatorConfig {
     pub genesis: PathBuf,
     pub store: Remote,
+    /// A second store, for when the first is away or behind.
+    pub standby_store: Option<Remote>,
     pub gateway: Remotes,
     pub grpc: GrpcSettings,
     pub admin: AdminSettings,
@@ -28,10 +30,12 @@ impl ServiceConfig for AggregatorConfig {
     }
 
     fn remotes(&self) -> Vec<(&'static str, &Remote)> {
-        self.gateway.named("gateway").chain([("store", &self.store)]).collect()
+        let stores = [&self.store].into_iter().chain(&self.standby_store).map(|store| ("store", store));
+        self.gateway.named("gateway").chain(stores).collect()
     }
 
     fn check(&self) -> Result<(), String> {
+        Stores::check(&self.store, self.standby_store.as_ref())?;
         self.gateway.check("gateway")
     }
 }

@@ -2,7 +2,7 @@
 
 use albatross_proto::aggregator::aggregator_service_server::{AggregatorServiceServer, SERVICE_NAME};
 use albatross_proto::gateway::WatchVotesRequest;
-use albatross_runtime::grpc::{MAX_MESSAGE_BYTES, Remote, Replicas, watch_chain};
+use albatross_runtime::grpc::{MAX_MESSAGE_BYTES, Remote, Replicas, Stores, watch_chain};
 use albatross_runtime::{Context, Fatal, Mailbox, Running, Service, Thread};
 use futures::StreamExt;
 use tokio::sync::broadcast;
@@ -28,7 +28,7 @@ impl Service for AggregatorService {
         config: AggregatorConfig,
         Context { spec, health, metrics, dialer, gate, .. }: Context,
     ) -> Result<Running, Fatal> {
-        let store = dialer.store(&config.store);
+        let store = Stores::connect(&dialer, &spec, &config.store, config.standby_store.as_ref()).store();
         let replica = u64::from_le_bytes(albatross_crypto::random_bytes());
         let (gateways, events) = Replicas::subscribe("gateway", &config.gateway, &health, move |remote: Remote| {
             let mut client = dialer.gateway(&remote);

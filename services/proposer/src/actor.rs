@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use albatross_consensus::ChainView;
 use albatross_messages::{Refusal, RefusalKind};
-use albatross_runtime::grpc::watch_chain;
+use albatross_runtime::grpc::{Stores, watch_chain};
 use albatross_runtime::{Context, Health, Machine, Mailbox};
 use albatross_types::{Address, ChainId, Reach, Timestamp};
 use tokio::task::AbortHandle;
@@ -66,8 +66,8 @@ impl Machine for ProposerActor {
 }
 
 impl ProposerActor {
-    pub fn new(config: &ProposerConfig, context: &Context, links: Arc<Links>) -> Self {
-        let Context { spec, health, metrics, dialer, .. } = context;
+    pub fn new(config: &ProposerConfig, context: &Context, links: Arc<Links>, stores: &Stores) -> Self {
+        let Context { spec, health, metrics, .. } = context;
         Self {
             duties: Duties::new(*spec, config.policy()),
             chain_id: spec.id,
@@ -77,7 +77,7 @@ impl ProposerActor {
             stopping: false,
             metrics: ProposerMetrics::new(metrics),
             scorecard: Scorecard::start(&spec.params, metrics, links.store.clone()),
-            attester: Attester::start(spec.params, links.signer.clone(), dialer.proofs(&config.store)),
+            attester: Attester::start(spec.params, links.signer.clone(), stores.proofs()),
             links,
         }
     }

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use albatross_runtime::grpc::{Remote, Remotes};
+use albatross_runtime::grpc::{Remote, Remotes, Stores};
 use albatross_runtime::{AdminSettings, Common, GrpcSettings, LogSettings, ServiceConfig, list_or_commas};
 use albatross_threshold::Shape;
 use albatross_types::Version;
@@ -24,8 +24,13 @@ pub struct ProposerConfig {
     #[serde(default = "default_threshold")]
     pub threshold: u64,
     pub store: Remote,
+    /// A second store, for when the first is away or behind.
+    pub standby_store: Option<Remote>,
     pub aggregator: Remotes,
     pub gateway: Remotes,
+    /// All proposers of this node. A standby passes an operator's signal on to them.
+    #[serde(default, deserialize_with = "list_or_commas")]
+    pub proposers: Vec<Remote>,
     /// Reactivate a validator that a skip block deactivated.
     #[serde(default = "default_auto_reactivate")]
     pub auto_reactivate: bool,
@@ -50,6 +55,10 @@ impl ProposerConfig {
         }
     }
 
+    pub(crate) fn proposers(&self) -> Option<Remotes> {
+        (!self.proposers.is_empty()).then(|| Remotes(self.proposers.clone()))
+    }
+
     pub(crate) fn policy(&self) -> Policy {
         Policy {
             auto_reactivate: self.auto_reactivate,
@@ -70,11 +79,15 @@ impl ServiceConfig for ProposerConfig {
     fn remotes(&self) -> Vec<(&'static str, &Remote)> {
         let replicated = self.aggregator.named("aggregator").chain(self.gateway.named("gateway"));
         let signers = [&self.signer].into_iter().filter(|signer| !signer.is_unset()).chain(&self.holders);
-        signers.map(|signer| ("signer", signer)).chain([("store", &self.store)]).chain(replicated).collect()
+        let stores = [&self.store].into_iter().chain(&self.standby_store).map(|store| ("store", store));
+        let proposers = self.proposers.iter().map(|proposer| ("proposer", proposer));
+        signers.map(|signer| ("signer", signer)).chain(stores).chain(replicated).chain(proposers).collect()
     }
 
     fn check(&self) -> Result<(), String> {
         self.shape()?;
+        Stores::check(&self.store, self.standby_store.as_ref())?;
+        self.proposers().map_or(Ok(()), |proposers| proposers.check("proposers"))?;
         if self.signal_version.is_some_and(|version| !(1..=Version::LATEST.0.into()).contains(&version)) {
             return Err(format!(
                 "signal_version must be from 1 to {}, the newest that this release knows",

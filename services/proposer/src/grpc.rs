@@ -10,11 +10,13 @@ use albatross_types::Canonical;
 use tonic::{Request, Response, Status};
 
 use crate::actor::ProposerActor;
+use crate::forwarding::Forwarder;
 use crate::links::Links;
 
 pub(crate) struct Endpoint {
     pub mailbox: Mailbox<ProposerActor>,
     pub links: Arc<Links>,
+    pub forwarder: Option<Forwarder>,
 }
 
 #[tonic::async_trait]
@@ -30,6 +32,11 @@ impl ProposerService for Endpoint {
     }
 
     async fn send_signal(&self, request: Request<pb::SendSignalRequest>) -> Reply<pb::SendSignalResponse> {
+        if let Some(forwarder) = &self.forwarder
+            && self.mailbox.ask(|actor, _| actor.duties.lease().is_none()).await?
+        {
+            return forwarder.forward(request).await;
+        }
         let request = request.into_inner();
         let validator = address("validator", &request.validator)?;
         let signal = required("signal", request.signal)?;

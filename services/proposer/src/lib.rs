@@ -8,6 +8,7 @@ mod attester;
 mod calls;
 mod config;
 mod duties;
+mod forwarding;
 mod grpc;
 mod holders;
 mod key_needs;

@@ -3,11 +3,13 @@
 use std::sync::Arc;
 
 use albatross_proto::proposer::proposer_service_server::{ProposerServiceServer, SERVICE_NAME};
+use albatross_runtime::grpc::Stores;
 use albatross_runtime::{Context, Fatal, Mailbox, Running, Service, Thread};
 use tonic::service::Routes;
 
 use crate::actor::ProposerActor;
 use crate::config::ProposerConfig;
+use crate::forwarding::Forwarder;
 use crate::grpc::Endpoint;
 use crate::holders::Holders;
 use crate::key_report::KeyReport;
@@ -26,7 +28,8 @@ impl Service for ProposerService {
         let Context { spec, health, metrics, dialer, gate, .. } = &context;
         let (aggregators, tallies) = Aggregators::subscribe(&config.aggregator, dialer.clone(), health);
         let (gateways, gateway_events) = Gateways::subscribe(&config.gateway, dialer.clone(), health);
-        let store = dialer.store(&config.store);
+        let stores = Stores::connect(dialer, spec, &config.store, config.standby_store.as_ref());
+        let store = stores.store();
         let signer = match config.shape().map_err(Fatal::Usage)? {
             None => Signers::Single(dialer.signer(&config.signer)),
             Some(shape) => {
@@ -37,7 +40,7 @@ impl Service for ProposerService {
         };
         let links = Arc::new(Links { signer, store, aggregators, gateways });
 
-        let actor = ProposerActor::new(&config, &context, links.clone());
+        let actor = ProposerActor::new(&config, &context, links.clone(), &stores);
         let mailbox = Mailbox::start(actor, Thread::Shared, health);
         mailbox.feed(gateway_events, ProposerActor::handle_gateway);
         mailbox.feed(tallies, |actor, (_, tally), now| {
@@ -46,15 +49,17 @@ impl Service for ProposerService {
             }
         });
 
-        let key_report = KeyReport::new(spec.params, dialer.proofs(&config.store), health, metrics);
+        let key_report = KeyReport::new(spec.params, stores.proofs(), health, metrics);
         let asked = mailbox.clone();
         tokio::spawn(key_report.run(move || {
             let asked = asked.clone();
             async move { asked.ask(|actor, _| actor.holdings()).await.ok()? }
         }));
 
-        let endpoint = Endpoint { mailbox: mailbox.clone(), links: links.clone() };
-        let routes = Routes::new(gate.admit(&["operator"], ProposerServiceServer::new(endpoint)));
+        let forwarder = config.proposers().map(|proposers| Forwarder { proposers, dialer: dialer.clone() });
+        let callers: &[&str] = if forwarder.is_some() { &["operator", "proposer"] } else { &["operator"] };
+        let endpoint = Endpoint { mailbox: mailbox.clone(), links: links.clone(), forwarder };
+        let routes = Routes::new(gate.admit(callers, ProposerServiceServer::new(endpoint)));
         Ok(Running { routes, on_stop: Box::pin(hand_over(mailbox, links)) })
     }
 }

@@ -28,6 +28,9 @@ pub enum JournalCommand {
         /// Never sign at or under this height. After losing a journal, give the end of the batch that was open
         #[arg(long, value_name = "HEIGHT", default_value = NO_FLOOR, value_parser = parse_floor)]
         above: u64,
+        /// If the journal is damaged, rename it first. One that is whole is never replaced
+        #[arg(long, conflicts_with = "at_genesis")]
+        replace_damaged: bool,
         #[command(flatten)]
         settings: ConfigArgs,
     },
@@ -95,16 +98,26 @@ impl JournalCommand {
             _ => String::new(),
         };
         let (operation, validators, _locked) = match self {
-            Self::Init { at_genesis, above, .. } => {
+            Self::Init { at_genesis, above, replace_damaged, .. } => {
+                if replace_damaged && above == 0 {
+                    return Err(Fatal::usage(
+                        "--replace-damaged needs --above, with the height of the network's next macro block",
+                    ));
+                }
                 if at_genesis && now() > genesis.timestamp_ms + GENESIS_WINDOW {
                     return Err(Fatal::usage("the chain began over an hour ago, so --at-genesis is not allowed"));
                 }
                 let custody =
                     Custody { cleared: (!at_genesis).then(BTreeSet::new), floor: Height(above), ..Custody::default() };
                 let path = Journal::path(&config.data_dir);
+                if replace_damaged && path.exists() {
+                    let aside = Journal::set_damaged_aside(&config.data_dir, genesis.chain_id(), now())?;
+                    eprintln!("note: the damaged journal is now {}", aside.display());
+                }
                 if path.exists() {
                     return Err(Fatal::usage(format!(
-                        "{} exists already; keep it, unless the signer says that it is damaged",
+                        "{} exists already; keep it, unless the signer says that it is damaged, and then add \
+                         --replace-damaged",
                         path.display()
                     )));
                 }

@@ -6,7 +6,7 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use albatross_disk::{DiskError, FolderLock, Label, RecordFile, Tail};
-use albatross_types::{Canonical, ChainId, Sabotage};
+use albatross_types::{Canonical, ChainId, Sabotage, Timestamp};
 
 use crate::custody::Custody;
 use crate::record::Record;
@@ -61,6 +61,20 @@ impl Journal {
         RecordFile::create(&Self::path(data_dir), &Self::label(chain_id), &records).map(drop)
     }
 
+    /// Renames a damaged journal, and returns its new path. One that can be read is never given up.
+    pub(crate) fn set_damaged_aside(data_dir: &Path, chain_id: ChainId, now: Timestamp) -> Result<PathBuf, DiskError> {
+        let _lock = FolderLock::acquire(data_dir)?;
+        let path = Self::path(data_dir);
+        match RecordFile::open(&path, &Self::label(chain_id)).and_then(|mut file| read_records(&mut file)) {
+            Err(DiskError::Damaged { .. }) => {
+                let aside = data_dir.join(format!("journal.damaged-{}", now.0));
+                albatross_disk::rename(&path, &aside).map(|()| aside)
+            }
+            Err(error) => Err(error),
+            Ok(_) => Err(DiskError::content(&path, "the journal is not damaged, so it stays")),
+        }
+    }
+
     pub fn open(data_dir: &Path, chain_id: ChainId) -> Result<(Self, Vec<Record>), DiskError> {
         let lock = FolderLock::acquire(data_dir)?;
         let path = Self::path(data_dir);
@@ -73,10 +87,9 @@ impl Journal {
                 let claim = Claim { file: FileId::at(&path)?, _lock: lock };
                 Ok((Self { claim: Some(claim), ..journal }, records))
             }
-            Err(DiskError::Damaged { offset, .. }) => Err(DiskError::content(
-                &path,
-                format!("the journal is damaged at byte {offset}; move it away. {RECOVERY}"),
-            )),
+            Err(DiskError::Damaged { offset, .. }) => {
+                Err(DiskError::content(&path, format!("the journal is damaged at byte {offset}. {REPLACEMENT}")))
+            }
             Err(error) => Err(error),
         }
     }
@@ -177,3 +190,6 @@ fn count_leases(records: &[Record]) -> usize {
 const RECOVERY: &str = "If its validators are being moved here, run `albatross move-signer import`. Otherwise run \
                         `albatross journal init --config FILE`, and if these keys have ever signed, add --above with \
                         the height of the network's next macro block";
+
+const REPLACEMENT: &str = "Run `albatross journal init --config FILE --replace-damaged --above HEIGHT` with the height of \
+                           the network's next macro block";

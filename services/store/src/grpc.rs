@@ -23,6 +23,7 @@ use crate::books::{self, ChangeQuery};
 use crate::config::Mode;
 use crate::handles::Handles;
 use crate::intake::Intake;
+use crate::last_block::LastBlock;
 use crate::mempool_listing;
 use crate::readers::{Reader, Readers};
 use crate::sync_server::SyncServer;
@@ -36,6 +37,7 @@ pub(crate) struct Endpoint {
     pub handles: Handles,
     pub sync_server: Arc<SyncServer>,
     pub intake: Intake,
+    pub last_block: Arc<LastBlock>,
     pub readers: Readers,
     pub mode: Mode,
 }
@@ -175,7 +177,9 @@ impl StoreService for Endpoint {
     async fn build_micro(&self, request: Request<pb::BuildMicroRequest>) -> Reply<pb::BuildMicroResponse> {
         let build: BuildRequest = required("build", request.into_inner().build)?;
         let header = self.mailbox.ask(move |actor, now| actor.chain.build_micro(&build, now)).await?;
-        Ok(Response::new(pb::BuildMicroResponse { header: header.map_err(Status::failed_precondition)?.encode() }))
+        let header = header.map_err(Status::failed_precondition)?;
+        self.last_block.note_built()?;
+        Ok(Response::new(pb::BuildMicroResponse { header: header.encode() }))
     }
 
     async fn commit_micro(&self, request: Request<pb::CommitMicroRequest>) -> Reply<pb::CommitMicroResponse> {

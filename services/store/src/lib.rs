@@ -12,6 +12,7 @@ mod freeing;
 mod grpc;
 mod handles;
 mod intake;
+mod last_block;
 mod mempool_listing;
 mod metrics;
 mod priority;

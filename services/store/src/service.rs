@@ -14,6 +14,7 @@ use crate::actor::StoreActor;
 use crate::config::StoreConfig;
 use crate::grpc::Endpoint;
 use crate::intake::Intake;
+use crate::last_block::LastBlock;
 use crate::readers::Readers;
 use crate::sync_server::SyncServer;
 
@@ -40,7 +41,12 @@ impl Service for StoreService {
         let sync_server = Arc::new(SyncServer::new(&genesis, mailbox.clone(), &handles));
         tokio::spawn(keep_tidy(sync_server.clone()));
 
+        let last_block = Arc::new(LastBlock::default());
+        let awaited = last_block.clone();
+        health.serve_until(async move { awaited.finish().await });
+
         let endpoint = Endpoint {
+            last_block,
             intake: Intake::new(spec.id, mailbox.clone()),
             mailbox,
             handles: handles.clone(),

@@ -45,6 +45,7 @@ mod signer_room;
 mod signing;
 mod staking;
 mod stalls;
+mod standbys;
 mod sync;
 mod threshold;
 mod upgrades;

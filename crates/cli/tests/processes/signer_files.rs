@@ -78,3 +78,33 @@ fn a_signer_whose_journal_is_exported_from_another_folder_stops_before_it_signs_
         assert!(fs::read_to_string(rig.path("signer.log")).unwrap().contains("moved, replaced or written"));
     }
 }
+
+#[test]
+fn only_a_damaged_journal_is_replaced_and_only_by_one_with_a_floor() {
+    let replace = "journal init --config signer.toml --replace-damaged";
+    // One flaw is in the file's label, and the other in a record that another follows.
+    for flaw_at in [|_| 20, |signed_from: usize| signed_from + 20] {
+        let mut rig = SignerRig::started(&Network::default());
+        let signed_from = fs::read(rig.path("signer/journal")).unwrap().len();
+        rig.sign(&prevote(4, 0, 1)).unwrap();
+        rig.kill();
+        rig.start(&[]);
+        rig.run(&format!("{replace} --above 4")).fails(1, "in use by another running process");
+        rig.kill();
+        let mut bytes = fs::read(rig.path("signer/journal")).unwrap();
+        rig.run(&format!("{replace} --above 4")).fails(1, "not damaged");
+        assert_eq!(fs::read(rig.path("signer/journal")).unwrap(), bytes);
+
+        bytes[flaw_at(signed_from)] ^= 1;
+        fs::write(rig.path("signer/journal"), &bytes).unwrap();
+        rig.run("signer --config signer.toml").fails(1, "--replace-damaged --above HEIGHT");
+        rig.run(replace).fails(2, "needs --above");
+        rig.run(&format!("{replace} --above 4")).ok();
+
+        let files = fs::read_dir(rig.path("signer")).unwrap().map(|entry| entry.unwrap().path());
+        let kept: Vec<_> = files.filter(|path| path.to_string_lossy().contains("journal.damaged-")).collect();
+        assert_eq!(kept.iter().map(|path| fs::read(path).unwrap()).collect::<Vec<_>>(), [bytes]);
+        rig.start(&[]);
+        assert!(rig.sign(&prevote(4, 0, 2)).is_err(), "it signed against the vote in the damaged journal");
+    }
+}

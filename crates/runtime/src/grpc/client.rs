@@ -17,10 +17,12 @@ use albatross_proto::store::store_service_client::StoreServiceClient;
 use hyper_util::rt::TokioIo;
 use serde::{Deserialize, Serialize};
 use tokio::net::TcpStream;
+use tokio::sync::watch;
 use tokio_rustls::TlsConnector;
 use tonic::Status;
 use tonic::transport::Endpoint;
 
+use super::cuttable::Cuttable;
 use super::listener::Duplex;
 use super::{CALL_TIMEOUT, Channel, Credentials, KEEPALIVE, MAX_MESSAGE_BYTES, WINDOW_BYTES};
 
@@ -60,10 +62,15 @@ impl Dialer {
     ///
     /// The server's certificate must name `role`, whatever its address: on one machine all share an address.
     pub fn channel(&self, remote: &Remote, role: &'static str) -> Channel {
+        self.moving_channel(watch::channel(remote.clone()).1, role)
+    }
+
+    /// When the address changes, the connection to the old one fails, and the next call goes to the new one.
+    pub(super) fn moving_channel(&self, remote: watch::Receiver<Remote>, role: &'static str) -> Channel {
         let credentials = self.0.clone();
-        let address = remote.0.clone();
-        let connector = tower::service_fn(move |_| connect(address.clone(), credentials.clone(), role));
-        let endpoint = Endpoint::from_shared(format!("http://{remote}"))
+        let uri = format!("http://{}", *remote.borrow());
+        let connector = tower::service_fn(move |_| connect(remote.clone(), credentials.clone(), role));
+        let endpoint = Endpoint::from_shared(uri)
             .expect("checked when the address was parsed")
             .connect_timeout(CONNECT_TIMEOUT)
             .timeout(CALL_TIMEOUT)
@@ -76,12 +83,22 @@ impl Dialer {
 }
 
 async fn connect(
-    address: String,
+    mut remote: watch::Receiver<Remote>,
     credentials: Option<Credentials>,
     role: &'static str,
 ) -> io::Result<TokioIo<Box<dyn Duplex>>> {
-    let stream = TcpStream::connect(address).await?;
+    let address = remote.borrow_and_update().0.clone();
+    let mut moved = Box::pin(async move {
+        if remote.changed().await.is_err() {
+            std::future::pending().await
+        }
+    });
+    let stream = tokio::select! {
+        stream = TcpStream::connect(address) => stream?,
+        () = &mut moved => return Err(io::Error::other("another one is now in use")),
+    };
     stream.set_nodelay(true)?;
+    let stream = Cuttable::new(stream, moved);
     let Some(credentials) = credentials else { return Ok(TokioIo::new(Box::new(stream))) };
     let name = role.try_into().map_err(io::Error::other)?;
     Ok(TokioIo::new(Box::new(TlsConnector::from(credentials.current().client.clone()).connect(name, stream).await?)))

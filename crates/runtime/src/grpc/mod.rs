@@ -3,10 +3,12 @@
 mod channel;
 mod client;
 mod credentials;
+mod cuttable;
 mod gate;
 mod listener;
 mod replicas;
 mod server;
+mod stores;
 mod subscription;
 mod timing;
 
@@ -19,6 +21,7 @@ pub use gate::{Caller, Gate};
 pub use replicas::{Remotes, ReplicaFeed, Replicas};
 pub(crate) use server::serve;
 pub use server::{Events, Reply, broadcast_events};
+pub use stores::Stores;
 pub use subscription::{Feed, subscribe, watch_chain};
 
 /// The largest message in either direction. It covers a full sync answer.

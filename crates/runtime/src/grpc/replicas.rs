@@ -40,6 +40,11 @@ impl Remotes {
         }
     }
 
+    /// The addresses that they stand for now.
+    pub async fn look_up(&self) -> BTreeSet<SocketAddr> {
+        Names::new(self).look_up().await.0
+    }
+
     pub fn named(&self, setting: &'static str) -> impl Iterator<Item = (&'static str, &Remote)> {
         self.0.iter().map(move |remote| (setting, remote))
     }

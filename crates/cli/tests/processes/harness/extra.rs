@@ -65,6 +65,10 @@ impl ExtraNode {
         self.node.wait_until_synced();
     }
 
+    pub fn stop(&mut self) {
+        self.processes.drain(..).for_each(|mut process| assert!(process.stop().success()));
+    }
+
     pub fn kill(&mut self) {
         self.processes.drain(..).for_each(|mut process| process.0.kill().unwrap());
     }
