@@ -1,4 +1,4 @@
-# A test network of four validators, with Prometheus and Grafana: `docker-compose up -d`.
+# A test network of four validators, with Prometheus and Grafana: `docker compose up -d`.
 # See docs/guides/containers.md.
 
 x-confined: &confined
@@ -92,7 +92,7 @@ services:
       - node3-gateway-secrets:/volumes/node3/gateway
       - node3-signer-data:/volumes/node3/signer-data
 
-  # The command line, with funded accounts: `docker-compose run --rm cli status`.
+  # The command line, with funded accounts: `docker compose run --rm cli status`.
   cli:
     <<: *confined
     profiles: [tools]
@@ -167,7 +167,7 @@ services:
       peers: {aliases: [node0-peer]}
       api:
 
-  # Keeps the proof of all elections up to date: `docker-compose --profile prover up -d`.
+  # Keeps the proof of all elections up to date: `docker compose --profile prover up -d`.
   node0-prover:
     <<: *service
     profiles: [prover]

@@ -12,6 +12,7 @@ _PROGRESS = [
             "{{cluster}} head": "albatross_head_height",
             "{{cluster}} final": "albatross_finalized_height",
         },
+        low_is_bad=True,
     ),
     graph(
         "Head lag",
@@ -42,6 +43,7 @@ _QUORUM = [
             "{{cluster}} heard": "max by (cluster) (albatross_consensus_slots_heard)",
             "{{cluster}} quorum": "max by (cluster) (albatross_consensus_quorum_slots)",
         },
+        low_is_bad=True,
     ),
     table(
         "Silent validators",

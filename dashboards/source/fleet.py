@@ -27,6 +27,7 @@ _HEALTH = [
         "Processes whose /readyz answers 200. It gives the reasons of the others.",
         "none",
         {"{{cluster}} {{service}}": "sum by (cluster, service) (albatross_ready)"},
+        low_is_bad=True,
     ),
     graph(
         "Head lag",
@@ -39,6 +40,7 @@ _HEALTH = [
         "A drop to zero is a restart.",
         "s",
         {_PROCESS: "time() - process_start_time_seconds"},
+        low_is_bad=True,
     ),
 ]
 
@@ -60,6 +62,7 @@ _USE = [
         "Of the file system that holds data_dir. A failed write stops the service.",
         "percentunit",
         {_PROCESS: "albatross_disk_free_bytes / albatross_disk_total_bytes"},
+        low_is_bad=True,
     ),
 ]
 

@@ -9,6 +9,7 @@ _PEERS = [
         "Connected peers that have answered on this chain.",
         "none",
         {"{{cluster}} {{instance}}": "albatross_gateway_peers"},
+        low_is_bad=True,
     ),
     graph(
         "Banned peers",

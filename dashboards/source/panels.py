@@ -9,6 +9,7 @@ Json = dict[str, object]
 # The colour of the lowest values, then each further colour with the value at which it starts.
 Colours = Sequence[tuple[float | None, str]]
 
+MAX_SERIES = 12
 DATA_SOURCE = {"type": "prometheus", "uid": "${datasource}"}
 NEUTRAL: Colours = [(None, "text")]
 ANY_IS_BAD: Colours = [(None, "green"), (0.5, "red")]
@@ -46,9 +47,25 @@ def stat(title: str, description: str, unit: str, query: str, colours: Colours =
     return Panel(4, _panel("stat", title, description, targets, field, options))
 
 
-def graph(title: str, description: str, unit: str, queries: Mapping[str, str]) -> Panel:
-    """Values over time. `queries` maps each legend to its query."""
-    targets = [{"expr": scoped(query), "legendFormat": name} for name, query in queries.items()]
+def graph(
+    title: str, description: str, unit: str, queries: Mapping[str, str], *, low_is_bad: bool = False
+) -> Panel:
+    """Values over time. `queries` maps each legend to its query.
+
+    Of more than MAX_SERIES, it draws those that were worst at some time in the range.
+    """
+    count = MAX_SERIES // len(queries)
+    pick, extreme, word = ("bottomk", "min", "lowest") if low_is_bad else ("topk", "max", "highest")
+    description += f" It shows at most the {count} {word}; choose fewer clusters to see others."
+
+    # A plain topk would choose anew at each step, and so draw more than that.
+    def worst(query: str) -> str:
+        over_the_range = f"{extreme}_over_time(({query})[$__range:$__interval] @ end())"
+        return f"({query}) and {pick}({count}, {over_the_range})"
+
+    targets = [
+        {"expr": scoped(worst(query)), "legendFormat": name} for name, query in queries.items()
+    ]
     field = {"unit": unit, "color": {"mode": "palette-classic"}, "custom": {"fillOpacity": 8}}
     options = {"legend": {"showLegend": True, "placement": "bottom"}, "tooltip": {"mode": "multi"}}
     return Panel(8, _panel("timeseries", title, description, targets, field, options))

@@ -1,7 +1,7 @@
 """Keys, signatures, refusals and the journal."""
 
 from layout import Dashboard
-from panels import graph, per_minute, quantile, rate
+from panels import ZERO_IS_BAD, graph, per_minute, quantile, rate, stat
 
 _KEYS = [
     graph(
@@ -16,11 +16,14 @@ _KEYS = [
     ),
     graph(
         "Final blocks behind the store",
-        "It signs only in the batch after the last final block that it verified.",
+        "How far the slowest signer is behind what was final 45 seconds ago. It signs only in "
+        "the batch after the last final block that it verified.",
         "none",
         {
-            "{{cluster}}": "max by (cluster) (albatross_finalized_height) "
-            "- max by (cluster) (albatross_signer_finalized_height)"
+            # The two are scraped at different moments, so the store's present value would not do.
+            "{{cluster}}": "clamp_min(max by (cluster) "
+            "(min_over_time(albatross_finalized_height[45s])) "
+            "- min by (cluster) (albatross_signer_finalized_height), 0)"
         },
     ),
     graph(
@@ -29,24 +32,29 @@ _KEYS = [
         "none",
         {"{{cluster}} {{instance}}": "albatross_proposer_holds_lease"},
     ),
-    graph(
+]
+
+_HOLDERS = [
+    stat(
         "Spare holders",
         "For shared keys: how many more holders may go down. At 0, one more stops the validators.",
-        "none",
-        {
-            "{{cluster}} {{instance}}": "sum by (cluster, instance) "
-            "(albatross_proposer_holder_ready) "
-            "- on (cluster, instance) albatross_proposer_holders_needed"
-        },
+        "locale",
+        "min(max by (cluster) (sum by (cluster, instance) (albatross_proposer_holder_ready) "
+        "- on (cluster, instance) albatross_proposer_holders_needed))",
+        ZERO_IS_BAD,
     ),
     graph(
         "Holders",
-        "For shared keys: 1 for each holder that can sign, and its bad shares so far.",
+        "For shared keys: 1 for each holder that can sign.",
         "none",
-        {
-            "{{cluster}} {{holder}} ready": "albatross_proposer_holder_ready",
-            "{{cluster}} {{holder}} bad shares": "albatross_proposer_bad_shares_total",
-        },
+        {"{{cluster}} {{holder}}": "max by (cluster, holder) (albatross_proposer_holder_ready)"},
+        low_is_bad=True,
+    ),
+    graph(
+        "Bad shares",
+        "For shared keys: those that each holder has sent so far.",
+        "none",
+        {"{{cluster}} {{holder}}": "sum by (cluster, holder) (albatross_proposer_bad_shares_total)"},
     ),
 ]
 
@@ -101,6 +109,7 @@ _LATENCY = [
         "For the journal and the audit log. Without room, nothing is signed.",
         "bytes",
         {"{{cluster}}": 'albatross_disk_free_bytes{service="signer"}'},
+        low_is_bad=True,
     ),
 ]
 
@@ -108,5 +117,5 @@ DASHBOARD = Dashboard(
     "signer",
     "Signer",
     __doc__,
-    {"Keys": [_KEYS], "Signing": [_REQUESTS, _LATENCY]},
+    {"Keys": [_KEYS, _HOLDERS], "Signing": [_REQUESTS, _LATENCY]},
 )

@@ -54,6 +54,7 @@ _PROOF = [
             "{{cluster}} attested": "albatross_attested_epoch",
             "{{cluster}} proved": "albatross_proved_epoch",
         },
+        low_is_bad=True,
     ),
     graph(
         "Prover progress",
@@ -113,6 +114,7 @@ _RESOURCES = [
             "{{cluster}} free": 'albatross_disk_free_bytes{service="store"}',
             "{{cluster}} size": 'albatross_disk_total_bytes{service="store"}',
         },
+        low_is_bad=True,
     ),
 ]
 

@@ -2,6 +2,8 @@
 
 from panels import ANY_IS_BAD, ANY_IS_ODD, ZERO_IS_BAD, rising, stat
 
+_NEEDED = '{service=~"signer|proposer|aggregator|store|gateway"}'
+
 _EARNING = [
     stat(
         "Rewards paid",
@@ -50,9 +52,11 @@ _SAFE = [
     ),
     stat(
         "Services down",
-        "Processes that Prometheus cannot scrape. The other numbers leave them out.",
+        "Processes that Prometheus cannot scrape, and services whose every pod went missing in "
+        "the last day. The other numbers leave them out.",
         "locale",
-        'sum(1 - up{service=~"signer|proposer|aggregator|store|gateway"})',
+        f"sum((1 - up{_NEEDED}) or (group by (cluster, service) "
+        f"(last_over_time(albatross_ready{_NEEDED}[1d])) unless on (cluster, service) up))",
         ANY_IS_BAD,
     ),
     stat(

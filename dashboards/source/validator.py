@@ -94,12 +94,14 @@ _BLOCKS = [
                 "albatross_validator_blocks_total", '{result="produced"}', "validator"
             )
         },
+        low_is_bad=True,
     ),
     graph(
         "Votes",
         "Skip and Tendermint votes signed, a minute. Two a batch is normal.",
         "opm",
         {"{{validator}}": per_minute("albatross_validator_votes_total", "validator")},
+        low_is_bad=True,
     ),
 ]
 
@@ -120,6 +122,7 @@ _PROPOSERS = [
             ),
             "{{cluster}} votes": per_minute("albatross_proposer_votes_total", "cluster"),
         },
+        low_is_bad=True,
     ),
 ]
 

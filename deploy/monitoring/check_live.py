@@ -82,6 +82,7 @@ def empty_panels(server: Prometheus, chosen: Service, *, of_faults: bool) -> Ite
         for cluster, validator in [(".+", ".+"), (chosen.cluster, chosen.validator)]:
             query = template.replace("$cluster", cluster).replace("$validator", validator)
             query = query.replace("$__rate_interval", "1m").replace("$__range", "1h")
+            query = query.replace("$__interval", "5s")
             if not server.series(query):
                 yield f"{panel}: {query}"
 

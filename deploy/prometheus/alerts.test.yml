@@ -175,6 +175,8 @@ tests:
       - {series: 'albatross_proposer_holds_lease{cluster="node1", instance="b"}', values: 1x3}
       - {series: 'albatross_proposer_holds_lease{cluster="node2"}', values: 0x3}
       - {series: 'up{cluster="node2", service="signer"}', values: 0x3}
+      - {series: 'albatross_proposer_holds_lease{cluster="node3"}', values: 0x3}
+      - {series: 'albatross_ready{cluster="node3", service="signer"}', values: 1 stale}
     alert_rule_test:
       - {eval_time: 1m, alertname: AlbatrossNoLeaseHolder, exp_alerts: []}
       - eval_time: 2m
@@ -231,6 +233,23 @@ tests:
               summary: "node0: the signer is down or unreachable; without it, its validators neither produce nor vote"
               runbook: docs/runbooks.md#albatrosssignerdown
       - {eval_time: 3m, alertname: AlbatrossSignerDown, exp_alerts: []}
+
+  - name: AlbatrossSignerDown, for a pod that is deleted and one that is replaced
+    interval: 1m
+    input_series:
+      - {series: 'up{cluster="node0", service="signer", instance="a"}', values: 1 stale}
+      - {series: 'albatross_ready{cluster="node0", service="signer", instance="a"}', values: 1 stale}
+      - {series: 'albatross_ready{cluster="node1", service="signer", instance="a"}', values: 1 stale}
+      - {series: 'up{cluster="node1", service="signer", instance="b"}', values: _ 1x4}
+    alert_rule_test:
+      - {eval_time: 1m, alertname: AlbatrossSignerDown, exp_alerts: []}
+      - eval_time: 1m30s
+        alertname: AlbatrossSignerDown
+        exp_alerts:
+          - exp_labels: {severity: critical, cluster: node0, service: signer}
+            exp_annotations:
+              summary: "node0: the signer is down or unreachable; without it, its validators neither produce nor vote"
+              runbook: docs/runbooks.md#albatrosssignerdown
 
   - name: AlbatrossNoSpareHolder
     interval: 1m
@@ -694,18 +713,19 @@ tests:
   - name: AlbatrossServiceMissing
     interval: 1m
     input_series:
-      - {series: 'up{cluster="node0", service="signer", instance="a"}', values: 1 stale}
-      - {series: 'albatross_ready{cluster="node0", service="signer", instance="a"}', values: 1 stale}
-      - {series: 'albatross_ready{cluster="node1", service="signer", instance="a"}', values: 1 stale}
-      - {series: 'up{cluster="node1", service="signer", instance="b"}', values: _ 1x4}
+      - {series: 'up{cluster="node0", service="store", instance="a"}', values: 1 stale}
+      - {series: 'albatross_ready{cluster="node0", service="store", instance="a"}', values: 1 stale}
+      - {series: 'albatross_ready{cluster="node1", service="store", instance="a"}', values: 1 stale}
+      - {series: 'up{cluster="node1", service="store", instance="b"}', values: _ 1x4}
+      - {series: 'albatross_ready{cluster="node2", service="signer"}', values: 1 stale}
     alert_rule_test:
       - {eval_time: 2m, alertname: AlbatrossServiceMissing, exp_alerts: []}
       - eval_time: 3m
         alertname: AlbatrossServiceMissing
         exp_alerts:
-          - exp_labels: {severity: critical, cluster: node0, service: signer}
+          - exp_labels: {severity: critical, cluster: node0, service: store}
             exp_annotations:
-              summary: "node0: the signer is gone from Prometheus's targets"
+              summary: "node0: the store is gone from Prometheus's targets"
               runbook: docs/runbooks.md#albatrossservicemissing
 
   - name: AlbatrossServiceNotReady

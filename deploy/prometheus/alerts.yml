@@ -88,7 +88,8 @@ groups:
       - alert: AlbatrossNoLeaseHolder
         expr: |
           max by (cluster) (albatross_proposer_holds_lease) == 0
-          unless on (cluster) up{service="signer"} == 0
+          unless on (cluster) max by (cluster) (up{service="signer"}) == 0
+          unless on (cluster) (last_over_time(albatross_ready{service="signer"}[1d]) unless on (cluster, service) up)
         for: 1m
         labels: {severity: critical}
         annotations:
@@ -112,7 +113,10 @@ groups:
           runbook: docs/runbooks.md#albatrosssignerhalted
 
       - alert: AlbatrossSignerDown
-        expr: max by (cluster, service) (up{cluster!="", service="signer"}) == 0
+        # A deleted pod has no `up` to be 0, so the second half remembers the signers of the last day.
+        expr: |
+          max by (cluster, service) (up{cluster!="", service="signer"}) == 0
+          or group by (cluster, service) (last_over_time(albatross_ready{service="signer"}[1d])) unless on (cluster, service) up
         for: 30s
         labels: {severity: critical}
         annotations:
@@ -351,7 +355,8 @@ groups:
 
       - alert: AlbatrossServiceMissing
         # Service discovery drops the target of a deleted pod, and then there is no `up` to be 0.
-        expr: group by (cluster, service) (last_over_time(albatross_ready[1d])) unless on (cluster, service) up
+        # A signer that is gone raises AlbatrossSignerDown, which is quicker.
+        expr: group by (cluster, service) (last_over_time(albatross_ready{service!="signer"}[1d])) unless on (cluster, service) up
         for: 2m
         labels: {severity: critical}
         annotations:

@@ -44,7 +44,15 @@ SESSIONS = {
 }
 # These need a container engine, a cluster, Prometheus, nginx, systemd or Vault, and have their own
 # checks.
-NOT_RUN = ["behind-a-proxy", "containers", "keep-the-password", "kubernetes", "monitor", "systemd"]
+NOT_RUN = [
+    "behind-a-proxy",
+    "containers",
+    "keep-the-password",
+    "kubernetes",
+    "kubernetes-upkeep",
+    "monitor",
+    "systemd",
+]
 
 GUIDE_PORTS = range(17600, 18400)
 FAST = "--block-time 200ms --blocks-per-batch 3 --batches-per-epoch 3"

@@ -5,7 +5,7 @@ import sys
 from functools import partial
 from pathlib import Path
 
-from . import monitoring, mutations, network, processes, safety, schemas, settings, volumes, wiring
+from . import chart, monitoring, mutations, network, safety, schemas, settings, volumes, wiring
 from .model import K8S, Faults, Rendering
 from .render import render_all
 
@@ -44,10 +44,15 @@ def main(work: Path) -> bool:
     if not all(verdicts):
         return False
     validators = {rendering.components: rendering for rendering in renderings if rendering.overlay == "validator"}
-    with_prover, fullest = validators[("prover",)], validators[max(validators, key=len)]
+    fullest = validators[max(validators, key=len)]
     caught = mutations.check(fullest, partial(faults_of, node=node))
-    are_caught = report(f"{len(mutations.MUTATIONS)} planted mistakes are caught", caught)
-    return report("the services start from their mounts", processes.check(with_prover, node, work)) and are_caught
+    verdicts = [
+        report(f"{len(mutations.MUTATIONS)} planted mistakes are caught", caught),
+        report("the chart gives the same objects as the overlays", chart.disagreements(renderings)),
+        report("the chart's own shapes are sound", chart.own_shape_faults()),
+        report("the chart refuses bad values, and says why", chart.unrefused_values()),
+    ]
+    return all(verdicts)
 
 
 sys.exit(0 if main(Path(sys.argv[1])) else 1)

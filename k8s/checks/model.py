@@ -14,7 +14,7 @@ COMPONENT = "app.kubernetes.io/component"
 # Who dials whom, as in docs/concepts/architecture.md.
 DIALS = {
     "signer": set(),
-    "proposer": {"signer", "store", "aggregator", "gateway"},
+    "proposer": {"signer", "proposer", "store", "aggregator", "gateway"},
     "aggregator": {"store", "gateway"},
     "store": set(),
     "gateway": {"store"},
@@ -51,6 +51,7 @@ class Workload:
 
     def __post_init__(self) -> None:
         self.name: str = self.manifest["metadata"]["name"]
+        self.service = "signer" if self.name == "holder" else self.name
         self.namespace: str = self.manifest["metadata"]["namespace"]
         self.spec: Object = self.manifest["spec"]
         self.labels: dict[str, str] = self.spec["template"]["metadata"]["labels"]
@@ -62,7 +63,8 @@ class Workload:
         return f"{self.namespace}/{self.name}"
 
     def pod_names(self) -> list[str]:
-        return [f"{self.name}-{index}" for index in range(self.spec.get("replicas", 1))]
+        first = self.spec.get("ordinals", {}).get("start", 0)
+        return [f"{self.name}-{first + index}" for index in range(self.spec.get("replicas", 1))]
 
     def environment(self) -> dict[str, str]:
         """Of its first pod. As in the kubelet, $(NAME) sees only the variables before it."""

@@ -27,11 +27,16 @@ def check(rendering: Rendering) -> Faults:
             if selects(monitor["spec"]["selector"], workload.labels)
             for endpoint in monitor["spec"]["podMetricsEndpoints"]
         ]
-        labels = {"cluster": workload.namespace, "service": workload.name, "instance": "POD"}
+        labels = {"cluster": workload.namespace, "service": workload.service, "instance": "POD"}
         if targets != [("admin", "/metrics", labels)]:
             yield f"{workload} is scraped as {targets}"
 
 
 def relabel(endpoint: Object, discovered: dict[str, str]) -> dict[str, str | None]:
-    sources = {rule["targetLabel"]: ";".join(rule["sourceLabels"]) for rule in endpoint["relabelings"]}
-    return {label: discovered.get(source.removeprefix("__meta_kubernetes_")) for label, source in sources.items()}
+    labels: dict[str, str | None] = {}
+    for rule in endpoint["relabelings"]:
+        source = ";".join(rule["sourceLabels"])
+        value = labels.get(source) or discovered.get(source.removeprefix("__meta_kubernetes_"))
+        if rule.get("regex", value) == value:
+            labels[rule["targetLabel"]] = rule.get("replacement", value)
+    return labels

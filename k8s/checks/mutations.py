@@ -24,7 +24,7 @@ MUTATIONS = [
     ("NetworkPolicy metrics", "17603", "17602", "prometheus can reach albatross/signer"),
     ("StatefulSet gateway", "gateway-tls", "proposer-tls", "another service's secret"),
     ("Certificate gateway", '["gateway"]', '["gateway", "proposer"]', "its role and no other"),
-    ("StatefulSet store", '"runAsUser": 10001', '"runAsUser": 0', "not restricted"),
+    ("StatefulSet store", 'Token": false', 'Token": true', "service account token"),
     ("StatefulSet signer", '"replicas": 1', '"replicas": 2', "StatefulSet of one"),
     (
         "StatefulSet signer",

@@ -1,5 +1,6 @@
 """Evaluates the NetworkPolicies for every pair of parties and every port, against the architecture."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from ipaddress import ip_address, ip_network
 from itertools import product
@@ -36,6 +37,13 @@ class Party:
     def __str__(self) -> str:
         return f"{self.namespace}/{self.name}" if self.namespace else self.name
 
+    def obey(self, policies: Iterable[Object]) -> None:
+        """Takes on the rules of those of its namespace's policies that select it."""
+        for policy in policies:
+            if selects(policy["spec"]["podSelector"], self.labels):
+                for direction in map(str.lower, policy["spec"]["policyTypes"]):
+                    self.rules.setdefault(direction, []).extend(policy["spec"].get(direction, []))
+
     def allows(self, direction: str, other: "Party", port: Port) -> bool:
         key = "from" if direction == "ingress" else "to"
         return direction not in self.rules or any(
@@ -68,10 +76,7 @@ def parties(rendering: Rendering) -> list[Party]:
     ]
     found += [Party("unlabelled pod", namespace, labels) for namespace, labels in namespaces.items()]
     for party in found:
-        for policy in rendering.all("NetworkPolicy", party.namespace):
-            if selects(policy["spec"]["podSelector"], party.labels):
-                for direction in map(str.lower, policy["spec"]["policyTypes"]):
-                    party.rules.setdefault(direction, []).extend(policy["spec"].get(direction, []))
+        party.obey(rendering.all("NetworkPolicy", party.namespace))
     return [
         *found,
         *(Party(name, address=address) for name, address in HOSTS.items()),

@@ -1,26 +1,11 @@
-"""The restricted Pod Security profile, and that nothing which Kubernetes starts can create a journal."""
+"""Nothing that Kubernetes starts can create, lose or duplicate a journal. The cluster itself enforces Pod Security."""
 
-from .model import Faults, Object, Rendering
+from .model import Faults, Rendering
 
 # Nothing else that makes pods, and no Secret.
 KINDS = {
     *("Namespace", "ConfigMap", "Service", "NetworkPolicy", "Deployment", "StatefulSet", "PodDisruptionBudget"),
-    *("HorizontalPodAutoscaler", "Issuer", "Certificate", "PodMonitor", "PrometheusRule"),
-}
-VOLUMES = {"name", "configMap", "secret", "emptyDir", "persistentVolumeClaim"}
-# Compared whole, which is stricter than the profile: any further field is a fault.
-POD_CONTEXT = {
-    "runAsNonRoot": True,
-    "runAsUser": 10001,
-    "runAsGroup": 10001,
-    "fsGroup": 10001,
-    "fsGroupChangePolicy": "OnRootMismatch",
-    "seccompProfile": {"type": "RuntimeDefault"},
-}
-CONTAINER_CONTEXT = {
-    "allowPrivilegeEscalation": False,
-    "readOnlyRootFilesystem": True,
-    "capabilities": {"drop": ["ALL"]},
+    *("HorizontalPodAutoscaler", "Issuer", "Certificate", "PodMonitor", "PrometheusRule", "ServiceAccount"),
 }
 
 
@@ -31,8 +16,9 @@ def check(rendering: Rendering) -> Faults:
         if labels.get("pod-security.kubernetes.io/enforce") != "restricted":
             yield f"{name} does not enforce the restricted profile"
     for workload in rendering.workloads():
-        yield from check_pod(str(workload), workload.pod)
-        is_signer, container = workload.name == "signer", workload.container
+        if workload.pod.get("automountServiceAccountToken", True):
+            yield f"{workload} gets a service account token"
+        is_signer, container = workload.service == "signer", workload.container
         image, command = ("albatross-signer", "run") if is_signer else ("albatross", workload.name)
         if not container["image"].startswith(f"registry.invalid/{image}:"):
             yield f"{workload} must run registry.invalid/{image}"
@@ -44,18 +30,5 @@ def check(rendering: Rendering) -> Faults:
         if "Delete" in workload.spec.get("persistentVolumeClaimRetentionPolicy", {}).values():
             yield f"{workload} would lose its volume"
         is_single = (workload.manifest["kind"], workload.spec.get("replicas")) == ("StatefulSet", 1)
-        if workload.name in ("signer", "store", "prover") and not is_single:
+        if workload.name in ("signer", "prover") and not is_single:
             yield f"{workload} must be a StatefulSet of one"
-
-
-def check_pod(name: str, pod: Object) -> Faults:
-    containers = pod["containers"] + pod.get("initContainers", [])
-    breaches = {
-        "the pod's security context": pod.get("securityContext") != POD_CONTEXT,
-        "a container's security context": any(it.get("securityContext") != CONTAINER_CONTEXT for it in containers),
-        "a host namespace": any(pod.get(key) for key in ("hostNetwork", "hostPID", "hostIPC")),
-        "a host port": any("hostPort" in port for it in containers for port in it.get("ports", [])),
-        "a volume's type": any(volume.keys() - VOLUMES for volume in pod["volumes"]),
-        "a service account token": pod.get("automountServiceAccountToken", True),
-    }
-    yield from (f"{name} is not restricted: {what}" for what, is_breached in breaches.items() if is_breached)

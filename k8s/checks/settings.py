@@ -9,6 +9,10 @@ from pathlib import PurePosixPath
 
 from .model import Object, Rendering, Workload
 
+# The service that each setting leads to.
+DIALLED = {service: service for service in ("signer", "aggregator", "store", "gateway")}
+DIALLED |= {"holders": "signer", "standby_store": "store", "proposers": "proposer"}
+
 
 class Refused(Exception):
     pass
@@ -16,14 +20,14 @@ class Refused(Exception):
 
 def of(rendering: Rendering, workload: Workload) -> Object:
     _, flag, path, *flags = workload.container["args"]
-    if (flag, path) != ("--config", f"/etc/albatross/{workload.name}.toml"):
-        raise Refused(f"{workload} must take --config /etc/albatross/{workload.name}.toml")
+    if (flag, path) != ("--config", f"/etc/albatross/{workload.service}.toml"):
+        raise Refused(f"{workload} must take --config /etc/albatross/{workload.service}.toml")
     file = PurePosixPath(path)
     name = workload.mounts()[str(file.parent)]["configMap"]["name"]
     config_map = rendering.find("ConfigMap", name, workload.namespace)
     if not config_map or file.name not in config_map["data"]:
         raise Refused(f"{workload} mounts no {path}")
-    return load(workload.name, config_map["data"][file.name], tuple(workload.environment().items()), tuple(flags))
+    return load(workload.service, config_map["data"][file.name], tuple(workload.environment().items()), tuple(flags))
 
 
 @cache
@@ -42,8 +46,11 @@ def load(service: str, text: str, variables: tuple[tuple[str, str], ...], flags:
 
 def remotes(settings: Object) -> dict[str, list[str]]:
     """The addresses that it dials, by service."""
-    named = {key: settings[key] for key in ("signer", "proposer", "aggregator", "store", "gateway") if key in settings}
-    return {key: value if isinstance(value, list) else [value] for key, value in named.items()}
+    found: dict[str, list[str]] = {}
+    for key, service in DIALLED.items():
+        if value := settings.get(key):
+            found.setdefault(service, []).extend(value if isinstance(value, list) else [value])
+    return found
 
 
 def listeners(settings: Object) -> dict[str, str]:

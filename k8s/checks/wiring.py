@@ -79,7 +79,7 @@ def check_remotes(rendering: Rendering, workload: Workload, effective: Object) -
                 yield f"{workload} dials {address}, which is not the {role}"
             elif not service["spec"].get("publishNotReadyAddresses"):
                 yield f"Service {host} must publish addresses that are not ready"
-            elif isinstance(effective[role], list) and not is_headless(service):
+            elif role in ("proposer", "aggregator", "gateway") and not is_headless(service):
                 yield f"Service {host} must be headless, to name every replica"
 
 

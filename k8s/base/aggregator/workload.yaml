@@ -4,6 +4,8 @@ metadata:
   name: aggregator
 spec:
   # The autoscaler sets the number of replicas.
+  # The next one goes only once DNS caches, which keep an answer for 30 seconds, know the new one.
+  minReadySeconds: 40
   selector:
     matchLabels: {app.kubernetes.io/component: aggregator}
   template:

@@ -8,6 +8,8 @@ spec:
   serviceName: gateway
   # The default policy would neither replace nor remove a pod while one is not ready.
   podManagementPolicy: Parallel
+  # The next one goes only once DNS caches, which keep an answer for 30 seconds, know the new one.
+  minReadySeconds: 40
   selector:
     matchLabels: {app.kubernetes.io/component: gateway}
   template:

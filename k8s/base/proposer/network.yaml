@@ -5,11 +5,17 @@ metadata:
 spec:
   podSelector:
     matchLabels: {app.kubernetes.io/component: proposer}
-  policyTypes: [Egress]
+  policyTypes: [Ingress, Egress]
+  ingress:
+    - from:
+        - podSelector:
+            matchLabels: {app.kubernetes.io/component: proposer}
+      ports:
+        - port: 17602
   egress:
     - to:
         - podSelector:
             matchExpressions:
-              - {key: app.kubernetes.io/component, operator: In, values: [signer, store, aggregator, gateway]}
+              - {key: app.kubernetes.io/component, operator: In, values: [signer, proposer, store, aggregator, gateway]}
       ports:
         - port: 17602

@@ -5,6 +5,7 @@ metadata:
 spec:
   # One holds the signer's lease, and the other stands by.
   replicas: 2
+  minReadySeconds: 10
   selector:
     matchLabels: {app.kubernetes.io/component: proposer}
   template:

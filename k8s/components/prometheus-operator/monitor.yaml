@@ -14,3 +14,4 @@ spec:
         - {targetLabel: cluster, sourceLabels: [__meta_kubernetes_namespace]}
         - {targetLabel: service, sourceLabels: [__meta_kubernetes_pod_label_app_kubernetes_io_component]}
         - {targetLabel: instance, sourceLabels: [__meta_kubernetes_pod_name]}
+        - {targetLabel: service, sourceLabels: [service], regex: holder, replacement: signer}

@@ -94,7 +94,8 @@ spec:
         - alert: AlbatrossNoLeaseHolder
           expr: |
             max by (cluster) (albatross_proposer_holds_lease) == 0
-            unless on (cluster) up{service="signer"} == 0
+            unless on (cluster) max by (cluster) (up{service="signer"}) == 0
+            unless on (cluster) (last_over_time(albatross_ready{service="signer"}[1d]) unless on (cluster, service) up)
           for: 1m
           labels: {severity: critical}
           annotations:
@@ -118,12 +119,42 @@ spec:
             runbook: docs/runbooks.md#albatrosssignerhalted
 
         - alert: AlbatrossSignerDown
-          expr: max by (cluster, service) (up{cluster!="", service="signer"}) == 0
+          # A deleted pod has no `up` to be 0, so the second half remembers the signers of the last day.
+          expr: |
+            max by (cluster, service) (up{cluster!="", service="signer"}) == 0
+            or group by (cluster, service) (last_over_time(albatross_ready{service="signer"}[1d])) unless on (cluster, service) up
           for: 30s
           labels: {severity: critical}
           annotations:
             summary: "{{ $labels.cluster }}: the signer is down or unreachable; without it, its validators neither produce nor vote"
             runbook: docs/runbooks.md#albatrosssignerdown
+
+        - alert: AlbatrossNoSpareHolder
+          expr: |
+            sum by (cluster, instance) (albatross_proposer_holder_ready)
+            == on (cluster, instance) albatross_proposer_holders_needed
+          for: 30s
+          labels: {severity: warning}
+          annotations:
+            summary: "{{ $labels.cluster }}: only {{ $value }} holders are ready, so one more down stops its validators"
+            runbook: docs/runbooks.md#albatrossnospareholder
+
+        - alert: AlbatrossTooFewHolders
+          expr: |
+            sum by (cluster, instance) (albatross_proposer_holder_ready)
+            < on (cluster, instance) albatross_proposer_holders_needed
+          for: 30s
+          labels: {severity: critical}
+          annotations:
+            summary: "{{ $labels.cluster }}: only {{ $value }} holders are ready, which is too few to produce or vote"
+            runbook: docs/runbooks.md#albatrosstoofewholders
+
+        - alert: AlbatrossBadShare
+          expr: sum by (cluster, holder) (increase(albatross_proposer_bad_shares_total[10m])) > 0
+          labels: {severity: critical}
+          annotations:
+            summary: "{{ $labels.cluster }}: holder {{ $labels.holder }} has sent a bad share, so it is faulty or captured"
+            runbook: docs/runbooks.md#albatrossbadshare
 
         - alert: AlbatrossSignerHasNoKeys
           expr: albatross_signer_keys == 0
@@ -330,7 +361,8 @@ spec:
 
         - alert: AlbatrossServiceMissing
           # Service discovery drops the target of a deleted pod, and then there is no `up` to be 0.
-          expr: group by (cluster, service) (last_over_time(albatross_ready[1d])) unless on (cluster, service) up
+          # A signer that is gone raises AlbatrossSignerDown, which is quicker.
+          expr: group by (cluster, service) (last_over_time(albatross_ready{service!="signer"}[1d])) unless on (cluster, service) up
           for: 2m
           labels: {severity: critical}
           annotations:

@@ -1,7 +1,7 @@
 //! Passing an operator's signal from a standby to the proposer that holds the lease.
 
 use albatross_proto::proposer::{SendSignalRequest, SendSignalResponse};
-use albatross_runtime::grpc::{Dialer, Remotes, Reply, explain};
+use albatross_runtime::grpc::{Caller, Credentials, Dialer, Remotes, Reply, explain};
 use futures::StreamExt;
 use futures::stream::FuturesUnordered;
 use tonic::metadata::MetadataValue;
@@ -16,6 +16,15 @@ pub(crate) struct Forwarder {
 }
 
 impl Forwarder {
+    /// The signer gives each name its own permissions, and ours must not be lent to a proposer that has other names.
+    pub fn check_caller(&self, caller: &Caller) -> Result<(), Status> {
+        let has_our_names = || self.dialer.0.iter().flat_map(Credentials::names).all(|name| caller.may_act_as(&name));
+        match caller.may_act_as("operator") || has_our_names() {
+            true => Ok(()),
+            false => Err(Status::permission_denied("only the operator, or a proposer with all our names, may signal")),
+        }
+    }
+
     /// Returns the answer of the proposer that holds the lease. All are asked at once, since some may be gone.
     pub async fn forward(&self, request: Request<SendSignalRequest>) -> Reply<SendSignalResponse> {
         if request.metadata().contains_key(FORWARDED) {

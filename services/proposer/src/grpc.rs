@@ -5,7 +5,7 @@ use std::sync::Arc;
 use albatross_proto::proposer::proposer_service_server::ProposerService;
 use albatross_proto::{address, proposer as pb, required};
 use albatross_runtime::Mailbox;
-use albatross_runtime::grpc::Reply;
+use albatross_runtime::grpc::{Caller, Reply};
 use albatross_types::Canonical;
 use tonic::{Request, Response, Status};
 
@@ -32,10 +32,11 @@ impl ProposerService for Endpoint {
     }
 
     async fn send_signal(&self, request: Request<pb::SendSignalRequest>) -> Reply<pb::SendSignalResponse> {
-        if let Some(forwarder) = &self.forwarder
-            && self.mailbox.ask(|actor, _| actor.duties.lease().is_none()).await?
-        {
-            return forwarder.forward(request).await;
+        if let Some(forwarder) = &self.forwarder {
+            forwarder.check_caller(Caller::of(&request)?)?;
+            if self.mailbox.ask(|actor, _| actor.duties.lease().is_none()).await? {
+                return forwarder.forward(request).await;
+            }
         }
         let request = request.into_inner();
         let validator = address("validator", &request.validator)?;

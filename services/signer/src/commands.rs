@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 use std::path::PathBuf;
 
+use albatross_consensus::ChainSpec;
 use albatross_runtime::{ConfigArgs, Fatal, load_genesis, now};
 use albatross_types::{Address, BlockId, Hash, Height};
 
@@ -111,7 +112,8 @@ impl JournalCommand {
                     Custody { cleared: (!at_genesis).then(BTreeSet::new), floor: Height(above), ..Custody::default() };
                 let path = Journal::path(&config.data_dir);
                 if replace_damaged && path.exists() {
-                    let aside = Journal::set_damaged_aside(&config.data_dir, genesis.chain_id(), now())?;
+                    let aside =
+                        Journal::set_damaged_aside(&config.data_dir, &ChainSpec::of(&genesis), Height(above), now())?;
                     eprintln!("note: the damaged journal is now {}", aside.display());
                 }
                 if path.exists() {

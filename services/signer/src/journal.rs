@@ -5,8 +5,9 @@ use std::io::ErrorKind;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
+use albatross_consensus::ChainSpec;
 use albatross_disk::{DiskError, FolderLock, Label, RecordFile, Tail};
-use albatross_types::{Canonical, ChainId, Sabotage, Timestamp};
+use albatross_types::{Canonical, ChainId, Height, Sabotage, Timestamp};
 
 use crate::custody::Custody;
 use crate::record::Record;
@@ -61,17 +62,38 @@ impl Journal {
         RecordFile::create(&Self::path(data_dir), &Self::label(chain_id), &records).map(drop)
     }
 
-    /// Renames a damaged journal, and returns its new path. One that can be read is never given up.
-    pub(crate) fn set_damaged_aside(data_dir: &Path, chain_id: ChainId, now: Timestamp) -> Result<PathBuf, DiskError> {
+    /// Renames a damaged journal, and returns its new path. One that can be read is never given up, and neither is one
+    /// whose readable part shows that `floor` would leave a batch open in which it may have signed.
+    pub(crate) fn set_damaged_aside(
+        data_dir: &Path,
+        spec: &ChainSpec,
+        floor: Height,
+        now: Timestamp,
+    ) -> Result<PathBuf, DiskError> {
         let _lock = FolderLock::acquire(data_dir)?;
         let path = Self::path(data_dir);
-        match RecordFile::open(&path, &Self::label(chain_id)).and_then(|mut file| read_records(&mut file)) {
+        let mut finalized = Height(0);
+        let reading = RecordFile::open(&path, &Self::label(spec.id)).and_then(|mut file| {
+            visit_records(&mut file, |record| {
+                if let Record::Finalized(finality) = record {
+                    finalized = finality.block.height;
+                }
+            })
+        });
+        let open_until = spec.params.next_macro(finalized);
+        match reading {
+            Err(DiskError::Damaged { .. }) if floor < open_until => Err(DiskError::content(
+                &path,
+                format!(
+                    "it may have signed up to height {open_until} or beyond; take --above from a node that is in sync"
+                ),
+            )),
             Err(DiskError::Damaged { .. }) => {
                 let aside = data_dir.join(format!("journal.damaged-{}", now.0));
                 albatross_disk::rename(&path, &aside).map(|()| aside)
             }
             Err(error) => Err(error),
-            Ok(_) => Err(DiskError::content(&path, "the journal is not damaged, so it stays")),
+            Ok(()) => Err(DiskError::content(&path, "the journal is not damaged, so it stays")),
         }
     }
 
@@ -170,13 +192,19 @@ impl FileId {
 }
 
 fn read_records(file: &mut RecordFile) -> Result<Vec<Record>, DiskError> {
-    let path = file.path().to_owned();
     let mut records = Vec::new();
+    visit_records(file, |record| records.push(record)).map(|()| records)
+}
+
+/// A record whose checksum holds is not damaged, even if it cannot be decoded.
+fn visit_records(file: &mut RecordFile, mut visit: impl FnMut(Record)) -> Result<(), DiskError> {
+    let path = file.path().to_owned();
+    let unknown = |offset| format!("the record at byte {offset} is of an unknown kind; use the release that wrote it");
     file.recover(0, Tail::Torn, |offset, bytes| {
-        records.push(Record::decode(bytes).map_err(|_| DiskError::Damaged { path: path.clone(), offset })?);
+        visit(Record::decode(bytes).map_err(|_| DiskError::content(&path, unknown(offset)))?);
         Ok::<_, DiskError>(())
     })?;
-    Ok(records)
+    Ok(())
 }
 
 fn is_lease(record: &Record) -> bool {

@@ -99,6 +99,7 @@ fn only_a_damaged_journal_is_replaced_and_only_by_one_with_a_floor() {
         fs::write(rig.path("signer/journal"), &bytes).unwrap();
         rig.run("signer --config signer.toml").fails(1, "--replace-damaged --above HEIGHT");
         rig.run(replace).fails(2, "needs --above");
+        rig.run(&format!("{replace} --above 3")).fails(1, "may have signed up to height 4");
         rig.run(&format!("{replace} --above 4")).ok();
 
         let files = fs::read_dir(rig.path("signer")).unwrap().map(|entry| entry.unwrap().path());
@@ -107,4 +108,18 @@ fn only_a_damaged_journal_is_replaced_and_only_by_one_with_a_floor() {
         rig.start(&[]);
         assert!(rig.sign(&prevote(4, 0, 2)).is_err(), "it signed against the vote in the damaged journal");
     }
+}
+
+#[test]
+fn a_journal_with_a_record_of_a_later_release_is_not_called_damaged() {
+    let mut rig = SignerRig::started(&Network::default());
+    rig.kill();
+    let mut bytes = fs::read(rig.path("signer/journal")).unwrap();
+    albatross_disk::frame(&[0xee], &mut bytes);
+    fs::write(rig.path("signer/journal"), &bytes).unwrap();
+
+    for command in ["signer", "journal init --replace-damaged --above 4"] {
+        rig.run(&format!("{command} --config signer.toml")).fails(1, "use the release that wrote it");
+    }
+    assert_eq!(fs::read(rig.path("signer/journal")).unwrap(), bytes);
 }

@@ -136,3 +136,18 @@ fn signal_through_standby(devnet: &Devnet, validator: &str) -> Outcome {
     let through = format!("--proposer {standby} --certificates net/node0/tls");
     devnet.run(&format!("validator signal {validator} --protocol-version 2 {through} --wait final"))
 }
+
+#[test]
+fn a_proposer_lends_its_permissions_to_no_proposer_of_another_name() {
+    let mut devnet = Devnet::start("--no-restart --validators 1 --standby --block-time 200ms --blocks-per-batch 4");
+    devnet.run("certificates net/node0/tls --proposer blue").ok();
+    let proposers = ["proposer", "standby"].map(|name| grpc_address(&devnet, name));
+    let listing = |config: String| format!("proposers = {proposers:?}\n{config}");
+    reconfigure(&mut devnet, &["proposer"], |config| listing(config.replace("tls/proposer.", "tls/blue.")));
+    devnet.signal(0, "standby", Signal::TERM);
+    wait_until("the lease to pass", || devnet.metric(0, "proposer", "albatross_proposer_holds_lease") == 1.0);
+    devnet.edit_config(0, "standby", listing);
+    devnet.start_by_hand(0, "standby");
+
+    signal_through_standby(&devnet, &devnet.validator(0)).fails(1, "a proposer with all our names");
+}

@@ -93,6 +93,11 @@ impl Credentials {
         self.current().trusts(&CertificateDer::pem_slice_iter(pem).flatten().collect::<Vec<_>>())
     }
 
+    /// The DNS names of our certificate.
+    pub fn names(&self) -> Vec<String> {
+        self.current().own.names.clone()
+    }
+
     pub(super) fn current(&self) -> Arc<Loaded> {
         self.current.read().unwrap_or_else(PoisonError::into_inner).clone()
     }

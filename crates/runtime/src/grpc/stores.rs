@@ -67,10 +67,13 @@ impl Stores {
 async fn keep_choosing(dialer: Dialer, spec: ChainSpec, remotes: [Remote; 2], chosen: watch::Sender<Remote>) {
     // One store of two that is away must not make the process unready.
     let unreported = Health::default();
-    let mut views = stream::select_all(remotes.iter().enumerate().map(|(store, remote)| {
-        watch_chain(&dialer.store(remote), spec.id, &[], &unreported).map(move |view| (store, view))
-    }));
+    let mut feeds = remotes.each_ref().map(|remote| watch_chain(&dialer.store(remote), spec.id, &[], &unreported));
     let mut choice = Choice::new(spec.params.lease_term().into());
+    // The first store is not lost merely because the standby answers sooner.
+    let first_view = tokio::time::timeout(choice.patience, feeds[0].next()).await;
+    choice.standings[0] = first_view.ok().flatten().flatten().as_ref().map(Standing::of);
+    let numbered = feeds.into_iter().enumerate().map(|(store, feed)| feed.map(move |view| (store, view)));
+    let mut views = stream::select_all(numbered);
     loop {
         let next = match choice.deadline() {
             Some(deadline) => tokio::time::timeout_at(deadline, views.next()).await.ok().flatten(),

@@ -1,0 +1,1 @@
+"""The one-node cluster that k8s/test-cluster brings up."""
