@@ -16,13 +16,13 @@ _KEYS = [
     ),
     graph(
         "Final blocks behind the store",
-        "How far the slowest signer is behind what was final 45 seconds ago. It signs only in "
+        "How far the slowest signer is behind what was final 35 seconds ago. It signs only in "
         "the batch after the last final block that it verified.",
         "none",
         {
             # The two are scraped at different moments, so the store's present value would not do.
             "{{cluster}}": "clamp_min(max by (cluster) "
-            "(min_over_time(albatross_finalized_height[45s])) "
+            "(albatross_finalized_height offset 35s) "
             "- min by (cluster) (albatross_signer_finalized_height), 0)"
         },
     ),

@@ -125,7 +125,8 @@ def check(server: Prometheus, services: Sequence[Service]) -> None:
         ),
         "each panel of metrics has data": lambda: empty_panels(server, signer, of_faults=False),
     }.items():
-        wait_until(claim, problems, seconds=30)
+        # One panel looks 35 seconds back.
+        wait_until(claim, problems, seconds=60)
     for name in (SIGNER_DOWN, NO_SPARE, STALLED):
         require(f"{name} is silent", cluster_problems(server, name, []))
 

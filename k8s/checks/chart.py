@@ -41,6 +41,8 @@ BAD_VALUES: list[tuple[Object, str]] = [
     ({"signer": {"mode": "shared"}}, "/signer/mode"),
     ({"signer": {"settings": {"data_dir": "/tmp"}}}, "data_dir"),
     ({"signer": {"storage": None}}, "storage"),
+    ({"signer": {"holders": 5}}, "need signer.mode threshold"),
+    ({"image": {"registry": "https://registry.invalid"}}, "/image/registry"),
     ({"signer": {"mode": "remote"}}, "needs signer.remote.addresses"),
     ({"signer": THRESHOLD | {"threshold": 2}}, "more than half"),
     ({"signer": {"vault": VAULT}}, "either kv.path or transit.key"),

@@ -2,9 +2,9 @@
 #
 # Each service has these values:
 #   tlsSecret      A Secret with tls.crt, tls.key and ca.crt. You make it, unless certManager is enabled.
-#   resources      Set no CPU limit, since throttling delays blocks.
+#   resources      Set no CPU limit, since throttling delays blocks. Raise the memory limit with the request.
 #   storage        For those with a volume. Kubernetes refuses a change after the install.
-#   settings       Keys of docs/reference/settings.md, such as {log.level: debug}.
+#   settings       Keys of docs/reference/settings.md, flat and with dots, such as {log.level: debug}.
 #   nodeSelector, tolerations
 
 # False gives a node that does not validate: a store and its gateways.
@@ -38,7 +38,7 @@ signer:
   remote:
     # HOST:PORT of one signer, or of each holder in the order of their numbers.
     addresses: []
-    # The networks that those are in, for the NetworkPolicy.
+    # The networks that those are in, for the NetworkPolicy. It blocks any address outside them.
     cidrs: []
   # With an address, the signer gets its password from Vault, and logs in as the service account `signer`.
   vault:
@@ -78,6 +78,8 @@ aggregator:
   # It stays at the minimum unless a metrics adapter serves albatross_aggregator_queue_depth.
   minReplicas: 2
   maxReplicas: 8
+  # The pause in a rollout. It must be longer than DNS caches keep an address.
+  minReadySeconds: 40
   tlsSecret: aggregator-tls
   resources:
     requests: {cpu: 250m, memory: 128Mi}
@@ -103,6 +105,8 @@ store:
 gateway:
   # For each store.
   replicas: 2
+  # The pause in a rollout. It must be longer than DNS caches keep an address.
+  minReadySeconds: 40
   # The nodes to join: /dns/NAME/tcp/PORT or /ip4/ADDRESS/tcp/PORT.
   peers: []
   # With a domain, each gateway gets a load balancer and tells its peers that it is gateway-N.DOMAIN.

@@ -1,6 +1,5 @@
 {{- if .Values.validator }}
-{{- /* The next one goes only once DNS caches, which keep an answer for 30 seconds, know the new one. */}}
-{{ include "albatross.workload" (dict "root" . "service" "aggregator" "minReadySeconds" 40 "maxUnavailable" 1) }}
+{{ include "albatross.workload" (dict "root" . "service" "aggregator" "minReadySeconds" .Values.aggregator.minReadySeconds "maxUnavailable" 1) }}
 ---
 {{ include "albatross.service" (dict "name" "aggregator" "component" "aggregator" "headless" true) }}
 ---

@@ -8,6 +8,9 @@
   {{- if and (ne $signer.mode "remote") $signer.remote.addresses }}
     {{- fail "signer.remote.addresses needs signer.mode remote" }}
   {{- end }}
+  {{- if and (eq $signer.mode "single") (or (ne (int $signer.holders) 4) (ne (int $signer.threshold) 3)) }}
+    {{- fail "signer.holders and signer.threshold need signer.mode threshold" }}
+  {{- end }}
   {{- if and (gt $holders 1) (or (gt (int $signer.threshold) $holders) (le (mul 2 $signer.threshold) $holders)) }}
     {{- fail (printf "signer.threshold must be more than half of the %d holders, and at most all" $holders) }}
   {{- end }}

@@ -8,8 +8,7 @@
   {{- $env = append $env (dict "name" "ALBATROSS__STORE" "value" "store-of-$(POD_NAME):17602") }}
 {{- end }}
 {{- $ports := list (dict "name" "api" "containerPort" 17600) (dict "name" "p2p" "containerPort" 17601) }}
-{{- /* The next one goes only once DNS caches, which keep an answer for 30 seconds, know the new one. */}}
-{{ include "albatross.workload" (dict "root" . "service" "gateway" "replicas" (include "albatross.gateways" .) "minReadySeconds" 40 "maxUnavailable" 1 "env" $env "ports" $ports) }}
+{{ include "albatross.workload" (dict "root" . "service" "gateway" "replicas" (include "albatross.gateways" .) "minReadySeconds" .Values.gateway.minReadySeconds "maxUnavailable" 1 "env" $env "ports" $ports) }}
 ---
 {{ include "albatross.service" (dict "name" "gateway" "component" "gateway" "headless" true) }}
     - {name: p2p, port: 17601, targetPort: p2p}
