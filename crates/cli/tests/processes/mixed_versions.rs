@@ -63,13 +63,13 @@ fn a_chain_of_the_release_passes_versions_2_and_3_under_load() {
 
     assert_has_stopped(&left_behind, third);
     left_behind.stop();
-    assert_has_stopped(&Joined::start_from(&release, &devnet, "old", ""), third);
+    assert_has_stopped(&Joined::start_from(&release, &devnet, "old", "--mode history"), third);
     let sent = load.finish();
     println!("{} transfers, and version 3 from block {third}", sent.count);
 
     devnet.start_by_hand(0, "prover");
     let proved = wait_for_proof(&node, third / BLOCKS_PER_EPOCH + 1);
-    let late = [("old", ""), ("history", "--mode history"), ("full", "--mode full --proof")];
+    let late = [("old", "--mode history"), ("history", "--mode history"), ("full", "--mode full --proof")];
     let late = late.map(|(name, flags)| Joined::start(&devnet, name, flags));
     let height = node.finalized();
     late.iter().for_each(|joined| joined.node.wait_for_finality(height));
