@@ -212,10 +212,17 @@ fn forty_faults_of_holders_cost_no_block_and_a_prover_proves_their_attestations(
     let mut cluster = Cluster::start("--block-time 200ms --blocks-per-batch 8 --batches-per-epoch 20", "--prover");
     cluster.take_from_devnet("prover");
     let first = cluster.devnet.nodes[0].head();
-    let between_rounds = cluster.strike_in_turn(40);
-    let elections = (cluster.devnet.nodes[0].finalized() - first) / 160;
-    println!("40 faults, {between_rounds} of them between two rounds, in {elections} whole epochs");
-    assert!(between_rounds >= 4 && elections >= 3);
+    let whole_epochs = |cluster: &Cluster| (cluster.devnet.nodes[0].finalized() - first) / 160;
+    let mut faults = 0;
+    let mut between_rounds = 0;
+    // On a quick machine, forty faults are over before the third election.
+    while whole_epochs(&cluster) < 3 {
+        faults += 40;
+        between_rounds += cluster.strike_in_turn(40);
+    }
+    let elections = whole_epochs(&cluster);
+    println!("{faults} faults, {between_rounds} of them between two rounds, in {elections} whole epochs");
+    assert!(between_rounds >= 4);
     cluster.spoil_shares();
     cluster.assert_clean(first);
     cluster.taps.iter().for_each(|tap| *tap.state() = Default::default());
