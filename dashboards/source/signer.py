@@ -54,7 +54,10 @@ _HOLDERS = [
         "Bad shares",
         "For shared keys: those that each holder has sent so far.",
         "none",
-        {"{{cluster}} {{holder}}": "sum by (cluster, holder) (albatross_proposer_bad_shares_total)"},
+        {
+            "{{cluster}} {{holder}}": "sum by (cluster, holder) "
+            "(albatross_proposer_bad_shares_total)"
+        },
     ),
 ]
 
