@@ -19,8 +19,8 @@ use albatross_ledger::MicroBuilder;
 use albatross_messages::Clusters;
 use albatross_signer::{Record, Signer};
 use albatross_types::{
-    Aggregate, Block, Canonical, Evidence, Header, Hello, Introductions, Parcel, SignedProposal, SyncAnswer,
-    SyncRequest, Transaction,
+    Aggregate, Block, BodyRequest, Canonical, CompactBlock, Evidence, Header, Height, Hello, Introductions, Parcel,
+    SignedProposal, SyncAnswer, SyncRequest, Transaction,
 };
 use fixture::Fixture;
 
@@ -89,6 +89,9 @@ impl Target {
 fn block(fixture: &Fixture, bytes: &[u8]) {
     if let Some(signed) = decode::<SignedProposal>(bytes) {
         fixture.chain_before(&signed.proposal.header).check_proposal(&signed, fixture.now);
+    }
+    if let Some(compact) = decode::<CompactBlock>(bytes) {
+        fixture.chain_before(&compact.header).fill_block(&compact, Vec::new(), fixture.now);
     }
     let Some(block) = decode::<Block>(bytes) else { return };
     let mut chain = fixture.chain_before(&block.header);
@@ -183,6 +186,10 @@ fn proof(fixture: &Fixture, bytes: &[u8]) {
 fn sync(fixture: &Fixture, bytes: &[u8]) {
     if let Some(request) = decode::<SyncRequest>(bytes) {
         assert!(fixture.chain().snapshot().answer_sync(fixture, &request).is_ok());
+    }
+    if let Some(request) = decode::<BodyRequest>(bytes) {
+        let block = &fixture.node(Height(1)).entry.block;
+        assert!(request.answer_from(block).is_none_or(|answer| answer.len() <= block.encoded_len()));
     }
     if let Some(answer) = decode::<SyncAnswer>(bytes) {
         fixture.chain_at_genesis().import_sync(answer, fixture.now);

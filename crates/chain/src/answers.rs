@@ -9,7 +9,7 @@ use albatross_types::{Block, Canonical, Epoch, Hash, Height, MerkleProof, Mounta
 
 use crate::history::{History, HistoryError};
 use crate::snapshot::Snapshot;
-use crate::tree::{Entry, Node};
+use crate::tree::{BlockTree, Entry, Node};
 
 impl Snapshot {
     /// Knows only the state after the last macro block, and nothing of the recursive proof.
@@ -19,7 +19,7 @@ impl Snapshot {
             Question::Follow { finalized, head, query } => self.update(history, *finalized, *head, query.as_ref()),
             Question::Elections { first, last } => self.elections(history, *first, *last),
             Question::Blocks { first, last } => self.final_blocks(history, *first, *last),
-            Question::State { root, span } if *root == state.root() => Ok(Answer::State(state.trie().chunk(span))),
+            Question::State { root, span } if *root == state.root() => Ok(Answer::State(state.pages().chunk(span))),
             Question::State { .. } | Question::Proof { .. } | Question::Attestations(_) => Ok(Answer::Lacking),
         };
         match answer {
@@ -66,19 +66,19 @@ impl Snapshot {
         let hash = match query {
             Query::Entry(key) => {
                 return Ok(Some(Reply::Entry(
-                    open.last().unwrap_or(self.tree.root()).position.state.trie().prove(key),
+                    open.last().unwrap_or(self.tree.root()).position.state.pages().prove(key),
                 )));
             }
             Query::Anchor => return Ok(Some(Reply::Anchor(MountainRange::from_subtrees(finalized, subtree)?))),
             Query::Transaction(hash) => hash,
         };
-        if let Some(inclusion) = open.iter().find_map(|node| inclusion(&node.entry, hash, None)) {
+        if let Some(inclusion) = open.iter().find_map(|node| inclusion(&self.tree, &node.entry, hash, None)) {
             return Ok(Some(inclusion));
         }
         let Some((height, _)) = history.locate(hash)?.filter(|(height, _)| height.0 < finalized) else {
             return Ok(None);
         };
-        Ok(inclusion(&*history.entry(height)?, hash, Some(MerkleProof::new(finalized, height.0, subtree)?)))
+        Ok(inclusion(&self.tree, &*history.entry(height)?, hash, Some(MerkleProof::new(finalized, height.0, subtree)?)))
     }
 
     fn elections(&self, history: &dyn History, first: Epoch, last: Epoch) -> Result<Answer, HistoryError> {
@@ -113,14 +113,14 @@ fn fill(source: impl Iterator<Item = Result<Block, HistoryError>>, full_bytes: u
     Ok(if blocks.is_empty() { Answer::Lacking } else { Answer::Blocks(blocks) })
 }
 
-fn inclusion(entry: &Entry, hash: &Hash, in_history: Option<MerkleProof>) -> Option<Reply> {
+fn inclusion(tree: &BlockTree, entry: &Entry, hash: &Hash, in_history: Option<MerkleProof>) -> Option<Reply> {
     let hashes = &entry.transactions;
     let Block { header, body, .. } = &entry.block;
     let position = hashes.iter().position(|other| other == hash)?;
     let subtree = |subtree: Subtree| subtree.hash_from(&|at| Ok::<_, Infallible>(hashes[at as usize]));
     let Ok(in_body) = MerkleProof::new(hashes.len() as u64, position as u64, subtree);
     Some(Reply::Transaction(Box::new(Inclusion {
-        transaction: body.transactions[position].clone(),
+        transaction: tree.transaction(entry, position)?,
         header: header.clone(),
         in_body,
         evidence_hash: Domain::Evidence.hash(&body.evidence),

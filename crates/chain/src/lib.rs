@@ -18,11 +18,12 @@ pub mod possession;
 pub mod reports;
 pub mod signatures;
 mod snapshot;
+mod stored_body;
 mod ties;
 mod tree;
 
 pub use catch_up::{CatchUp, MacroChain, Progress, Received, StartPoint, Step};
-pub use chain::{Chain, Options, Output};
+pub use chain::{Chain, Filling, Options, Output};
 pub use gathering::Gathering;
 pub use history::{History, HistoryError, NoHistory};
 pub use mempool::{Backlog, LEAST_BACKLOG, Mempool, PendingSender};

@@ -3,7 +3,7 @@
 use albatross_ledger::State;
 use albatross_types::{Hash, Millis, Timestamp};
 
-/// Each costs the part of the state that has changed since.
+/// Each keeps on the disk the shards that have been written anew since, and in memory only their list.
 const MAX_STATES: usize = 3;
 /// Long enough for the one who fetches to be restarted.
 const IDLE_TIME: Millis = Millis(120_000);

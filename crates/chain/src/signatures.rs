@@ -9,6 +9,8 @@ use crate::tree::Node;
 
 /// Larger batches save little more, and one bad signature has all of its batch checked singly.
 pub const BATCH_SIZE: usize = 1_024;
+/// A core is given no fewer signatures than this, since each costs more in a smaller batch.
+const SMALLEST_SHARE: usize = 256;
 
 /// A transaction whose signature holds. The mempool takes no other.
 #[derive(Clone)]
@@ -84,15 +86,25 @@ pub(crate) fn first_forged<'a, T: Sync>(
             |batch: &'a [T]| batch.iter().map(|each| transaction(each).signed_in_context(chain_id)).collect();
         in_batches(share).map(messages).flat_map(|batch: Vec<_>| verify_mixed_batch(&batch)).position(|holds| !holds)
     };
+    let mut start = 0;
+    on_all_cores(all, |share| (share.len(), search(share))).into_iter().find_map(|(length, found)| {
+        start += length;
+        Some(start - length + found?)
+    })
+}
+
+/// What `check` makes of each share of `all`, in order. Up to one batch is not worth sharing.
+fn on_all_cores<'a, T: Sync, R: Send>(all: &'a [T], check: impl Fn(&'a [T]) -> R + Sync) -> Vec<R> {
     if all.len() <= BATCH_SIZE || has_stand_in_signatures() {
-        return search(all);
+        return vec![check(all)];
     }
     let cores = std::thread::available_parallelism().map_or(1, usize::from);
-    let size = all.len().div_ceil(cores.min(all.len().div_ceil(BATCH_SIZE)));
+    let mut shares = all.chunks(all.len().div_ceil(cores.min(all.len() / SMALLEST_SHARE)));
+    let own_share = shares.next();
     std::thread::scope(|scope| {
-        let searches: Vec<_> = all.chunks(size).map(|share| scope.spawn(|| search(share))).collect();
-        let found = searches.into_iter().map(|search| search.join().expect("a check does not panic"));
-        found.enumerate().find_map(|(share, at)| Some(share * size + at?))
+        let others: Vec<_> = shares.map(|share| scope.spawn(|| check(share))).collect();
+        let others = others.into_iter().map(|other| other.join().expect("a check does not panic"));
+        own_share.map(&check).into_iter().chain(others).collect()
     })
 }
 
@@ -108,11 +120,14 @@ pub fn decode(chain_id: &ChainId, bytes: &[u8]) -> Result<Decoded, Rejection> {
     Ok(Decoded { hash: transaction.hash(), transaction, is_known: false })
 }
 
-/// Checks the signatures that are not known already.
+/// Checks the signatures that are not known already. More than one batch is shared among the cores.
 pub fn check_decoded(chain_id: &ChainId, decoded: Vec<Result<Decoded, Rejection>>) -> Vec<Result<Checked, Rejection>> {
-    let unknown = decoded.iter().flatten().filter(|each| !each.is_known);
-    let messages: Vec<_> = unknown.map(|each| each.transaction.signed_in_context(chain_id)).collect();
-    let mut verdicts = in_batches(&messages).flat_map(verify_mixed_batch);
+    let unknown: Vec<&Decoded> = decoded.iter().flatten().filter(|each| !each.is_known).collect();
+    let verify = |batch: &[&Decoded]| {
+        verify_mixed_batch(&batch.iter().map(|each| each.transaction.signed_in_context(chain_id)).collect::<Vec<_>>())
+    };
+    let verdicts = on_all_cores(&unknown, |share| in_batches(share).flat_map(verify).collect::<Vec<_>>());
+    let mut verdicts = verdicts.into_iter().flatten();
     let mut check = |Decoded { transaction, hash, is_known }| match is_known || verdicts.next() == Some(true) {
         true => Ok(Checked { transaction, hash }),
         false => Err(forever(TransactionError::BadSignature)),

@@ -137,16 +137,16 @@ impl Snapshot {
             let root = &self.tree.root().tip().header;
             let on_main_chain = match after.height.next() == root.height {
                 true => root.parent_hash == after.hash,
-                false => self.at(history, after.height)?.hash == after.hash,
+                false => self.entry_at(history, after.height)?.hash == after.hash,
             };
             (!on_main_chain).then(|| self.spec.params.last_macro(after.height.previous()))
         };
         let from = ancestor.unwrap_or(after.height).0;
         let heights = (from + 1..=head.0.min(from + STEP_BLOCKS)).map(Height);
         Ok(ChainStep {
-            revert_to: ancestor.map(|height| self.at(history, height)).transpose()?.map(|entry| entry.id()),
+            revert_to: ancestor.map(|height| self.entry_at(history, height)).transpose()?.map(|entry| entry.id()),
             blocks: heights
-                .map(|height| self.at(history, height).map(|entry| entry.summary()))
+                .map(|height| self.entry_at(history, height).map(|entry| entry.summary()))
                 .collect::<Result<_, _>>()?,
         })
     }
@@ -192,6 +192,7 @@ impl Snapshot {
                 if height < first_batch_end && known.contains(&entry.hash) {
                     continue;
                 }
+                let entry = self.tree.whole(&entry);
                 reached = self.spec.params.last_macro(height);
                 // An asker that lacks the new version must be able to read the answer that tells it so.
                 let is_upgrade = entry.outcome.events.iter().any(|event| matches!(event, Event::Upgrade { .. }));
@@ -212,6 +213,11 @@ impl Snapshot {
 
     /// The main chain's block at a height that is not above the head.
     pub(crate) fn at(&self, history: &dyn History, height: Height) -> Result<Arc<Entry>, HistoryError> {
+        self.entry_at(history, height).map(|entry| self.tree.whole(&entry))
+    }
+
+    /// [`Self::at`], for a caller that needs no more of the transactions than their hashes.
+    fn entry_at(&self, history: &dyn History, height: Height) -> Result<Arc<Entry>, HistoryError> {
         let mut downwards =
             std::iter::successors(Some(self.tree.head()), |node| self.tree.get(&node.tip().header.parent_hash));
         match downwards.find(|node| node.height() == height) {
@@ -229,6 +235,6 @@ pub fn included_status(tree: &BlockTree, entry: &Entry, position: u32) -> Option
         is_final: tree.get(&entry.hash).is_none(),
         failure: entry.outcome.failure(position).cloned(),
     };
-    let transaction = entry.block.body.transactions.get(position as usize)?.clone();
+    let transaction = tree.transaction(entry, position as usize)?;
     Some(TransactionStatus { transaction, inclusion: Some(inclusion) })
 }

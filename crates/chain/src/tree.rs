@@ -5,7 +5,14 @@ use std::sync::Arc;
 
 use albatross_consensus::{ChainRank, Finality, Tip};
 use albatross_ledger::{Executed, Position};
-use albatross_types::{Block, BlockId, BlockSummary, Body, Genesis, Hash, Height, Justification, Outcome, Signature};
+use albatross_types::{
+    Block, BlockId, BlockSummary, Body, Genesis, Hash, Height, Justification, Outcome, Signature, Transaction,
+};
+
+use crate::stored_body::{StoredBody, TRANSACTIONS_PER_GROUP};
+
+/// The blocks this close to the head keep their transactions in memory, since peers and the mempool ask for those.
+const HEIGHTS_IN_MEMORY: u64 = 2;
 
 /// Cloning is cheap: the nodes are shared.
 #[derive(Clone)]
@@ -14,6 +21,8 @@ pub struct BlockTree {
     head: Arc<Node>,
     /// All but the root.
     nodes: BTreeMap<Hash, Arc<Node>>,
+    /// The transactions of the nodes whose entries lack them.
+    stored_bodies: BTreeMap<Hash, Arc<StoredBody>>,
 }
 
 /// A valid block with the state after it.
@@ -42,6 +51,23 @@ pub struct Entry {
 impl Entry {
     pub fn id(&self) -> BlockId {
         BlockId { height: self.block.header.height, hash: self.hash }
+    }
+
+    /// Whether its block has its transactions. Only [`Chain::store_bodies`](crate::Chain::store_bodies) takes them out.
+    pub fn is_whole(&self) -> bool {
+        self.block.body.transactions.len() == self.transactions.len()
+    }
+
+    pub fn with_transactions(&self, transactions: Vec<Transaction>) -> Self {
+        let Block { header, body, justification } = &self.block;
+        let body = Body { transactions, evidence: body.evidence.clone(), validators: body.validators.clone() };
+        Self {
+            hash: self.hash,
+            block: Block { header: header.clone(), body, justification: justification.clone() },
+            transactions: self.transactions.clone(),
+            outcome: self.outcome.clone(),
+            regular_blocks: self.regular_blocks,
+        }
     }
 
     pub fn summary(&self) -> BlockSummary {
@@ -83,6 +109,10 @@ impl Node {
         Self { entry: Arc::new(entry), position, rank }
     }
 
+    fn with_entry(&self, entry: Arc<Entry>) -> Arc<Self> {
+        Arc::new(Self { entry, position: self.position.clone(), rank: self.rank.clone() })
+    }
+
     pub fn tip(&self) -> &Tip {
         &self.position.tip
     }
@@ -109,7 +139,7 @@ impl Prospect {
 
 impl BlockTree {
     pub fn new(root: Arc<Node>) -> Self {
-        Self { head: root.clone(), root, nodes: BTreeMap::new() }
+        Self { head: root.clone(), root, nodes: BTreeMap::new(), stored_bodies: BTreeMap::new() }
     }
 
     /// The last macro block.
@@ -167,6 +197,40 @@ impl BlockTree {
     /// For a block off the main chain, whose children go too.
     pub fn remove(&mut self, hash: &Hash) {
         self.nodes.remove(hash);
+        self.stored_bodies.remove(hash);
+    }
+
+    /// An entry of this tree with its transactions, which may have to be read from the disk.
+    pub fn whole(&self, entry: &Arc<Entry>) -> Arc<Entry> {
+        match self.stored_bodies.get(&entry.hash) {
+            Some(body) => Arc::new(entry.with_transactions(body.transactions())),
+            None => entry.clone(),
+        }
+    }
+
+    pub(crate) fn whole_node(&self, node: &Arc<Node>) -> Arc<Node> {
+        if node.entry.is_whole() { node.clone() } else { node.with_entry(self.whole(&node.entry)) }
+    }
+
+    /// One transaction of an entry that is whole, or of this tree.
+    pub(crate) fn transaction(&self, entry: &Entry, position: usize) -> Option<Transaction> {
+        let in_memory = entry.block.body.transactions.get(position).cloned();
+        in_memory.or_else(|| self.stored_bodies.get(&entry.hash)?.transaction(position))
+    }
+
+    /// Moves the transactions of older blocks to the volume. Returns whether there were any.
+    pub(crate) fn store_bodies(&mut self) -> bool {
+        let head = self.head.height();
+        let stored_before = self.stored_bodies.len();
+        for node in self.nodes.values_mut().filter(|node| node.height().0 + HEIGHTS_IN_MEMORY <= head.0) {
+            let transactions = &node.entry.block.body.transactions;
+            if transactions.len() >= TRANSACTIONS_PER_GROUP {
+                let body = StoredBody::write(node.position.state.pages().volume(), transactions);
+                self.stored_bodies.insert(node.hash(), Arc::new(body));
+                *node = node.with_entry(Arc::new(node.entry.with_transactions(Vec::new())));
+            }
+        }
+        self.stored_bodies.len() > stored_before
     }
 
     /// The blocks from just above the root up to `tip`.

@@ -7,20 +7,20 @@
 #[path = "../tests/processes/harness/mod.rs"]
 mod harness;
 
+#[path = "common/ballast.rs"]
+mod ballast;
+
 use std::fs;
 use std::path::Path;
-use std::sync::Arc;
 use std::time::Instant;
 
-use albatross_ledger::{Position, State};
-use albatross_light::Question;
-use albatross_store::{Chain, Entry, History, HistoryError, Node, Options, Output, export_snapshot};
 use albatross_testkit::Network;
-use albatross_types::{Account, Address, Amount, Canonical, Hash, Height};
+use albatross_types::Address;
 use harness::{Devnet, Joined, Ports, Running, albatross, peak_mb, run, wait_until};
 use tempfile::TempDir;
 
-const ACCOUNTS: [u64; 3] = [100_000, 300_000, 1_000_000];
+const ACCOUNTS: [u64; 2] = [5_000_000, 50_000_000];
+const SNAPSHOT_HEIGHT: u64 = 28;
 const EPOCHS: u64 = 20;
 const EPOCH_BLOCKS: u64 = 20;
 
@@ -40,7 +40,7 @@ fn state_sync(accounts: u64) {
     let folder = TempDir::new().unwrap();
     let ports = Ports::take();
     fs::write(folder.path().join("genesis.toml"), toml::to_string(&network.genesis).unwrap()).unwrap();
-    let height = write_snapshot(&network, accounts, &folder.path().join("snapshot"));
+    ballast::write_snapshot(&network, accounts, SNAPSHOT_HEIGHT, &folder.path().join("snapshot"));
     let port = |node: u16| ports.first + 20 * node;
     let start = |node: u16, peers: &[u16]| {
         let flags: String =
@@ -56,7 +56,7 @@ fn state_sync(accounts: u64) {
         let processes = [format!("store {store}"), format!("gateway --config {node}/gateway.toml")]
             .map(|command| Running::start(&mut albatross(folder.path(), &command), &log));
         let api = harness::Node { api: format!("http://127.0.0.1:{}", port(node)) };
-        api.wait_for_finality(height);
+        api.wait_for_finality(SNAPSHOT_HEIGHT);
         api.wait_until_synced();
         let synced = started.elapsed();
         // This is answered only once the archive is written.
@@ -71,29 +71,6 @@ fn state_sync(accounts: u64) {
         "{accounts:>9} accounts, {megabytes:.1} MB: synced in {synced:.1} s, archived in {archived:.1} s, \
          {memory:.0} MB at the peak"
     );
-}
-
-/// The accounts are put into the state, since nothing that a full node verifies depends on how they came about.
-fn write_snapshot(network: &Network, accounts: u64, file: &Path) -> u64 {
-    let genesis = Node::genesis(&network.genesis);
-    let mut trie = genesis.position.state.trie().clone();
-    for number in 0..accounts {
-        let address = Address(Hash::untagged(&number.to_le_bytes()).0[..20].try_into().unwrap());
-        trie.insert(State::account_key(&address), Account { balance: Amount(number), nonce: 0 }.encode());
-    }
-    let start = Position { state: State::from_trie(trie), ..genesis.position };
-    let (blocks, end) = network.grow(&start, 28);
-    let mut history = FinalBlocks(vec![genesis.entry.clone()]);
-    let mut chain = Chain::new(network.spec, Arc::new(Node::at_macro(genesis.entry, start)), Options::default());
-    blocks.into_iter().for_each(|block| chain.replay(block).unwrap());
-    while let Some(output) = chain.poll_output() {
-        if let Output::Finalize(batch) = output {
-            history.0.extend(batch.iter().map(|node| node.entry.clone()));
-        }
-    }
-    let ask = &mut |question: &Question| Ok(chain.snapshot().answer(&history, question).unwrap());
-    export_snapshot(&network.genesis, file, ask, &mut |_, _, _| ()).unwrap();
-    end.tip.header.height.0
 }
 
 /// A full node and a history node on one network, under a load that keeps the state at one size.
@@ -118,21 +95,5 @@ fn size_mb(path: &Path) -> f64 {
     match fs::read_dir(path) {
         Ok(entries) => entries.flatten().map(|entry| size_mb(&entry.path())).sum(),
         Err(_) => path.metadata().map_or(0.0, |file| file.len() as f64 / 1e6),
-    }
-}
-
-struct FinalBlocks(Vec<Arc<Entry>>);
-
-impl History for FinalBlocks {
-    fn entry(&self, height: Height) -> Result<Arc<Entry>, HistoryError> {
-        Ok(self.0[height.0 as usize].clone())
-    }
-
-    fn height_of(&self, _: &Hash) -> Result<Option<Height>, HistoryError> {
-        Ok(None)
-    }
-
-    fn locate(&self, _: &Hash) -> Result<Option<(Height, u32)>, HistoryError> {
-        Ok(None)
     }
 }

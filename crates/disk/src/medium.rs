@@ -32,6 +32,10 @@ impl FileMedium {
     pub fn open(path: &Path) -> io::Result<Self> {
         Ok(Self { path: path.into(), file: OpenOptions::new().read(true).write(true).open(path)? })
     }
+
+    pub fn open_to_read(path: &Path) -> io::Result<Self> {
+        Ok(Self { path: path.into(), file: File::open(path)? })
+    }
 }
 
 impl Medium for FileMedium {

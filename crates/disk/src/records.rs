@@ -43,6 +43,11 @@ impl RecordFile {
         Self::open_on(Box::new(FileMedium::open(path).map_err(DiskError::at(path))?), path, label)
     }
 
+    /// [`Self::open`], for a file that may be read-only and is not appended to.
+    pub fn open_to_read(path: &Path, label: &Label) -> Result<Self, DiskError> {
+        Self::open_on(Box::new(FileMedium::open_to_read(path).map_err(DiskError::at(path))?), path, label)
+    }
+
     /// [`Self::open`] on any medium. `path` only names it in errors.
     pub fn open_on(medium: Box<dyn Medium>, path: &Path, label: &Label) -> Result<Self, DiskError> {
         let file = Self { path: path.into(), len: medium.size().map_err(DiskError::at(path))?, medium };
@@ -52,14 +57,26 @@ impl RecordFile {
 
     /// All the records of a file that must be whole, the label aside. The file may be read-only.
     pub fn read_whole(path: &Path, label: &Label) -> Result<Vec<Vec<u8>>, DiskError> {
-        let bytes = std::fs::read(path).map_err(DiskError::at(path))?;
-        let found = scan(&bytes);
-        match (found.tail, found.records.split_first()) {
-            (Tail::Clean, Some(((_, first), rest))) => {
-                label.check(path, first).map(|()| rest.iter().map(|(_, record)| record.to_vec()).collect())
-            }
-            _ => Err(DiskError::Damaged { path: path.into(), offset: found.end as u64 }),
-        }
+        label.records_in(path, &std::fs::read(path).map_err(DiskError::at(path))?)
+    }
+
+    /// The records after the label, read one at a time. It ends after the first that is not sound.
+    pub fn into_records(self) -> impl Iterator<Item = Result<Vec<u8>, DiskError>> {
+        let mut next = Some(0);
+        let all = std::iter::from_fn(move || {
+            let offset = next.filter(|offset| *offset < self.len)?;
+            let record = self.read(offset);
+            next = record.as_ref().ok().map(|record| offset + (HEADER_BYTES + record.len()) as u64);
+            Some(record)
+        });
+        all.skip(1)
+    }
+
+    /// Drops all from the record at `offset` on.
+    pub fn cut_off(&mut self, offset: u64) -> Result<(), DiskError> {
+        self.medium.truncate(offset).map_err(DiskError::at(&self.path))?;
+        self.len = offset;
+        Ok(())
     }
 
     /// Visits each record from the one at `from`, the label aside, with its offset.
@@ -145,6 +162,17 @@ impl Label {
         frame(&[self.kind.as_bytes(), &[0, self.version], &self.chain_id.0].concat(), &mut bytes);
         records.iter().for_each(|record| frame(record, &mut bytes));
         bytes
+    }
+
+    /// The reverse of [`Self::with`]. `path` only names the bytes in errors.
+    pub fn records_in(&self, path: &Path, bytes: &[u8]) -> Result<Vec<Vec<u8>>, DiskError> {
+        let found = scan(bytes);
+        match (found.tail, found.records.split_first()) {
+            (Tail::Clean, Some(((_, first), rest))) => {
+                self.check(path, first).map(|()| rest.iter().map(|(_, record)| record.to_vec()).collect())
+            }
+            _ => Err(DiskError::Damaged { path: path.into(), offset: found.end as u64 }),
+        }
     }
 
     fn check(&self, path: &Path, record: &[u8]) -> Result<(), DiskError> {

@@ -46,9 +46,14 @@ impl<'a> MicroBuilder<'a> {
         transaction.encoded_len() <= self.room && (self.key_checks < MAX_KEY_CHECKS || !carries_keys(transaction))
     }
 
-    /// For transactions that are likely to be added next.
+    /// Reads the accounts of transactions that are likely to be added next, all at once.
+    pub fn load<'t>(&mut self, transactions: impl IntoIterator<Item = &'t Transaction>) {
+        self.executor.load(transactions);
+    }
+
+    /// Like [`Self::load`], but it only brings them into the system's cache of the disk.
     pub fn prefetch<'t>(&self, transactions: impl IntoIterator<Item = &'t Transaction>) {
-        self.executor.prefetch(transactions);
+        self.executor.state.prefetch(transactions.into_iter().flat_map(|each| each.unsigned.addresses()));
     }
 
     /// Adds a transaction whose signature holds and for which there is room, and says whether it failed.

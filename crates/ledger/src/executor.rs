@@ -1,4 +1,8 @@
-//! Runs the contents of one block, in order, on a private copy of its parent's state.
+//! Runs the contents of one block on a private copy of its parent's state, in three steps.
+//!
+//! 1. **Load** the accounts that its transactions name, all at once and on all cores.
+//! 2. **Apply** the transactions in order, to a draft in memory. Anything else that they need is read as they go.
+//! 3. **Commit** the draft's changes to the trie, again on all cores.
 
 use albatross_consensus::{ChainSpec, Tip};
 use albatross_types::{
@@ -60,8 +64,8 @@ impl<'a> Executor<'a> {
     }
 
     /// For transactions that are likely to be applied next.
-    pub fn prefetch<'t>(&self, transactions: impl IntoIterator<Item = &'t Transaction>) {
-        self.state.prefetch(transactions.into_iter().flat_map(|transaction| transaction.unsigned.addresses()));
+    pub fn load<'t>(&mut self, transactions: impl IntoIterator<Item = &'t Transaction>) {
+        self.state.load(transactions.into_iter().flat_map(|transaction| transaction.unsigned.addresses()).collect());
     }
 
     /// Takes the nonce and the fee, then tries the operation. An error leaves the state as it was.
@@ -72,10 +76,10 @@ impl<'a> Executor<'a> {
         Ok(failure)
     }
 
-    /// Moves the block's fees into the open batch's pot.
+    /// Moves the block's fees into the open batch's pot, and commits.
     pub fn finish(mut self) -> (State, Vec<Event>) {
         self.collect_fees(self.fees);
-        (self.state.with_recorded_changes(self.recorded_changes), self.events)
+        (self.state.committed(self.recorded_changes), self.events)
     }
 
     fn charge_and_operate(&mut self, unsigned: &UnsignedTransaction) -> Result<Option<Failure>, TransactionError> {
@@ -93,19 +97,21 @@ impl<'a> Executor<'a> {
         let charged = Account { balance, nonce: nonce + 1 };
         self.fees = self.fees.saturating_add(unsigned.fee);
 
-        // A transfer is too common to pay for a second write, or for a copy to fall back on.
+        // A transfer is too common to pay for a second write, or for a way to undo it.
         if let Operation::Transfer { to, amount } = unsigned.operation {
             let paid = debited(charged, amount);
             self.state.put_account(key, paid.as_ref().unwrap_or(&charged));
             return Ok(paid.map(|_| self.state.credit(&to, amount)).err());
         }
         self.state.put_account(key, &charged);
-        let state_before = self.state.clone();
+        self.state.draft().begin_operation();
         let changes_before = self.recorded_changes.len();
         let failure = self.operate(sender, unsigned).err();
         if failure.is_some() {
-            self.state = state_before;
+            self.state.draft().undo_operation();
             self.recorded_changes.truncate(changes_before);
+        } else {
+            self.state.draft().keep_operation();
         }
         Ok(failure)
     }

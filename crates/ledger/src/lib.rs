@@ -8,6 +8,7 @@ mod admission;
 mod builder;
 mod changes;
 mod contracts;
+mod draft;
 mod epoch;
 mod executor;
 mod position;

@@ -61,6 +61,7 @@ impl Position {
         if genesis.params.is_snapshot(Height(0)) {
             state.take_snapshot(&genesis.params, Height(0), &tip.validators);
         }
+        let state = state.committed(Vec::new());
         tip.header.state_root = state.root();
         Self { tip, state }
     }
@@ -77,7 +78,7 @@ impl Position {
             HeaderKind::Skip => {
                 let slot = self.tip.micro_owner();
                 let penalty = Event::Penalty { validator: self.tip.validators.owner(slot).address, slot };
-                (self.state.clone().with_recorded_changes(Vec::new()), vec![penalty])
+                (self.state.clone().committed(Vec::new()), vec![penalty])
             }
             HeaderKind::Micro { .. } => {
                 let key_checks = body.transactions.iter().filter(|transaction| carries_keys(transaction)).count();
@@ -85,10 +86,8 @@ impl Position {
                 let mut executor = Executor::new(spec, self, header.timestamp);
                 // Proofs go first, so that an offender cannot withdraw in the block that jails it.
                 body.evidence.iter().try_for_each(|evidence| executor.punish(evidence))?;
+                executor.load(&body.transactions);
                 for (position, transaction) in body.transactions.iter().enumerate() {
-                    if position.is_multiple_of(State::PREFETCHED) {
-                        executor.prefetch(body.transactions[position..].iter().take(State::PREFETCHED));
-                    }
                     let failure =
                         executor.apply(transaction).map_err(|error| InvalidBlock::Transaction { position, error })?;
                     failures.extend(failure.map(|failure| (position as u32, failure)));

@@ -1,21 +1,27 @@
 //! The typed contents of the trie.
 
-use std::sync::Arc;
+use std::collections::BTreeMap;
+use std::sync::{Arc, OnceLock};
 
 use albatross_consensus::Candidate;
 use albatross_crypto::Domain;
-use albatross_trie::{Key, Trie};
+use albatross_trie::{Key, PagedTrie, Span, Trie, Volume};
 use albatross_types::{
     Account, Address, Amount, BalanceChange, Canonical, Contract, Failure, Hash, Staker, Supply, Validator,
 };
 use borsh::BorshSerialize;
 
+use crate::draft::Draft;
 use crate::rewards::Pots;
 
 /// Everything that a header's state root commits to. Cloning is cheap.
 #[derive(Clone, Default)]
 pub struct State {
-    trie: Trie,
+    pages: PagedTrie,
+    /// It is empty in every state that leaves this crate.
+    draft: Draft,
+    /// Only [`Self::trie`] fills it.
+    plain_copy: Arc<OnceLock<Trie>>,
     /// The root does not cover these.
     recorded_changes: Arc<[BalanceChange]>,
 }
@@ -41,10 +47,16 @@ pub(crate) enum Table {
 
 impl State {
     /// How many transactions are worth a [`Self::prefetch`] together.
-    pub const PREFETCHED: usize = 32;
+    pub const PREFETCHED: usize = 4_096;
 
+    /// A state that stays in memory.
     pub fn from_trie(trie: Trie) -> Self {
-        Self { trie, recorded_changes: Arc::default() }
+        let entries = trie.entries().map(|(key, value)| (*key, value));
+        Self::from_pages(PagedTrie::from_sorted(&Volume::in_memory(), entries))
+    }
+
+    pub fn from_pages(pages: PagedTrie) -> Self {
+        Self { pages, draft: Draft::default(), plain_copy: Arc::default(), recorded_changes: Arc::default() }
     }
 
     /// What the block that led to this state did to balances, apart from its fees and transfers.
@@ -52,8 +64,14 @@ impl State {
         &self.recorded_changes
     }
 
-    pub(crate) fn with_recorded_changes(self, changes: Vec<BalanceChange>) -> Self {
-        Self { recorded_changes: changes.into(), ..self }
+    /// Hashes the draft's changes into the trie.
+    pub(crate) fn committed(self, recorded_changes: Vec<BalanceChange>) -> Self {
+        let pages = self.pages.with_changes(self.draft.into_changes());
+        Self { recorded_changes: recorded_changes.into(), ..Self::from_pages(pages) }
+    }
+
+    pub(crate) fn draft(&mut self) -> &mut Draft {
+        &mut self.draft
     }
 
     /// Where the trie has an [`Account`], for asking a node for its proof.
@@ -66,12 +84,22 @@ impl State {
         key(Table::Validators, address)
     }
 
+    /// Its entries, proofs and chunks.
+    pub fn pages(&self) -> &PagedTrie {
+        &self.pages
+    }
+
+    /// A copy of the whole state in memory, made at the first call. [`Self::pages`] answers the same without one.
     pub fn trie(&self) -> &Trie {
-        &self.trie
+        self.plain_copy.get_or_init(|| {
+            let mut trie = Trie::default();
+            self.pages.entries(Span::ALL).for_each(|(key, value)| trie.insert(key, value));
+            trie
+        })
     }
 
     pub fn root(&self) -> Hash {
-        self.trie.root()
+        self.pages.root()
     }
 
     /// An address that was never used has an empty account.
@@ -79,9 +107,25 @@ impl State {
         self.account_at(&Self::account_key(address))
     }
 
-    /// Makes it quick to read or change these accounts next.
+    /// The account of each address. Reading many together is quicker, above all from a disk.
+    pub fn accounts(&self, addresses: impl IntoIterator<Item = Address>) -> Vec<Account> {
+        let keys: Vec<Key> = addresses.into_iter().map(|address| Self::account_key(&address)).collect();
+        self.pages.get_many(&keys).into_iter().map(|value| value.as_deref().map(decode).unwrap_or_default()).collect()
+    }
+
+    /// Brings these accounts into the system's cache of the disk.
     pub fn prefetch(&self, addresses: impl IntoIterator<Item = Address>) {
-        self.trie.prefetch(&addresses.into_iter().map(|address| Self::account_key(&address)).collect::<Vec<_>>());
+        self.accounts(addresses);
+    }
+
+    /// Reads these accounts into the draft, all at once.
+    pub(crate) fn load(&mut self, mut addresses: Vec<Address>) {
+        addresses.sort_unstable();
+        addresses.dedup();
+        let keys = addresses.iter().map(Self::account_key).filter(|key| self.draft.get(key).is_none());
+        let keys: Vec<Key> = keys.collect();
+        let values = self.pages.get_many(&keys);
+        self.draft.add_loaded(keys, values);
     }
 
     pub fn validator(&self, address: &Address) -> Option<Validator> {
@@ -144,11 +188,11 @@ impl State {
 
     /// With [`Self::put_account`], it spares a change the second hashing of the address.
     pub(crate) fn account_at(&self, key: &Key) -> Account {
-        self.trie.get(key).map(decode).unwrap_or_default()
+        self.get_at(key).unwrap_or_default()
     }
 
     pub(crate) fn put_account(&mut self, key: Key, account: &Account) {
-        self.trie.insert(key, account.encode());
+        self.draft.set(key, Some(encode(account)));
     }
 
     pub(crate) fn debit(&mut self, address: &Address, amount: Amount) -> Result<(), Failure> {
@@ -172,19 +216,31 @@ impl State {
     }
 
     pub(crate) fn get<T: Canonical>(&self, table: Table, id: &impl BorshSerialize) -> Option<T> {
-        self.trie.get(&key(table, id)).map(decode)
+        self.get_at(&key(table, id))
     }
 
     pub(crate) fn put(&mut self, table: Table, id: &impl BorshSerialize, value: &impl Canonical) {
-        self.trie.insert(key(table, id), value.encode());
+        self.draft.set(key(table, id), Some(encode(value)));
     }
 
     pub(crate) fn remove(&mut self, table: Table, id: &impl BorshSerialize) {
-        self.trie.remove(&key(table, id));
+        self.draft.set(key(table, id), None);
     }
 
+    fn get_at<T: Canonical>(&self, key: &Key) -> Option<T> {
+        match self.draft.get(key) {
+            Some(drafted) => drafted.map(decode),
+            None => self.pages.get(key).as_deref().map(decode),
+        }
+    }
+
+    /// What the draft has changed comes last, and the rest in order of key.
     fn all<T: Canonical>(&self, table: Table) -> impl Iterator<Item = T> {
-        self.trie.entries_under(table as u8).map(|(_, value)| decode(value))
+        let span = Span::under(table as u8);
+        let drafted: BTreeMap<_, _> = self.draft.changes().filter(|(key, _)| span.holds(key)).collect();
+        let changed: Vec<T> = drafted.values().flatten().map(|value| decode(value)).collect();
+        let unchanged = self.pages.entries(span).filter(move |(key, _)| !drafted.contains_key(key));
+        unchanged.map(|(_, value)| decode(&value)).chain(changed)
     }
 }
 
@@ -197,6 +253,13 @@ fn key(table: Table, id: &impl BorshSerialize) -> Key {
     let mut key = Domain::StateKey.hash(id).0;
     key[0] = table as u8;
     key
+}
+
+/// It takes no more memory than it needs, since a block holds tens of thousands.
+fn encode(value: &impl Canonical) -> Vec<u8> {
+    let mut bytes = Vec::with_capacity(value.encoded_len());
+    value.serialize(&mut bytes).expect("encoding into memory cannot fail");
+    bytes
 }
 
 fn decode<T: Canonical>(value: &[u8]) -> T {

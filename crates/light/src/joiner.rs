@@ -1,7 +1,7 @@
 //! Downloading the state after one macro block, in proved chunks and in any order.
 
 use albatross_ledger::State;
-use albatross_trie::{Chunk, Span, Trie};
+use albatross_trie::{Builder, Chunk, PagedTrie, Section, Span, Volume};
 use albatross_types::{Block, Hash, MountainRange};
 use borsh::{BorshDeserialize, BorshSerialize};
 
@@ -19,17 +19,29 @@ pub struct Anchor {
 
 pub struct Joiner {
     anchor: Anchor,
-    /// What is left to fetch. Each keeps its last key.
-    lanes: Vec<Span>,
-    trie: Trie,
+    volume: Volume,
+    lanes: Vec<Lane>,
+    /// What the finished lanes have built.
+    sections: Vec<Section>,
+}
+
+struct Lane {
+    /// What is left to fetch. It keeps its last key.
+    span: Span,
+    builder: Builder,
 }
 
 impl Joiner {
     /// [`Self::progress`] when all is there.
     pub const TOTAL: u64 = 1 << 16;
 
-    /// The caller has verified the block.
+    /// The caller has verified the block. The state is built in memory.
     pub fn new(anchor: Anchor) -> Result<Self, Fault> {
+        Self::on(&Volume::in_memory(), anchor)
+    }
+
+    /// Like [`Self::new`], but each part of the state goes to `volume` as it comes.
+    pub fn on(volume: &Volume, anchor: Anchor) -> Result<Self, Fault> {
         if anchor.block.header.macro_fields().map(|fields| fields.history_root) != Some(anchor.history.root()) {
             return Err(Fault(format!("its history does not match block {}", anchor.block.header.height)));
         }
@@ -37,8 +49,13 @@ impl Joiner {
         let mut bounds: Vec<_> =
             (0..ACCOUNT_LANES).map(|lane| key([0, lane * (u8::MAX / ACCOUNT_LANES + 1)])).collect();
         bounds.extend([key([1, 0]), Span::ALL.last]);
-        let lanes = bounds.windows(2).map(|pair| Span { first: pair[0], last: pair[1] }).collect();
-        Ok(Self { anchor, lanes, trie: Trie::default() })
+        let lane = |pair: &[[u8; 32]]| {
+            let span = Span { first: pair[0], last: pair[1] };
+            // A lane's last key is the next one's first, and is built there.
+            let end = Some(span.last).filter(|last| *last != Span::ALL.last);
+            Lane { span, builder: Builder::new(volume, span.first, end) }
+        };
+        Ok(Self { anchor, volume: volume.clone(), lanes: bounds.windows(2).map(lane).collect(), sections: Vec::new() })
     }
 
     pub fn anchor(&self) -> &Anchor {
@@ -51,26 +68,32 @@ impl Joiner {
 
     /// What can be asked now, of different nodes if there are several. None once the state is whole.
     pub fn questions(&self) -> impl Iterator<Item = Question> + '_ {
-        self.lanes.iter().map(|span| Question::State { root: self.root(), span: *span })
+        self.lanes.iter().map(|lane| Question::State { root: self.root(), span: lane.span })
     }
 
     /// Returns whether it was still wanted.
     pub fn add(&mut self, span: &Span, chunk: Chunk) -> Result<bool, Fault> {
         let rest = chunk.verify(&self.root(), span).map_err(|error| Fault(error.to_string()))?;
-        let Some(lane) = self.lanes.iter().position(|lane| lane == span) else { return Ok(false) };
-        self.lanes.splice(lane..=lane, rest);
-        chunk.into_entries().for_each(|(key, value)| self.trie.insert(key, value));
+        let Some(at) = self.lanes.iter().position(|lane| lane.span == *span) else { return Ok(false) };
+        let lane = &mut self.lanes[at];
+        chunk.into_entries().for_each(|(key, value)| lane.builder.push(&key, &value));
+        match rest {
+            Some(rest) => lane.span = rest,
+            None => self.sections.push(self.lanes.remove(at).builder.finish()),
+        }
         Ok(true)
     }
 
     /// The share of the accounts' keys that is covered. Keys are hashes, so it is the share of the accounts too.
     pub fn progress(&self) -> u64 {
         let place = |key: &[u8; 32]| u64::from(u32::from_be_bytes([0, key[0], key[1], key[2]])).min(Self::TOTAL);
-        Self::TOTAL - self.lanes.iter().map(|lane| place(&lane.last) - place(&lane.first)).sum::<u64>()
+        Self::TOTAL - self.lanes.iter().map(|lane| place(&lane.span.last) - place(&lane.span.first)).sum::<u64>()
     }
 
     /// The state, once it is whole.
     pub fn state(&self) -> Option<State> {
-        (self.lanes.is_empty() && self.trie.root() == self.root()).then(|| State::from_trie(self.trie.clone()))
+        let sections = self.lanes.is_empty().then(|| self.sections.clone())?;
+        let pages = PagedTrie::from_sections(&self.volume, sections)?;
+        (pages.root() == self.root()).then(|| State::from_pages(pages))
     }
 }

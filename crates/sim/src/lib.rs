@@ -16,6 +16,7 @@ mod report;
 mod rng;
 mod scenario;
 mod services;
+mod storage_trial;
 mod workload;
 mod world;
 
@@ -27,3 +28,4 @@ pub use network::Topic;
 pub use node::Service;
 pub use report::{Counts, Property, Report, Summary, Violation, run_seeds, running_seed};
 pub use scenario::Scenario;
+pub use storage_trial::{StorageReport, StorageTrial};

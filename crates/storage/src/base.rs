@@ -10,6 +10,7 @@ use std::sync::Arc;
 use albatross_chain::{Entry, Node, StartPoint};
 use albatross_disk::{DiskError, Label, rename};
 use albatross_ledger::{Position, State};
+use albatross_trie::Volume;
 use albatross_types::{ChainId, Height, Outcome};
 use borsh::{BorshDeserialize, BorshSerialize};
 
@@ -72,14 +73,14 @@ impl Bases {
         (&self.current, self.label)
     }
 
-    /// The state of the current base, checked against its root.
-    pub fn state(&self, base: &Base) -> Result<State, DiskError> {
-        state_file::read_state(&self.current, &self.label, base.start_point.tip.header.state_root)
+    /// The state of the current base, built on `volume` and checked against its root.
+    pub fn state(&self, base: &Base, volume: &Volume) -> Result<State, DiskError> {
+        state_file::read_state(&self.current, &self.label, base.start_point.tip.header.state_root, volume)
     }
 
     pub fn write_candidate(&self, base: &Base, state: &State) -> Result<(), DiskError> {
         let draft = self.candidates.join("draft");
-        state_file::write(&draft, &self.candidate(base.height().0), &self.label, base, state, || ())
+        state_file::write(&draft, &self.candidate(base.height().0), &self.label, base, state)
     }
 
     /// Makes the newest candidate up to `height` the base, if it is newer than the base at `current`.

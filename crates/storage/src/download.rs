@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use albatross_chain::StartPoint;
-use albatross_disk::{DiskError, Label, RecordFile, Tail};
+use albatross_disk::{DiskError, Label, RecordFile};
 use albatross_types::{BlockId, Canonical, ChainId};
 
 /// Whose state it is, and the trusted election that the store had when it began.
@@ -22,18 +22,19 @@ impl Download {
         Self { path: data_dir.join("download"), label, file: None }
     }
 
-    /// What an earlier run left, if that can be read.
-    pub fn recover(&mut self) -> Option<(Origin, Vec<Vec<u8>>)> {
-        let mut file = RecordFile::open(&self.path, &self.label).ok()?;
-        let mut records = Vec::new();
-        let keep = |_, record: &[u8]| {
-            records.push(record.to_vec());
-            Ok::<_, DiskError>(())
-        };
-        file.recover(0, Tail::Garbled, keep).ok()?;
-        let origin = Origin::decode(records.first()?).ok()?;
+    /// What an earlier run left, if that can be read. The chunks are read one at a time.
+    pub fn recover(&mut self) -> Option<(Origin, impl Iterator<Item = Vec<u8>> + use<>)> {
+        let open = || RecordFile::open(&self.path, &self.label).ok();
+        let mut file = open()?;
+        match open()?.into_records().find_map(Result::err) {
+            None => {}
+            Some(DiskError::Damaged { offset, .. }) => file.cut_off(offset).ok()?,
+            Some(_) => return None,
+        }
+        let mut records = open()?.into_records().map_while(Result::ok);
+        let origin = Origin::decode(&records.next()?).ok()?;
         self.file = Some(file);
-        Some((origin, records.split_off(1)))
+        Some((origin, records))
     }
 
     pub fn begin(&mut self, origin: &Origin) -> Result<(), DiskError> {

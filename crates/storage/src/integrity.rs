@@ -6,12 +6,15 @@ use std::sync::Arc;
 use albatross_chain::{Chain, History, HistoryError, Node, Options, Output, check_blocks};
 use albatross_consensus::ChainSpec;
 use albatross_disk::{DiskError, FolderLock};
+use albatross_ledger::{Position, State};
 use albatross_light::Follower;
 use albatross_types::{Block, BlockId, Epoch, Genesis, Hash, Height};
 
 use crate::archive::{Archive, Sources};
 use crate::base::Base;
 use crate::progress::Report;
+use crate::state_disk::FileDisk;
+use crate::state_store::StateDisk;
 
 /// What a sound folder holds.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -37,10 +40,16 @@ pub fn check_folder(data_dir: &Path, genesis: &Genesis, report: Report) -> Resul
     let sources = Sources::open(data_dir, spec, &start, None)?;
     let base = sources.bases.current()?;
     let mut notes = Vec::new();
-    let archive = Archive::restore(&data_dir.join("archive"), &sources, base.as_ref())
-        .map(|(archive, ..)| archive)
+    let archive = sound_archive(&data_dir.join("archive"), &sources, base.as_ref())
         .inspect_err(|error| notes.push(format!("the archive will be rebuilt: {error}")));
-    let root = base.as_ref().map_or(Ok(start), |base| sources.bases.state(base).map(|state| base.node(state)))?;
+    let volume = FileDisk::scratch(data_dir)?;
+    let root = match &base {
+        Some(base) => base.node(sources.bases.state(base, &volume)?),
+        None => {
+            let state = State::from_pages(start.position.state.pages().moved_to(&volume));
+            Node::at_macro(start.entry, Position { tip: start.position.tip, state })
+        }
+    };
 
     let oldest = root.height();
     let (total, bytes_before) = sources.log.ruler()?;
@@ -52,6 +61,7 @@ pub fn check_folder(data_dir: &Path, genesis: &Genesis, report: Report) -> Resul
         blocks += 1;
         transactions += block.body.transactions.len() as u64;
         verify(&spec, &mut chain, block).map_err(|reason| sources.log.error_at(place, reason))?;
+        volume.check_writes().map_err(DiskError::at(data_dir))?;
         while let Some(output) = chain.poll_output() {
             let (Output::Finalize(batch), Ok(archive)) = (output, &archive) else { continue };
             if let Some(node) = batch
@@ -69,6 +79,17 @@ pub fn check_folder(data_dir: &Path, genesis: &Genesis, report: Report) -> Resul
     let finalized = last.entry.id();
     let state_root = last.position.state.root();
     Ok(Findings { oldest, finalized, state_root, blocks, transactions, elections, notes })
+}
+
+/// A start reads no page of the state, so one with a damaged page is discarded here for the start to rebuild.
+fn sound_archive(path: &Path, sources: &Sources, base: Option<&Base>) -> Result<Archive, HistoryError> {
+    let (archive, root, _) = Archive::restore(path, sources, base)?;
+    if let Err(damage) = root.position.state.pages().check_pages() {
+        let disk = archive.state_disk();
+        disk.discard().map_err(DiskError::at(path))?;
+        return Err(DiskError::content(&disk.pages_path(), damage).into());
+    }
+    Ok(archive)
 }
 
 fn verify(spec: &ChainSpec, chain: &mut Chain, block: Block) -> Result<(), String> {

@@ -13,8 +13,11 @@ mod log;
 mod numbered_files;
 mod progress;
 mod snapshot_file;
+mod state_disk;
 mod state_file;
+mod state_store;
 mod storage;
+mod workers;
 
 pub use archive::{Archive, FinalBatch};
 pub use base::Base;
@@ -24,4 +27,6 @@ pub use integrity::{Findings, check_folder};
 pub use log::Place;
 pub use progress::Report;
 pub use snapshot_file::{export_snapshot, import_snapshot};
+pub use state_disk::FileDisk;
+pub use state_store::{StateDisk, StateStore};
 pub use storage::Storage;

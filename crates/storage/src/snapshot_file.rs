@@ -1,13 +1,15 @@
 //! A snapshot: all that a full node would fetch, in one file. Both ends verify it from genesis.
 
+use std::io;
 use std::path::Path;
+use std::sync::Arc;
 
 use albatross_chain::{MacroChain, StartPoint};
 use albatross_consensus::ChainSpec;
 use albatross_disk::{DiskError, FolderLock, Label, RecordFile, rename};
 use albatross_ledger::Position;
 use albatross_light::{Answer, Fault, Joiner, Query, Question, Reply};
-use albatross_trie::{Chunk, Span};
+use albatross_trie::{Backing, Chunk, Damage, Sizes, Span, Volume};
 use albatross_types::{Block, BlockId, Canonical, ChainId, Genesis, MountainRange, Version};
 use borsh::{BorshDeserialize, BorshSerialize};
 
@@ -15,8 +17,10 @@ use crate::base::{Base, Bases};
 use crate::elections::Elections;
 use crate::log::Place;
 use crate::progress::Report;
+use crate::state_disk::FileDisk;
+use crate::state_file::check_room;
 
-/// A file is read whole.
+/// That is about 150 million accounts.
 const MAX_BYTES: u64 = 8 << 30;
 
 /// One record: the macro blocks come first, then one history, then the chunks.
@@ -31,6 +35,25 @@ struct Reader {
     spec: ChainSpec,
     macro_chain: MacroChain,
     download: Option<(Joiner, StartPoint)>,
+    /// Where the state is built.
+    volume: Volume,
+}
+
+/// An export only verifies the state, so what is built of it need not be kept.
+struct Nowhere;
+
+impl Backing for Nowhere {
+    fn read_at(&self, _: &mut [u8], _: u64) -> io::Result<()> {
+        Err(io::ErrorKind::Unsupported.into())
+    }
+
+    fn write_at(&self, _: &[u8], _: u64) -> io::Result<()> {
+        Ok(())
+    }
+
+    fn give_up(&self, damage: &Damage) -> ! {
+        unreachable!("an export reads no state back: {damage}")
+    }
 }
 
 /// Writes the state after a node's last macro block, and returns that block. `ask` puts a question to the node.
@@ -43,7 +66,7 @@ pub fn export_snapshot(
     if file.exists() {
         return Err(DiskError::Exists(file.into()));
     }
-    let mut reader = Reader::new(genesis);
+    let mut reader = Reader::new(genesis, Volume::on(Arc::new(Nowhere), Sizes::default()));
     let draft = file.with_added_extension("partial");
     let _ = std::fs::remove_file(&draft);
     let mut records = RecordFile::create(&draft, &label(reader.spec.id), &[])?;
@@ -69,27 +92,31 @@ pub fn import_snapshot(
     report: Report,
 ) -> Result<BlockId, DiskError> {
     let _lock = FolderLock::acquire(data_dir)?;
-    let mut reader = Reader::new(genesis);
     if ["blocks", "base"].iter().any(|name| data_dir.join(name).exists()) {
         return Err(DiskError::content(data_dir, "it holds a chain already; import into an empty folder"));
     } else if file.metadata().map_err(DiskError::at(file))?.len() > MAX_BYTES {
         return Err(DiskError::content(file, format!("it is over the limit of {MAX_BYTES} bytes")));
     }
-    let records = RecordFile::read_whole(file, &label(reader.spec.id)).map_err(|error| match error {
+    let mut reader = Reader::new(genesis, FileDisk::scratch(data_dir)?);
+    let records = RecordFile::open_to_read(file, &label(reader.spec.id)).map_err(|error| match error {
         DiskError::Damaged { offset: 0, .. } => {
             DiskError::content(file, "it is not a file that `snapshot export` wrote")
         }
         error => error,
     })?;
-    let total = records.len() as u64;
+    let total = records.size();
+    let mut done = 0;
     let mut elections = Vec::new();
-    for (done, record) in (0..).zip(records) {
+    for record in records.into_records() {
         report("verifying", done, total);
+        let record = record?;
+        done += record.len() as u64;
         let piece = Piece::decode(&record).map_err(|error| DiskError::content(file, error))?;
         if let Piece::Macro(block) = &piece {
             elections.extend(block.body.validators.is_some().then(|| block.clone()));
         }
         reader.take(piece).map_err(|fault| DiskError::content(file, fault))?;
+        check_room(file, &reader.volume)?;
     }
     let whole = reader.download.and_then(|(joiner, start_point)| Some((joiner.state()?, start_point)));
     let (state, start_point) =
@@ -104,11 +131,12 @@ pub fn import_snapshot(
 }
 
 impl Reader {
-    fn new(genesis: &Genesis) -> Self {
+    fn new(genesis: &Genesis, volume: Volume) -> Self {
         Self {
             spec: ChainSpec::of(genesis),
             macro_chain: MacroChain::at(&Position::genesis(genesis).tip, None),
             download: None,
+            volume,
         }
     }
 
@@ -141,7 +169,7 @@ impl Reader {
             (Piece::History(history), None) => {
                 let start_point =
                     self.macro_chain.start_point(history).ok_or_else(|| Fault("it has no macro block".into()))?;
-                self.download = Some((Joiner::new(start_point.anchor.clone())?, start_point));
+                self.download = Some((Joiner::on(&self.volume, start_point.anchor.clone())?, start_point));
                 true
             }
             (Piece::Chunk(span, chunk), Some((joiner, _))) => joiner.add(&span, chunk)?,

@@ -7,17 +7,22 @@ use std::sync::Arc;
 use albatross_chain::{Chain, Node, Options, Output};
 use albatross_consensus::ChainSpec;
 use albatross_disk::{DiskError, FolderLock};
+use albatross_trie::Volume;
 use albatross_types::{Genesis, Hash};
 
 use crate::archive::{Archive, FinalBatch, Sources};
 use crate::base::Bases;
 use crate::elections::Elections;
 use crate::log::{BlockLog, LogFolder, Place};
+use crate::state_disk::FileDisk;
+use crate::state_store::StateDisk;
 
 pub struct Storage {
     log: BlockLog,
     open_batch: OpenBatch,
     prunes: bool,
+    state_disk: Arc<FileDisk>,
+    volume: Volume,
     _lock: FolderLock,
 }
 
@@ -30,13 +35,16 @@ struct OpenBatch {
 impl Storage {
     /// Restores the chain as it was when its last block was synced.
     pub fn open(data_dir: &Path, genesis: &Genesis, options: Options) -> Result<(Self, Archive, Chain), DiskError> {
-        Self::restore(data_dir, genesis, options).map_err(|error| match error {
-            DiskError::Damaged { path, offset } => {
-                let advice = "move the data folder away and the node will fetch the chain from its peers";
-                DiskError::content(&path, format!("it is damaged at byte {offset}; {advice}"))
-            }
-            other => other,
-        })
+        Self::restore(data_dir, genesis, options, |_| ()).map_err(with_advice)
+    }
+
+    /// [`Self::open`], with [`Chain::store_bodies`] after each block, so that a replay needs no more memory than a run.
+    pub fn open_storing_bodies(
+        data_dir: &Path,
+        genesis: &Genesis,
+        options: Options,
+    ) -> Result<(Self, Archive, Chain), DiskError> {
+        Self::restore(data_dir, genesis, options, Chain::store_bodies).map_err(with_advice)
     }
 
     /// Not durable until [`Self::sync`].
@@ -45,8 +53,10 @@ impl Storage {
         Ok(())
     }
 
+    /// It also fails if the state could not be written, since that stays in memory for as long as the store goes on.
     pub fn sync(&mut self) -> Result<(), DiskError> {
-        self.log.sync()
+        self.log.sync()?;
+        self.volume.check_writes().map_err(|error| DiskError::at(&self.state_disk.pages_path())(error))
     }
 
     /// Syncs the log, so that the archive is never ahead of it, and returns the batch for the archive.
@@ -70,7 +80,12 @@ impl Storage {
         &self.open_batch.elections
     }
 
-    fn restore(data_dir: &Path, genesis: &Genesis, options: Options) -> Result<(Self, Archive, Chain), DiskError> {
+    fn restore(
+        data_dir: &Path,
+        genesis: &Genesis,
+        options: Options,
+        after_block: fn(&mut Chain),
+    ) -> Result<(Self, Archive, Chain), DiskError> {
         let lock = FolderLock::acquire(data_dir)?;
         let genesis_node = Node::genesis(genesis);
         let sources = Sources::open(data_dir, ChainSpec::of(genesis), &genesis_node, options.keep_epochs)?;
@@ -86,6 +101,7 @@ impl Storage {
             folder.prune(base.place)?;
         }
         let (mut archive, root, place) = Archive::open(&data_dir.join("archive"), sources, genesis_node)?;
+        let volume = root.position.state.pages().volume().clone();
         let mut chain = Chain::new(spec, root, options);
         let mut open_batch = OpenBatch { places: HashMap::new(), elections };
         let mut transactions = 0;
@@ -93,6 +109,7 @@ impl Storage {
             transactions += block.body.transactions.len();
             open_batch.places.insert(block.header.hash(), place);
             chain.replay(block).map_err(|reason| folder.error_at(place, reason))?;
+            after_block(&mut chain);
             std::iter::from_fn(|| chain.poll_output()).try_for_each(|output| match output {
                 Output::Finalize(blocks) => open_batch.close(&blocks)?.map_or(Ok(()), |batch| archive.store(&batch)),
                 _ => Ok(()),
@@ -108,8 +125,22 @@ impl Storage {
                 format!("its block {} is {}, not the trusted one; {advice}", trusted.height, ours.header.hash());
             return Err(DiskError::content(data_dir, reason));
         }
-        Ok((Self { log, open_batch, prunes: options.keep_epochs.is_some(), _lock: lock }, archive, chain))
+        let prunes = options.keep_epochs.is_some();
+        let state_disk = archive.state_disk().clone();
+        Ok((Self { log, open_batch, prunes, state_disk, volume, _lock: lock }, archive, chain))
     }
+}
+
+impl Drop for Storage {
+    fn drop(&mut self) {
+        self.state_disk.close();
+    }
+}
+
+fn with_advice(error: DiskError) -> DiskError {
+    let DiskError::Damaged { path, offset } = error else { return error };
+    let advice = "move the data folder away and the node will fetch the chain from its peers";
+    DiskError::content(&path, format!("it is damaged at byte {offset}; {advice}"))
 }
 
 impl Sources {

@@ -123,6 +123,22 @@ impl Part {
 
 impl Span {
     pub const ALL: Self = Self { first: [0; 32], last: [0xff; 32] };
+
+    /// The keys that start with `first_byte`.
+    pub fn under(first_byte: u8) -> Self {
+        let mut span = Self::ALL;
+        span.first[0] = first_byte;
+        span.last[0] = first_byte;
+        span
+    }
+
+    pub fn holds(&self, key: &Key) -> bool {
+        (self.first..=self.last).contains(key)
+    }
+
+    pub(crate) fn overlaps(&self, other: &Self) -> bool {
+        self.first <= other.last && other.first <= self.last
+    }
 }
 
 fn nth(mut node: Subtree<'_>, mut index: u64) -> (&Key, &[u8]) {

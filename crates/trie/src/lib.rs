@@ -1,17 +1,22 @@
-//! A Merkle-Radix trie of radix two, with copy-on-write nodes.
+//! A Merkle-Radix trie of radix two. The root depends on the entries alone, never on the order of changes.
 //!
-//! A clone shares all its nodes, so each block's state is an overlay on its parent's and a revert is a
-//! drop. The root depends on the entries alone, never on the order of changes. Hashes are computed
-//! when the root is asked for, once for each changed node.
+//! It comes in two forms, which give the same roots, proofs and chunks:
+//!
+//! - [`Trie`] is the plain one. It lies wholly in memory, and the tests hold the other form to it.
+//! - [`PagedTrie`] is the one that a chain runs on. Its entries lie in pages on a [`Volume`].
+//!
+//! In both, a clone shares everything, so each block keeps its own state and a revert is a drop.
 
 mod chunk;
 mod node;
+mod paged;
 mod proof;
 mod run;
 mod subtree;
 mod trie;
 
 pub use chunk::{Chunk, ChunkError, Part, Span};
+pub use paged::{Backing, Builder, Change, Damage, Kept, Manifest, PagedTrie, Section, Sizes, Volume, Work};
 pub use proof::{Proof, ProofError};
 pub use trie::Trie;
 

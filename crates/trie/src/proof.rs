@@ -22,19 +22,24 @@ pub struct ProofError(pub Hash);
 
 impl Trie {
     pub fn prove(&self, key: &Key) -> Proof {
-        let mut steps = Vec::new();
-        let mut next = self.root.as_deref().map(Subtree::Node);
-        while let Some(node) = next {
-            match node.shape() {
-                Shape::Leaf { key, value } => return Proof { steps, leaf: Some((*key, value.to_vec())) },
-                Shape::Branch { bit, children } => {
-                    let side = side(key, bit);
-                    steps.push((bit, children[1 - side].hash()));
-                    next = Some(children[side]);
-                }
+        match self.root.as_deref() {
+            Some(root) => prove_under(Subtree::Node(root), key, Vec::new()),
+            None => Proof { steps: Vec::new(), leaf: None },
+        }
+    }
+}
+
+/// Finishes a proof whose `steps` have led to `node`.
+pub(crate) fn prove_under(mut node: Subtree, key: &Key, mut steps: Vec<(u8, Hash)>) -> Proof {
+    loop {
+        match node.shape() {
+            Shape::Leaf { key, value } => return Proof { steps, leaf: Some((*key, value.to_vec())) },
+            Shape::Branch { bit, children } => {
+                let side = side(key, bit);
+                steps.push((bit, children[1 - side].hash()));
+                node = children[side];
             }
         }
-        Proof { steps, leaf: None }
     }
 }
 

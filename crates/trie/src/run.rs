@@ -2,7 +2,7 @@
 
 use crate::Key;
 
-const HEAD_BYTES: usize = size_of::<Key>() + size_of::<u32>();
+pub(crate) const HEAD_BYTES: usize = size_of::<Key>() + size_of::<u32>();
 
 /// One or more entries in order of key, each a key, the length of its value, and the value.
 #[derive(Clone, Copy)]
@@ -44,9 +44,17 @@ impl<'a> Run<'a> {
         [before, key, &length.to_le_bytes(), value, after].concat().into()
     }
 
-    fn bytes_while(self, holds: impl Fn(&Key) -> bool) -> usize {
+    pub fn bytes_while(self, holds: impl Fn(&Key) -> bool) -> usize {
         self.entries().take_while(|(key, _)| holds(key)).map(|(_, value)| HEAD_BYTES + value.len()).sum()
     }
+}
+
+/// Adds an entry to the end of a run's bytes.
+pub(crate) fn append_entry(run: &mut Vec<u8>, key: &Key, value: &[u8]) {
+    let length = u32::try_from(value.len()).expect("a value is far smaller than 4 GiB");
+    run.extend_from_slice(key);
+    run.extend_from_slice(&length.to_le_bytes());
+    run.extend_from_slice(value);
 }
 
 /// Bit 0 is the highest of the first byte.
@@ -55,6 +63,8 @@ pub(crate) fn side(key: &Key, bit: u8) -> usize {
 }
 
 pub(crate) fn first_difference(a: &Key, b: &Key) -> Option<u8> {
-    let byte = a.iter().zip(b).position(|(a, b)| a != b)?;
-    Some(byte as u8 * 8 + (a[byte] ^ b[byte]).leading_zeros() as u8)
+    let words = a.as_chunks::<8>().0.iter().zip(b.as_chunks::<8>().0);
+    let mut differences = words.map(|(a, b)| u64::from_be_bytes(*a) ^ u64::from_be_bytes(*b)).enumerate();
+    let (word, difference) = differences.find(|(_, difference)| *difference != 0)?;
+    Some(word as u8 * 64 + difference.leading_zeros() as u8)
 }

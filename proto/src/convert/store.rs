@@ -96,7 +96,7 @@ impl From<Announcement> for pb::WatchOutboxResponse {
             Announcement::Transactions(transactions) => outbox::Announcement::Transactions(transactions.encode()),
             Announcement::Evidence(evidence) => outbox::Announcement::Evidence(evidence.encode()),
         };
-        Self { announcement: Some(announcement) }
+        Self { announcement: Some(announcement), compact_block: None }
     }
 }
 

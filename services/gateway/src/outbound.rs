@@ -3,7 +3,7 @@
 use albatross_proto::store::proof_service_client::ProofServiceClient;
 use albatross_proto::store::store_service_client::StoreServiceClient;
 use albatross_proto::store::watch_outbox_response::Announcement;
-use albatross_proto::store::{WatchAttestationsRequest, WatchOutboxRequest};
+use albatross_proto::store::{WatchAttestationsRequest, WatchOutboxRequest, WatchOutboxResponse};
 use albatross_runtime::Health;
 use albatross_runtime::grpc::{Channel, subscribe};
 use futures::StreamExt;
@@ -15,13 +15,24 @@ pub(crate) async fn publish_outbox(store: StoreServiceClient<Channel>, network: 
         Ok(store.watch_outbox(WatchOutboxRequest {}).await?.into_inner())
     });
     while let Some(event) = outbox.next().await {
-        match event.and_then(|event| event.announcement) {
-            Some(Announcement::Block(block)) => network.publish(Topic::Blocks, &block).await,
+        let Some(WatchOutboxResponse { announcement, compact_block }) = event else { continue };
+        match announcement {
+            Some(Announcement::Block(block)) => publish_block(&network, &block, compact_block).await,
             Some(Announcement::Transactions(transactions)) => network.publish(Topic::Transactions, &transactions).await,
             Some(Announcement::Evidence(evidence)) => network.publish(Topic::Evidence, &evidence).await,
             None => {}
         }
     }
+}
+
+async fn publish_block(network: &Network, block: &[u8], compact_block: Option<Vec<u8>>) {
+    if let Some(compact_block) = compact_block {
+        network.publish_compact(&compact_block).await;
+        if !network.block_peers().await.need_whole {
+            return;
+        }
+    }
+    network.publish(Topic::Blocks, block).await;
 }
 
 pub(crate) async fn publish_attestations(proofs: ProofServiceClient<Channel>, network: Network, health: Health) {

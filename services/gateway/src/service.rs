@@ -17,7 +17,7 @@ use crate::fetching::Fetcher;
 use crate::file_budget::FileBudget;
 use crate::grpc::Endpoint;
 use crate::http;
-use crate::inbound::GossipValidator;
+use crate::inbound::{CompactTracker, GossipValidator};
 use crate::liveness::monitor::{Monitor, follow_certificates};
 use crate::outbound::{publish_attestations, publish_outbox};
 use crate::p2p::Network;
@@ -78,6 +78,7 @@ impl Service for GatewayService {
             records: records.clone(),
             connected: inbound.peers,
             verdicts,
+            compact_blocks: CompactTracker::new(metrics),
         };
         for queue in inbound.gossip {
             tokio::spawn(validator.clone().judge_all(queue));

@@ -10,12 +10,11 @@ use albatross_messages::{Announcement, Verdict};
 use albatross_proto::store::WatchOutboxResponse;
 use albatross_runtime::{Context, Health, Machine, Mailbox, crash, now};
 use albatross_storage::{Base, Download, Storage};
-use albatross_types::{Canonical, Event, Height, Millis, Timestamp};
+use albatross_types::{Block, Canonical, CompactBlock, Event, Height, Millis, Timestamp};
 use tokio::sync::{broadcast, watch};
 
 use crate::archive_thread::ArchiveThread;
 use crate::config::StoreConfig;
-use crate::freeing::free_gradually;
 use crate::handles::Handles;
 use crate::metrics::StoreMetrics;
 use crate::proofs::Proofs;
@@ -24,13 +23,10 @@ use crate::proofs::Proofs;
 const OUTBOX_CAPACITY: usize = 256;
 /// How often a catch-up that gets no answers is looked at.
 const CATCH_UP_TICK: Millis = Millis(1_000);
-/// A final batch with up to this many transactions is not worth a thread to free it.
-const FREED_IN_PLACE: usize = 4_096;
-/// How many block times after a batch its states are freed, and after how many it goes to the archive.
+/// How many block times after a batch it goes to the archive. A read of the archive ends the wait.
 ///
 /// The next block has the least time to spare of all: the macro block's rounds have used up its wait, and the signer
-/// must first be shown that block. So the two chores take turns after it. A read of the archive ends the second wait.
-const BLOCKS_BEFORE_FREEING: u32 = 2;
+/// must first be shown that block.
 const BLOCKS_BEFORE_ARCHIVING: u32 = 4;
 
 pub(crate) struct StoreActor {
@@ -55,6 +51,7 @@ impl Machine for StoreActor {
         let has_more = self.catch_up.advance(&mut self.chain, now);
         let announcements = self.write_blocks().unwrap_or_else(|error| crash(error));
         self.write_steps(now).unwrap_or_else(|error| crash(error));
+        self.chain.store_bodies();
         self.show(announcements, now);
 
         let progress = self.catch_up.progress(now);
@@ -84,18 +81,13 @@ impl StoreActor {
     pub fn open(config: &StoreConfig, context: &Context) -> Result<(Self, Handles), DiskError> {
         let Context { genesis, spec, health, metrics, .. } = context;
         let options = config.options();
-        let (storage, archive, chain) = Storage::open(&config.data_dir, genesis, options)?;
+        let (storage, archive, chain) = Storage::open_storing_bodies(&config.data_dir, genesis, options)?;
         let verifier_key = config.verifier_key.clone().unwrap_or_else(|| config.data_dir.join("verifier.key"));
         let proofs = Proofs::open(&config.data_dir, verifier_key, genesis, storage.elections().clone(), metrics)?;
         let mut catch_up = CatchUp::new(*spec, options);
         let mut download = Download::new(&config.data_dir, spec.id);
         if let Some((origin, chunks)) = download.recover() {
-            catch_up.resume(
-                &chain,
-                origin,
-                chunks.into_iter().map_while(|chunk| Canonical::decode(&chunk).ok()),
-                now(),
-            );
+            catch_up.resume(&chain, origin, chunks.map_while(|chunk| Canonical::decode(&chunk).ok()), now());
         }
         let actor = Self {
             snapshots: watch::Sender::new(Arc::new(chain.snapshot())),
@@ -136,7 +128,7 @@ impl StoreActor {
                 }
                 Output::Finalize(blocks) => {
                     if let Some(batch) = self.storage.finalize(&blocks)? {
-                        let delay = self.chore_delay(BLOCKS_BEFORE_ARCHIVING);
+                        let delay = self.archiving_delay();
                         self.archive_thread.write_within(delay, move |archive| archive.store(&batch));
                     }
                 }
@@ -189,6 +181,11 @@ impl StoreActor {
             }
             match announcement {
                 Announcement::Transactions(transactions) => self.gathering.add(transactions),
+                Announcement::Block(block) => {
+                    let compact_block = self.compact_form(&block).map(|compact| compact.encode());
+                    let _ =
+                        self.outbox.send(WatchOutboxResponse { compact_block, ..Announcement::Block(block).into() });
+                }
                 urgent => _ = self.outbox.send(urgent.into()),
             }
         }
@@ -204,24 +201,22 @@ impl StoreActor {
     fn publish(&self, snapshot: Snapshot, now: Timestamp) {
         self.metrics.show_tree(&snapshot.tree);
         self.health.set("chain", snapshot.stall.map(|stall| stall.explain(&snapshot.spec.params, now)));
-        let finalized = snapshot.finalized();
-        let old = self.snapshots.send_replace(Arc::new(snapshot));
-        let transactions = old.tree.open_blocks().map(|node| node.entry.transactions.len());
-        if old.finalized() != finalized && transactions.sum::<usize>() > FREED_IN_PLACE {
-            let blocks: Vec<_> = old.tree.open_blocks().cloned().collect();
-            drop(old);
-            free_gradually(blocks, self.chore_delay(BLOCKS_BEFORE_FREEING));
-        }
+        self.snapshots.send_replace(Arc::new(snapshot));
     }
 
-    /// It is half a batch at most, so that a chore does not fall on the next macro block.
+    fn compact_form(&self, block: &Block) -> Option<CompactBlock> {
+        let hashes = &self.chain.tree().get(&block.header.hash())?.entry.transactions;
+        (hashes.len() >= CompactBlock::FEWEST_TRANSACTIONS).then(|| CompactBlock::of(block, hashes))?
+    }
+
+    /// It is half a batch at most, so that the work does not fall on the next macro block.
     /// A node that is catching up has no block to make, and would only pile up batches.
-    fn chore_delay(&self, blocks: u32) -> Duration {
+    fn archiving_delay(&self) -> Duration {
         let shown = self.snapshots.borrow();
         let params = &shown.spec.params;
         match shown.stall {
             Some(_) => Duration::ZERO,
-            None => Duration::from(params.block_separation) * blocks.min(params.blocks_per_batch / 2),
+            None => Duration::from(params.block_separation) * BLOCKS_BEFORE_ARCHIVING.min(params.blocks_per_batch / 2),
         }
     }
 

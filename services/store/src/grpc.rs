@@ -11,7 +11,7 @@ use albatross_runtime::Mailbox;
 use albatross_runtime::grpc::{Events, Reply, broadcast_events};
 use albatross_storage::Archive;
 use albatross_types::{
-    Aggregate, Block, BlockId, Canonical, Epoch, Hash, Height, Round, SignedProposal, SyncRequest, Version,
+    Aggregate, Block, BlockId, BodyRequest, Canonical, Epoch, Hash, Height, Round, SignedProposal, SyncRequest, Version,
 };
 use futures::{StreamExt, stream};
 use tokio_stream::wrappers::WatchStream;
@@ -20,6 +20,7 @@ use tonic::{Request, Response, Status};
 use crate::actor::StoreActor;
 use crate::archive_thread::unreadable;
 use crate::books::{self, ChangeQuery};
+use crate::compact_blocks::{CompactBlocks, answer_body_request};
 use crate::config::Mode;
 use crate::handles::Handles;
 use crate::intake::Intake;
@@ -37,6 +38,7 @@ pub(crate) struct Endpoint {
     pub handles: Handles,
     pub sync_server: Arc<SyncServer>,
     pub intake: Intake,
+    pub compact_blocks: CompactBlocks,
     pub last_block: Arc<LastBlock>,
     pub readers: Readers,
     pub mode: Mode,
@@ -133,6 +135,34 @@ impl StoreService for Endpoint {
             move |actor: &mut StoreActor, now| actor.add_block(now, |chain| chain.import_block(block, announce, now));
         let verdict = self.mailbox.ask(import).await?;
         Ok(Response::new(pb::ImportBlockResponse { verdict: Some(verdict.into()) }))
+    }
+
+    async fn import_compact_block(
+        &self,
+        request: Request<pb::ImportCompactBlockRequest>,
+    ) -> Reply<pb::ImportCompactBlockResponse> {
+        let pb::ImportCompactBlockRequest { compact_block, transactions } = request.into_inner();
+        let compact = canonical("compact_block", &compact_block)?;
+        let supplied = optional("transactions", transactions)?.unwrap_or_default();
+        let outcome = self.compact_blocks.import(compact, supplied).await?;
+        Ok(Response::new(pb::ImportCompactBlockResponse { outcome: Some(outcome) }))
+    }
+
+    async fn answer_body_request(
+        &self,
+        request: Request<pb::AnswerBodyRequestRequest>,
+    ) -> Reply<pb::AnswerBodyRequestResponse> {
+        let pb::AnswerBodyRequestRequest { request, valid_only } = request.into_inner();
+        let request: BodyRequest = canonical("request", &request)?;
+        let relayed = match valid_only {
+            true => self.compact_blocks.await_imports().await.map(|()| None)?,
+            false => self.compact_blocks.relayed_block(&request.block),
+        };
+        let snapshot = self.snapshot();
+        let answer =
+            self.readers.run(Reader::Peer, move || answer_body_request(&request, relayed.as_deref(), &snapshot));
+        let malformed = || Status::invalid_argument("request: its positions do not rise, or are not in the block");
+        Ok(Response::new(pb::AnswerBodyRequestResponse { answer: answer.await?.ok_or_else(malformed)? }))
     }
 
     async fn check_proposal(&self, request: Request<pb::CheckProposalRequest>) -> Reply<pb::CheckProposalResponse> {

@@ -7,8 +7,8 @@
 mod actor;
 mod archive_thread;
 mod books;
+mod compact_blocks;
 mod config;
-mod freeing;
 mod grpc;
 mod handles;
 mod intake;

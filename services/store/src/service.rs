@@ -6,11 +6,11 @@ use std::time::Duration;
 use albatross_proto::store::store_service_server::{SERVICE_NAME, StoreServiceServer};
 use albatross_runtime::grpc::MAX_MESSAGE_BYTES;
 use albatross_runtime::{Context, Fatal, Mailbox, Running, Service, Thread};
-use albatross_storage::Archive;
 use tokio::task::spawn_blocking;
 use tonic::service::Routes;
 
 use crate::actor::StoreActor;
+use crate::compact_blocks::CompactBlocks;
 use crate::config::StoreConfig;
 use crate::grpc::Endpoint;
 use crate::intake::Intake;
@@ -47,6 +47,7 @@ impl Service for StoreService {
 
         let endpoint = Endpoint {
             last_block,
+            compact_blocks: CompactBlocks::new(mailbox.clone()),
             intake: Intake::new(spec.id, mailbox.clone()),
             mailbox,
             handles: handles.clone(),
@@ -60,11 +61,7 @@ impl Service for StoreService {
 
         // Waiting for the archive only spares the next start a replay.
         let archive_thread = handles.archive_thread;
-        let finish_writing = async move {
-            if let Ok(Err(error)) = archive_thread.read(Archive::finish_writing).await {
-                tracing::warn!(%error, "a state was not stored, so the next start replays more blocks");
-            }
-        };
+        let finish_writing = async move { drop(archive_thread.read(|_| ()).await) };
         Ok(Running { routes, on_stop: Box::pin(finish_writing) })
     }
 }

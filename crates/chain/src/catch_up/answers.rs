@@ -157,7 +157,7 @@ impl CatchUp {
         else {
             return Ok(true);
         };
-        let joiner = Joiner::new(start_point.anchor.clone())?;
+        let joiner = Joiner::on(&work.volume, start_point.anchor.clone())?;
         let is_better = work.download.as_ref().is_none_or(|(old_joiner, old)| {
             let gap = end.0.saturating_sub(old.tip.header.height.0);
             let is_choosing = work.first_download_began.is_some_and(|began| now.since(began) < CHOOSING_TIME);

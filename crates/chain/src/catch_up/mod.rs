@@ -14,7 +14,7 @@ use std::collections::VecDeque;
 use albatross_consensus::{ChainSpec, ClockWatch};
 use albatross_ledger::State;
 use albatross_light::{Fault, Joiner, Query, Question};
-use albatross_trie::{Chunk, Span};
+use albatross_trie::{Chunk, Span, Volume};
 use albatross_types::{Block, BlockId, Height, Millis, PeerKey, Timestamp};
 pub use answers::Received;
 use lanes::Lanes;
@@ -81,6 +81,8 @@ struct Work {
     wants_state: bool,
     wants_anchor: bool,
     download: Option<(Joiner, StartPoint)>,
+    /// Where a downloaded state is built.
+    volume: Volume,
     first_download_began: Option<Timestamp>,
     lanes: Lanes,
     /// The chain's last macro block and its target, when they were last looked at.
@@ -129,7 +131,8 @@ impl CatchUp {
             trusted.height <= chain.tree().root().height() || (trusted.height <= height && under == Some(trusted))
         };
         let is_usable = self.is_full() && self.options.trusted.is_none_or(is_trusted);
-        let Some(mut joiner) = Joiner::new(start_point.anchor.clone()).ok().filter(|_| is_usable) else {
+        let Some(mut joiner) = Joiner::on(&volume_of(chain), start_point.anchor.clone()).ok().filter(|_| is_usable)
+        else {
             return self.steps.push_back(Step::Abandon);
         };
         let kept = chunks.map_while(|(span, chunk)| joiner.add(&span, chunk).ok()).count();
@@ -293,6 +296,7 @@ impl CatchUp {
             wants_state,
             wants_anchor: false,
             download: None,
+            volume: volume_of(chain),
             first_download_began: None,
             lanes: Lanes::new(self.spec.params),
             finalized,
@@ -326,4 +330,8 @@ impl CatchUp {
         self.faults.truncate(MAX_FAULTS - 1);
         self.faults.push((peer, fault));
     }
+}
+
+fn volume_of(chain: &Chain) -> Volume {
+    chain.tree().root().position.state.pages().volume().clone()
 }

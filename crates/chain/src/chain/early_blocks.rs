@@ -59,8 +59,12 @@ impl Chain {
             return;
         }
         let old_head = self.tree.head().hash();
-        let early: Vec<_> =
-            self.tree.open_blocks().filter(|node| node.tip().header.timestamp > limit).cloned().collect();
+        let early: Vec<_> = self
+            .tree
+            .open_blocks()
+            .filter(|node| node.tip().header.timestamp > limit)
+            .map(|node| self.tree.whole_node(node))
+            .collect();
         self.tree.choose_head(|node| node.tip().header.timestamp <= limit);
         self.follow_head(&old_head);
         // What earlier corrections left behind is limited here, and the tree has limited the rest.

@@ -102,6 +102,25 @@ impl Chain {
         scratch_parent: Option<&Arc<Node>>,
         now: Timestamp,
     ) -> Result<Arc<Node>, Verdict> {
+        let parent = self.screen_header(block, scratch_parent, now)?;
+        if self.is_early(&block.header, now) {
+            self.check_and_watch_header(&parent, block)?;
+            // A copy whose body a relay has damaged must not take the place of the real one.
+            check_body(&self.spec.params, &block.header, &block.body)
+                .map_err(|error| Verdict::Invalid(explain(&block.header, error)))?;
+            self.hold(block);
+            return Err(held());
+        }
+        Ok(parent)
+    }
+
+    /// The part of [`Self::screen`] that does not look at the body.
+    pub(super) fn screen_header(
+        &mut self,
+        block: &Block,
+        scratch_parent: Option<&Arc<Node>>,
+        now: Timestamp,
+    ) -> Result<Arc<Node>, Verdict> {
         let header = &block.header;
         let hash = header.hash();
         if self.tree.get(&hash).is_some() {
@@ -117,9 +136,7 @@ impl Chain {
             return Err(Verdict::Invalid(reason.into()));
         }
         let parent = scratch_parent.map_or_else(|| self.parent_of(header), |parent| Ok(parent.clone()))?;
-        let is_early = self.is_early(header, now);
-        let held = || Verdict::Ignored("its timestamp is ahead of our clock, so it is held".into());
-        if is_early && self.is_held(header) {
+        if self.is_early(header, now) && self.is_held(header) {
             return Err(held());
         }
         self.check_version()?;
@@ -129,19 +146,11 @@ impl Chain {
             self.note_final_version(header.version);
         }
         self.check_version()?;
-        if is_early {
-            self.check_and_watch_header(&parent, block)?;
-            // A copy whose body a relay has damaged must not take the place of the real one.
-            check_body(&self.spec.params, header, &block.body)
-                .map_err(|error| Verdict::Invalid(explain(header, error)))?;
-            self.hold(block);
-            return Err(held());
-        }
         Ok(parent)
     }
 
     /// Turns away a block that comes unasked, if its producer has kept us busy enough or the tree has no room.
-    fn screen_gossip(&mut self, parent: &Node, block: &Block, now: Timestamp) -> Result<(), Verdict> {
+    pub(super) fn screen_gossip(&mut self, parent: &Node, block: &Block, now: Timestamp) -> Result<(), Verdict> {
         let is_micro = matches!(block.justification, Justification::Owner(_));
         if is_micro && self.has_all_children(parent) {
             self.check_and_watch_header(parent, block)?;
@@ -191,7 +200,7 @@ impl Chain {
     }
 
     /// For a block that may not be executed now. A second header for its turn proves a fork all the same.
-    fn check_and_watch_header(&mut self, parent: &Node, block: &Block) -> Result<(), Verdict> {
+    pub(super) fn check_and_watch_header(&mut self, parent: &Node, block: &Block) -> Result<(), Verdict> {
         let checked = parent.tip().check_header(&self.spec, &block.header);
         checked.map_err(|error| Verdict::Invalid(explain(&block.header, error)))?;
         self.evidence.watch_header(parent, block);
@@ -251,6 +260,10 @@ impl Chain {
 
 fn explain(header: &Header, error: impl Into<InvalidBlock>) -> String {
     format!("block {} is invalid: {}", header.height, error.into())
+}
+
+pub(super) fn held() -> Verdict {
+    Verdict::Ignored("its timestamp is ahead of our clock, so it is held".into())
 }
 
 fn no_room() -> Verdict {

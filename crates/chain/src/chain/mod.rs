@@ -1,25 +1,29 @@
 //! The store's decisions: one state machine, with its methods split by job.
 
+mod compact_blocks;
 mod early_blocks;
 mod evidence;
 mod executions;
 mod first_sync;
 mod import;
+mod included;
 mod production;
 mod proposals;
 mod side_branches;
 mod sync;
 mod transactions;
 
-use std::collections::{HashMap, VecDeque};
+use std::collections::VecDeque;
 use std::sync::Arc;
 
 use albatross_consensus::{ChainSpec, Stall};
 use albatross_messages::Announcement;
 use albatross_types::{Block, BlockId, Hash, Height, Proposal, Timestamp, Version};
+pub use compact_blocks::Filling;
 use evidence::EvidencePool;
 use executions::Executions;
 use first_sync::FirstSync;
+use included::Included;
 use production::Candidate;
 use side_branches::Sponsors;
 
@@ -35,8 +39,7 @@ pub struct Chain {
     tree: BlockTree,
     mempool: Mempool,
     evidence: EvidencePool,
-    /// The transactions in the main chain's open blocks: the block, and the position in it.
-    included: HashMap<Hash, (Hash, u32)>,
+    included: Included,
     /// The head that `mempool` and `included` stand at, while [`Self::put_off_mempool`] holds them there.
     mempool_head: Option<Hash>,
     candidate: Option<Candidate>,
@@ -104,7 +107,7 @@ impl Chain {
             tree: BlockTree::new(root),
             mempool: Mempool::new(spec, options.mempool_capacity),
             evidence: EvidencePool::default(),
-            included: HashMap::new(),
+            included: Included::default(),
             mempool_head: None,
             candidate: None,
             proposal: None,
@@ -165,6 +168,14 @@ impl Chain {
         }
     }
 
+    /// Moves the transactions of older open blocks to the state's volume, so that memory does not grow with the batch.
+    ///
+    /// From then on the tree and [`Output::Finalize`] have entries that are not [whole](crate::Entry::is_whole).
+    /// [`BlockTree::whole`] and every query read the transactions back.
+    pub fn store_bodies(&mut self) {
+        self.changed |= self.tree.store_bodies();
+    }
+
     /// Adds a verified branch to the tree and follows chain selection.
     fn adopt(&mut self, branch: Vec<Arc<Node>>) {
         let old_head = self.tree.head().hash();
@@ -204,13 +215,10 @@ impl Chain {
             return;
         }
         let (left, taken) = self.tree.route_to_head(old_head);
-        for hash in left.iter().flat_map(|node| &node.entry.transactions) {
-            self.included.remove(hash);
-        }
-        for node in &taken {
-            self.included
-                .extend((0..).zip(&node.entry.transactions).map(|(position, hash)| (*hash, (node.hash(), position))));
-        }
+        left.iter().rev().for_each(|node| self.included.pop(node));
+        taken.iter().for_each(|node| self.included.push(node));
+        let [left, taken] =
+            [left, taken].map(|nodes| Vec::from_iter(nodes.iter().map(|node| self.tree.whole_node(node))));
         self.mempool.follow(&head.position, &left, &taken);
         self.announce_left_out();
     }
@@ -218,8 +226,7 @@ impl Chain {
     fn finalize(&mut self, block: Arc<Node>) {
         self.outputs.push_back(Output::Finalize(self.tree.branch(&block.hash())));
         self.tree = BlockTree::new(block.clone());
-        // Growing it again would hold up a block. It is no larger than the last batch needed.
-        self.included = HashMap::with_capacity(self.included.len());
+        self.included.clear();
         self.held.clear();
         self.retracted.clear();
         self.sponsors = Sponsors::default();

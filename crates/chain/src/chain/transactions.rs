@@ -1,6 +1,5 @@
 //! Submitting transactions, and the questions that need the mempool.
 
-use albatross_ledger::State;
 use albatross_messages::{AccountInfo, Admission, Announcement, Rejection, TransactionStatus};
 use albatross_types::{Address, Hash, Staker, Timestamp, Transaction};
 
@@ -18,17 +17,23 @@ impl Chain {
         now: Timestamp,
     ) -> Vec<Admission> {
         let mut added = Vec::new();
-        let state = &self.tree.head().position.state;
-        let news = transactions.iter().flatten().filter(|checked| !self.knows(&checked.hash));
-        let payers: Vec<_> = news.map(|checked| checked.transaction.unsigned.payer().address()).collect();
-        payers.chunks(State::PREFETCHED).for_each(|payers| state.prefetch(payers.iter().copied()));
+        let payer_if_new = |checked: &Result<Checked, Rejection>| {
+            let new = checked.as_ref().ok().filter(|checked| !self.knows(&checked.hash))?;
+            Some(new.transaction.unsigned.payer().address())
+        };
+        let payers: Vec<Option<Address>> = transactions.iter().map(payer_if_new).collect();
+        let head = &self.tree.head().position;
+        let mut accounts = head.state.accounts(payers.iter().flatten().copied()).into_iter();
 
-        let admissions = transactions.into_iter().map(|checked| match checked {
+        let admissions = transactions.into_iter().zip(payers).map(|(checked, payer)| match checked {
             Err(rejection) => Admission::Rejected(rejection),
-            Ok(checked) if self.included.contains_key(&checked.hash) => Admission::Known(checked.hash),
+            Ok(checked) if payer.is_none() && self.included.find(&self.tree, &checked.hash).is_some() => {
+                Admission::Known(checked.hash)
+            }
             Ok(checked) => {
                 let copy = announce.then(|| checked.transaction.clone());
-                let admission = self.mempool.admit(&self.tree.head().position, checked, announce, now);
+                let account = payer.and_then(|_| accounts.next());
+                let admission = self.mempool.admit_with(head, checked, account, announce, now);
                 added.extend(copy.filter(|_| matches!(admission, Admission::Added(_))));
                 admission
             }
@@ -40,13 +45,13 @@ impl Chain {
 
     /// Whether [`Self::open_transaction`] has it.
     pub fn knows(&self, hash: &Hash) -> bool {
-        self.mempool.contains(hash) || self.included.contains_key(hash)
+        self.mempool.contains(hash) || self.included.find(&self.tree, hash).is_some()
     }
 
     /// A transaction that is pending or in the open batch. Final ones are in the history.
     pub fn open_transaction(&self, hash: &Hash) -> Option<TransactionStatus> {
-        match self.included.get(hash) {
-            Some((block, position)) => included_status(&self.tree, &self.tree.get(block)?.entry, *position),
+        match self.included.find(&self.tree, hash) {
+            Some((node, position)) => included_status(&self.tree, &node.entry, position),
             None => Some(TransactionStatus { transaction: self.mempool.get(hash)?.clone(), inclusion: None }),
         }
     }
@@ -66,7 +71,8 @@ impl Chain {
 
     /// A producer that had room and left a transaction out has most likely never heard of it.
     pub(super) fn announce_left_out(&mut self) {
-        let block = &self.tree.head().entry.block;
+        let head = self.tree.whole(&self.tree.head().entry);
+        let block = &head.block;
         if self.mempool.size() > 0 && self.target.is_none() && is_micro(block) && has_room(&self.spec.params, block) {
             let left_out = self.mempool.take_left_out(block.header.timestamp);
             self.announce_transactions(left_out);

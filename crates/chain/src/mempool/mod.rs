@@ -11,7 +11,9 @@ use std::sync::Arc;
 use albatross_consensus::ChainSpec;
 use albatross_ledger::{MicroBuilder, Position, State, TransactionError, check_form};
 use albatross_messages::{Admission, Rejection};
-use albatross_types::{Address, Block, Canonical, Hash, Height, Operation, Params, Payer, Timestamp, Transaction};
+use albatross_types::{
+    Account, Address, Block, Canonical, Hash, Height, Operation, Params, Payer, Timestamp, Transaction,
+};
 
 use backlog::Pace;
 pub use backlog::{Backlog, LEAST_BACKLOG};
@@ -79,6 +81,12 @@ impl Mempool {
         pending.map(|pending| &pending.transaction)
     }
 
+    /// Every pending transaction, with its hash.
+    pub(crate) fn all(&self) -> impl Iterator<Item = (Hash, &Transaction)> {
+        let all = self.signals.values().chain(self.queues.values().flat_map(Queue::iter));
+        all.map(|pending| (pending.hash, &pending.transaction))
+    }
+
     /// The nonce after the sender's pending transactions, up to the first gap.
     pub fn next_nonce(&self, sender: &Address) -> Option<u64> {
         self.queues.get(sender).map(Queue::next_nonce)
@@ -92,6 +100,18 @@ impl Mempool {
 
     /// `local` marks a transaction that was submitted to this node, which must keep announcing it.
     pub fn admit(&mut self, head: &Position, checked: Checked, local: bool, now: Timestamp) -> Admission {
+        self.admit_with(head, checked, None, local, now)
+    }
+
+    /// [`Self::admit`], for a caller that may have read the sender's `account` at `head` together with others.
+    pub(crate) fn admit_with(
+        &mut self,
+        head: &Position,
+        checked: Checked,
+        account: Option<Account>,
+        local: bool,
+        now: Timestamp,
+    ) -> Admission {
         let hash = checked.hash;
         if let Some(known) = self.pending_mut(&hash) {
             known.local |= local;
@@ -99,7 +119,10 @@ impl Mempool {
         }
         let pending = Pending::new(&self.spec.params, checked, local, head.tip.header.height, now);
         let admitted = match pending.transaction.unsigned.payer() {
-            Payer::Account(sender) => self.admit_paid(head, sender, pending, now),
+            Payer::Account(sender) => {
+                let account = account.unwrap_or_else(|| head.state.account(&sender));
+                self.admit_paid(head, sender, account, pending, now)
+            }
             Payer::Validator(validator) => self.admit_signal(head, validator, pending, now),
         };
         admitted.map_or_else(Admission::Rejected, |()| Admission::Added(hash))
@@ -134,10 +157,12 @@ impl Mempool {
         let transactions = left.iter().chain(taken).flat_map(|node| &node.entry.block.body.transactions);
         // A node that replays or catches up has nothing pending, and need not work out a single sender.
         let senders = transactions.take_while(|_| !self.queues.is_empty()).map(|each| each.unsigned.payer().address());
-        let senders: BTreeSet<Address> = senders.filter(|sender| self.queues.contains_key(sender)).collect();
-        for senders in Vec::from_iter(senders).chunks(State::PREFETCHED) {
-            head.state.prefetch(senders.iter().copied());
-            senders.iter().for_each(|sender| self.change(*sender, |queue| queue.settle(head.state.account(sender))));
+        let mut senders: Vec<Address> = senders.collect();
+        senders.sort_unstable();
+        senders.dedup();
+        senders.retain(|sender| self.queues.contains_key(sender));
+        for (account, sender) in head.state.accounts(senders.iter().copied()).into_iter().zip(senders) {
+            self.change(sender, |queue| queue.settle(account));
         }
         self.drop_expired(head.tip.next_height());
         self.shrink();
@@ -155,33 +180,38 @@ impl Mempool {
             header.height.0.saturating_sub(pending.since.0) > MAX_AGE_BLOCKS
                 || check_form(&spec, header.version, header.height.next(), &pending.transaction).is_err()
         };
-        for sender in self.queues.keys().copied().collect::<Vec<_>>() {
-            self.change(sender, |queue| {
-                [queue.remove_where(is_stale), queue.settle(head.state.account(&sender))].concat()
-            });
+        let senders: Vec<Address> = self.queues.keys().copied().collect();
+        for (account, sender) in head.state.accounts(senders.iter().copied()).into_iter().zip(senders) {
+            self.change(sender, |queue| [queue.remove_where(is_stale), queue.settle(account)].concat());
         }
     }
 
     /// Fills a block. A transaction that cannot go in is left out, with its sender's later ones.
     pub fn fill(&self, builder: &mut MicroBuilder) {
-        // The order that follows if all pay the same.
-        let mut likely = self.queues.values().rev().flat_map(Queue::iter).map(|pending| &pending.transaction);
-        let mut offered = 0usize;
-        let mut add = |pending: &Pending| {
-            if offered.is_multiple_of(State::PREFETCHED) {
-                builder.prefetch(likely.by_ref().take(State::PREFETCHED));
-            }
-            offered += 1;
+        let add = |builder: &mut MicroBuilder, pending: &Pending| {
             builder.has_room_for(&pending.transaction) && builder.add_transaction(&pending.transaction).is_ok()
         };
-        self.signals.values().filter(|pending| add(pending)).take(SIGNALS_PER_BLOCK).for_each(drop);
-        let offer =
-            |sender: &Address, nonce: u64| Some((self.queues.get(sender)?.get(nonce)?.fee_rate, *sender, nonce));
-        let mut best: BinaryHeap<_> =
-            self.queues.iter().filter_map(|(sender, queue)| offer(sender, queue.first_nonce())).collect();
-        while let Some((_, sender, nonce)) = best.pop() {
-            if self.queues[&sender].get(nonce).is_some_and(&mut add) {
-                best.extend(offer(&sender, nonce + 1));
+        self.signals.values().filter(|pending| add(builder, pending)).take(SIGNALS_PER_BLOCK).for_each(drop);
+
+        let queues: Vec<&Queue> = self.queues.values().collect();
+        let offer = |sender: usize, nonce: u64| Some((queues[sender].get(nonce)?.fee_rate, sender, nonce));
+        let mut best: BinaryHeap<_> = (0..queues.len()).filter_map(|at| offer(at, queues[at].first_nonce())).collect();
+        let mut has_failed = vec![false; queues.len()];
+        while !best.is_empty() {
+            // The next transactions are chosen as if all will go in, so that their accounts can be read together.
+            let mut next: Vec<(usize, &Pending)> = Vec::new();
+            while next.len() < State::PREFETCHED
+                && let Some((_, sender, nonce)) = best.pop()
+            {
+                let fits = |pending: &&Pending| !has_failed[sender] && builder.has_room_for(&pending.transaction);
+                if let Some(pending) = queues[sender].get(nonce).filter(fits) {
+                    next.push((sender, pending));
+                    best.extend(offer(sender, nonce + 1));
+                }
+            }
+            builder.load(next.iter().map(|(_, pending)| &pending.transaction));
+            for (sender, pending) in next {
+                has_failed[sender] = has_failed[sender] || !add(builder, pending);
             }
         }
     }
@@ -190,11 +220,11 @@ impl Mempool {
         &mut self,
         head: &Position,
         sender: Address,
+        account: Account,
         pending: Pending,
         now: Timestamp,
     ) -> Result<(), Rejection> {
         let transaction = &pending.transaction;
-        let account = head.state.account(&sender);
         check_form(&self.spec, head.tip.header.version, head.tip.next_height(), transaction).map_err(reject)?;
         // The chain's rules allow these slips, so only the node that the sender talks to can still prevent them.
         if pending.local {
@@ -235,7 +265,7 @@ impl Mempool {
         Ok(())
     }
 
-    fn insert(&mut self, sender: Address, pending: Pending, account: Option<albatross_types::Account>) {
+    fn insert(&mut self, sender: Address, pending: Pending, account: Option<Account>) {
         let hash = pending.hash;
         let nonce = pending.transaction.unsigned.nonce;
         let expiry = pending.transaction.unsigned.expiry;

@@ -4,14 +4,18 @@ use std::time::Instant;
 
 use serde_json::json;
 
+use crate::accounts::RATE;
 use crate::floor;
-use crate::harness::{Devnet, Joined, cpu_seconds, number, wait_until};
+use crate::harness::{Joined, cpu_seconds, number, wait_until};
+use crate::run::{BATCH, Run, start_devnet};
 use crate::table::{Table, Target, mean};
 
 /// The time is from the start of its processes. The validators that serve it share its cores.
-pub fn measure(table: &mut Table, devnet: &Devnet, what: &str) {
+pub fn measure(table: &mut Table) {
+    let devnet = &start_devnet("");
+    Run::new(devnet, RATE, 2 * BATCH - 25, "--accounts 100000");
     let node = &devnet.nodes[0];
-    let head = devnet.nodes[0].head();
+    let head = node.head().next_multiple_of(BATCH);
     devnet.nodes.iter().for_each(|node| node.wait_for_finality(head));
     let sizes = (1..=head).map(|height| node.block(height)["transactions"].as_array().unwrap().len());
     let sizes: Vec<usize> = sizes.filter(|size| *size > 0).collect();
@@ -34,5 +38,5 @@ pub fn measure(table: &mut Table, devnet: &Devnet, what: &str) {
     });
     table.note("history", &run);
     let share = 100.0 * rate * floor / 1e6 / cores as f64;
-    table.row(format!("History sync, {what}: % of the floor's rate"), share, Target::AtLeast(65.0));
+    table.row("History sync, random senders: % of the floor's rate", share, Target::AtLeast(75.0));
 }

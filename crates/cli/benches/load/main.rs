@@ -7,11 +7,17 @@
 #[path = "../../tests/processes/harness/mod.rs"]
 mod harness;
 
+#[path = "../common/ballast.rs"]
+mod ballast;
+
 mod accounts;
+mod cores;
 mod delay;
 mod floor;
 mod history;
+mod hops;
 mod idle;
+mod large;
 mod peer;
 mod rates;
 mod run;
@@ -31,6 +37,9 @@ struct Args {
     /// The peak of an earlier run, in transfers a second, which spares the search for it
     #[arg(long, value_name = "N")]
     peak: Option<u64>,
+    /// The rate at which a search for a peak starts
+    #[arg(long, value_name = "N", default_value_t = 8_000)]
+    search_from: u64,
     /// How long to load 1,000,000 accounts
     #[arg(long, value_name = "TIME", default_value = "30m")]
     soak: Millis,
@@ -54,12 +63,22 @@ enum Part {
     Peak,
     /// Half of the peak
     Latency,
-    /// Three times the peak, and a history sync of those blocks
+    /// Three times the peak
     Overload,
-    /// 3,000 a second, one transfer to a call
+    /// The highest rate with one transfer to a call
+    SinglePeak,
+    /// 550 a second, one transfer to a call
     SingleCalls,
-    /// 100,000 and 1,000,000 accounts, memory and a restart
+    /// 4,000 a second among 1,000,000 accounts: the cost and the memory
     Accounts,
+    /// A new history node, after transfers among 100,000 accounts
+    History,
+    /// One validator with 50,000,000 accounts. It needs 10 GB of memory and 15 GB of disk
+    Large,
+    /// One validator on one core and on two
+    Cores,
+    /// A full block over four links of 50 ms
+    Hops,
     /// Unpaced in network namespaces. It needs root, iproute2, vde-switch and vde-wirefilter
     Delay,
 }
@@ -76,22 +95,38 @@ fn main() {
         unpaced::measure(&mut table);
     }
     if is_wanted(Part::SingleCalls) {
-        rates::single_calls(&mut table);
+        rates::single_calls(&mut table, theirs);
+    }
+    if is_wanted(Part::SinglePeak) {
+        rates::single_peak(&mut table, theirs, args.search_from);
     }
     if is_wanted(Part::Delay) {
         delay::measure(&mut table);
     }
-    if [Part::Peak, Part::Latency, Part::Overload, Part::Accounts].into_iter().any(is_wanted) {
-        let peak = args.peak.unwrap_or_else(|| rates::find_peak(&mut table, theirs, args.plot.as_deref()));
+    if [Part::Peak, Part::Latency, Part::Overload].into_iter().any(is_wanted) {
+        let find_peak = || rates::batched_peak(&mut table, theirs, args.search_from, args.plot.as_deref());
+        let peak = args.peak.unwrap_or_else(find_peak);
         if is_wanted(Part::Latency) {
             rates::half(&mut table, peak);
         }
         if is_wanted(Part::Overload) {
             rates::overload(&mut table, peak);
         }
-        if is_wanted(Part::Accounts) {
-            accounts::measure(&mut table, peak, args.soak.0 / 1_000);
-        }
+    }
+    if is_wanted(Part::Accounts) {
+        accounts::measure(&mut table, args.soak.0 / 1_000);
+    }
+    if is_wanted(Part::History) {
+        history::measure(&mut table);
+    }
+    if is_wanted(Part::Large) {
+        large::measure(&mut table);
+    }
+    if is_wanted(Part::Cores) {
+        cores::measure(&mut table);
+    }
+    if is_wanted(Part::Hops) {
+        hops::measure(&mut table);
     }
     table.print();
 }

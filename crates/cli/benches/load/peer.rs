@@ -13,7 +13,7 @@ use crate::harness::{cpu_seconds, number, resident_mb};
 use crate::table::{Table, highest, mean};
 
 /// Its blocks hold 714 transfers. The first rate also shows what it does when it is not flooded.
-const RATES: [u64; 2] = [550, 750];
+pub const RATES: [u64; 2] = [550, 750];
 /// One of its batches.
 const SECONDS: u64 = 60;
 /// It takes one transfer in a call.
@@ -34,13 +34,21 @@ pub struct Args {
     peer_keys: Option<PathBuf>,
 }
 
+/// What the reference implementation has done.
+#[derive(Clone, Copy)]
+pub struct Theirs {
+    /// The most transfers a second that it included, with late blocks or not.
+    pub peak: f64,
+    /// For one transfer, at the first of [`RATES`].
+    pub cpu_micros: f64,
+}
+
 impl Args {
     pub fn is_given(&self) -> bool {
         !self.peer_urls.is_empty()
     }
 
-    /// Returns the most transfers a second that it included, with late blocks or not.
-    pub fn measure(&self, table: &mut Table) -> f64 {
+    pub fn measure(&self, table: &mut Table) -> Theirs {
         let file = self.peer_keys.as_ref().expect("--peer-urls, --peer-pids and --peer-keys");
         let key = |line: &str| SecretKey::try_from_bytes(hex::decode(line).expect("hex")).expect("32 bytes").into();
         let keys: Vec<Keypair> = std::fs::read_to_string(file).unwrap().split_whitespace().map(key).collect();
@@ -48,7 +56,7 @@ impl Args {
         runs.iter().for_each(|run| table.note("reference implementation", run));
         let peak = highest(runs.iter().map(|run| run["tps"].as_f64().unwrap()));
         table.row("Reference implementation: transfers a second", peak, None);
-        peak
+        Theirs { peak, cpu_micros: runs[0]["cpu_micros"].as_f64().unwrap() }
     }
 
     fn run(&self, keys: &[Keypair], rate: u64) -> Value {

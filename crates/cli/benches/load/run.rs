@@ -6,6 +6,7 @@ use std::process::Stdio;
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::Duration;
 
+use albatross_types::Params;
 use serde::Serialize;
 use serde_json::Value;
 
@@ -14,6 +15,13 @@ use crate::harness::{Devnet, SERVICES, albatross, cpu_seconds, number, peak_mb, 
 use crate::table::{highest, mean};
 
 pub const SAMPLE_SECONDS: u64 = 5;
+/// The blocks in a batch of a real chain. A devnet's own default is shorter, which hides what grows with a batch.
+pub const BATCH: u64 = 60;
+
+pub fn start_devnet(flags: &str) -> Devnet {
+    assert_eq!(BATCH, u64::from(Params::default().blocks_per_batch));
+    Devnet::start(&format!("--blocks-per-batch {BATCH} {flags}"))
+}
 
 #[derive(Serialize)]
 pub struct Run {
@@ -31,7 +39,7 @@ pub struct Run {
 }
 
 /// The processes of a devnet's validators.
-pub struct Processes(Vec<[u64; SERVICES.len()]>);
+pub struct Processes(pub Vec<[u64; SERVICES.len()]>);
 
 impl Run {
     pub fn new(devnet: &Devnet, rate: u64, seconds: u64, flags: &str) -> Self {
@@ -70,6 +78,11 @@ impl Run {
 
     pub fn refused(&self) -> impl Iterator<Item = (&str, f64)> {
         self.report["refused"].as_object().unwrap().iter().map(|(code, count)| (code.as_str(), number(count) as f64))
+    }
+
+    /// In percent of all that were sent.
+    pub fn share_refused(&self) -> f64 {
+        100.0 * self.refused().fold(0.0, |sum, (_, count)| sum + count) / self.get("sent")
     }
 
     /// Of a validator's five processes.

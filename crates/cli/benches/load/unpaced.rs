@@ -5,8 +5,8 @@ use std::time::{Duration, Instant};
 use serde::Serialize;
 use serde_json::{Value, json};
 
-use crate::harness::{Devnet, number};
-use crate::run::{Processes, by_service};
+use crate::harness::number;
+use crate::run::{BATCH, Processes, by_service, start_devnet};
 use crate::table::{Table, Target, mean};
 
 const TIME: Duration = Duration::from_secs(15);
@@ -21,25 +21,22 @@ pub struct Pace {
 }
 
 pub fn measure(table: &mut Table) {
-    for blocks in [10, 60] {
-        let devnet = Devnet::start(&format!("--block-time 0s --blocks-per-batch {blocks}"));
-        let node = &devnet.nodes[0];
-        let processes = Processes::of(&devnet);
-        node.wait_for_finality(2 * blocks);
-        let from = node.head();
-        let before = processes.cpu_seconds();
-        let started = Instant::now();
-        std::thread::sleep(TIME);
-        let to = node.head();
-        let after = processes.cpu_seconds();
-        let seconds = started.elapsed().as_secs_f64();
+    let devnet = start_devnet("--block-time 0s");
+    let node = &devnet.nodes[0];
+    let processes = Processes::of(&devnet);
+    node.wait_for_finality(2 * BATCH);
+    let from = node.head();
+    let before = processes.cpu_seconds();
+    let started = Instant::now();
+    std::thread::sleep(TIME);
+    let to = node.head();
+    let after = processes.cpu_seconds();
+    let seconds = started.elapsed().as_secs_f64();
 
-        let cpu_ms = by_service(|at| 1e3 * (after[at] - before[at]) / (to - from) as f64);
-        let pace = Pace::of(&(from..=to).take(301).map(|height| node.block(height)).collect::<Vec<_>>());
-        let name = format!("Unpaced, {blocks} blocks a batch");
-        table.note(&name, &json!({ "pace": pace, "cpu_ms": cpu_ms }));
-        table.row(format!("{name}: blocks a second"), (to - from) as f64 / seconds, Target::AtLeast(100.0));
-    }
+    let cpu_ms = by_service(|at| 1e3 * (after[at] - before[at]) / (to - from) as f64);
+    let pace = Pace::of(&(from..=to).take(301).map(|height| node.block(height)).collect::<Vec<_>>());
+    table.note("unpaced", &json!({ "pace": pace, "cpu_ms": cpu_ms }));
+    table.row("Unpaced: empty blocks a second", (to - from) as f64 / seconds, Target::AtLeast(140.0));
 }
 
 impl Pace {

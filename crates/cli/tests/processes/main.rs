@@ -7,7 +7,9 @@ mod books;
 mod ceremonies;
 #[cfg(target_os = "linux")]
 mod chaos;
+mod compact_blocks;
 mod contracts;
+mod damaged_state;
 mod discovery;
 mod doctor;
 mod equivocation;

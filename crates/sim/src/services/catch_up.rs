@@ -139,7 +139,7 @@ impl World {
         let answer = match question {
             Question::State { root, span } => {
                 let state = store.pinned.get(root, latest, now);
-                state.map_or(Answer::Lacking, |state| Answer::State(state.trie().chunk(span)))
+                state.map_or(Answer::Lacking, |state| Answer::State(state.pages().chunk(span)))
             }
             _ => snapshot.answer(&store.history, question).ok()?,
         };

@@ -9,3 +9,4 @@ mod figures;
 mod sabotage;
 mod seeds;
 mod stand_ins;
+mod storage;

@@ -8,11 +8,14 @@ use std::path::Path;
 
 use albatross_disk::DiskError;
 
+use crate::state_disk::{MANIFEST_NAME, PAGES_NAME};
+
 pub(super) fn remove_own_files(archive: &Path) -> Result<(), DiskError> {
     remove_where(archive, |name| {
         let is_snapshot =
             name.strip_prefix("snap.").is_some_and(|rest| is_number(rest.trim_end_matches(".generating")));
-        is_snapshot || ["conf", "db", "genesis", "genesis.draft", "state", "state.draft"].contains(&name)
+        let whole_name = name.trim_end_matches(".draft");
+        is_snapshot || ["conf", "db", "genesis", "state", MANIFEST_NAME, PAGES_NAME].contains(&whole_name)
     })?;
     remove_where(&archive.join("blobs"), is_number)?;
     remove_where(&archive.join("index"), |name| {

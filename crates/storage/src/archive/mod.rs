@@ -8,7 +8,6 @@ mod clearing;
 mod opening;
 mod pruning;
 mod reading;
-mod slow_write;
 mod state;
 
 use std::cell::RefCell;
@@ -20,7 +19,7 @@ use albatross_chain::reports::{self, ReportChanges};
 use albatross_chain::{Entry, History, HistoryError, Node};
 use albatross_consensus::{ChainSpec, Tip};
 use albatross_disk::DiskError;
-use albatross_ledger::Position;
+use albatross_ledger::{Position, State};
 use albatross_messages::{EpochRecord, EpochReport};
 use albatross_types::{Address, BalanceChange, Canonical, ChainId, Direction, Format, Height, MountainRange, Outcome};
 use borsh::{BorshDeserialize, BorshSerialize};
@@ -33,6 +32,7 @@ use crate::database::{Database, Key};
 use crate::elections::Elections;
 use crate::index::TransactionIndex;
 use crate::log::{LogFolder, Place};
+use crate::state_disk::FileDisk;
 
 pub struct Archive {
     sources: Sources,
@@ -73,6 +73,16 @@ pub struct FinalBatch {
     pub place: Place,
     /// Each block's changes of balances, apart from its fees and transfers.
     pub(crate) recorded_changes: Vec<(Height, Arc<[BalanceChange]>)>,
+}
+
+impl Sources {
+    /// An entry with its transactions, which are read from the log if they have left memory.
+    fn whole(&self, entry: &Arc<Entry>, place: Place) -> Result<Arc<Entry>, DiskError> {
+        match entry.is_whole() {
+            true => Ok(entry.clone()),
+            false => Ok(Arc::new(entry.with_transactions(self.log.read(place)?.body.transactions))),
+        }
+    }
 }
 
 impl FinalBatch {
@@ -117,11 +127,19 @@ impl Archive {
         }
         albatross_disk::create_folder(path)?;
         tracing::info!("building the archive from the block log");
+        let state = StoredState::create(path, sources.spec.id)?;
+        let volume = state.store.volume();
         let (root, history, place) = match &base {
-            Some(base) => (base.node(sources.bases.state(base)?), base.start_point.anchor.history.clone(), base.place),
-            None => (genesis, MountainRange::default(), Place::default()),
+            Some(base) => {
+                (base.node(sources.bases.state(base, volume)?), base.start_point.anchor.history.clone(), base.place)
+            }
+            None => {
+                let state = State::from_pages(genesis.position.state.pages().moved_to(volume));
+                let root = Node::at_macro(genesis.entry, Position { tip: genesis.position.tip, state });
+                (root, MountainRange::default(), Place::default())
+            }
         };
-        let mut archive = Self::attach(path, &sources, base.as_ref())?;
+        let mut archive = Self::attach(path, &sources, base.as_ref(), Database::open(path)?, state)?;
         archive.start_at(&root, history)?;
         Ok((archive, Arc::new(root), place))
     }
@@ -132,11 +150,13 @@ impl Archive {
         sources: &Sources,
         base: Option<&Base>,
     ) -> Result<(Self, Arc<Node>, Place), HistoryError> {
-        let mut archive = Self::attach(path, sources, base)?;
-        let database = &archive.database;
+        let database = Database::open(path)?;
         let checkpoint = database.get::<Checkpoint>(&Key::Checkpoint)?.filter(|it| it.chain_id == sources.spec.id);
         let Checkpoint { tip, pruned_under, .. } =
             checkpoint.ok_or_else(|| database.error("it has no checkpoint of this chain"))?;
+        let (state, position) = StoredState::open(path, sources.spec.id)?;
+        let mut archive = Self::attach(path, sources, base, database, state)?;
+        let database = &archive.database;
         let logged = |found: &Tip| -> Result<Arc<Entry>, HistoryError> {
             let height = found.header.height;
             let entry = archive.entry(found.header.height)?;
@@ -148,7 +168,6 @@ impl Archive {
         };
         logged(&tip)?;
         archive.opening.check()?;
-        let position = archive.state.read()?;
         let height = position.tip.header.height;
         let entry = logged(&position.tip)?;
         let place = match base.filter(|base| base.height() == height) {
@@ -162,37 +181,33 @@ impl Archive {
     }
 
     /// A replay also brings the batches between the stored state and the checkpoint.
-    ///
-    /// A state that is due is written after this returns. If that fails, a later call returns the error.
     pub fn store(&mut self, batch: &FinalBatch) -> Result<(), DiskError> {
-        self.state.check_writing()?;
         let params = self.sources.spec.params;
         let height = batch.end.tip.header.height;
         let entries: Vec<_> = batch.blocks.iter().map(|(entry, _)| entry.clone()).collect();
         let prunes_here = self.sources.keep_epochs.filter(|_| params.is_election(height));
         if height > self.height {
-            self.index.add(&entries, &batch.payees(), prunes_here.is_some())?;
+            let blocks = batch.blocks.iter().map(|(entry, place)| self.sources.whole(entry, *place));
+            self.index.add(blocks, &batch.payees(), prunes_here.is_some())?;
             self.store_blocks(batch)?;
             if let Some((keep_epochs, last)) = prunes_here.zip(entries.last()) {
-                // The state on disk must not be older than the new base.
-                self.state.finish_writing()?;
                 self.move_base(keep_epochs, last, batch)?;
             }
             self.forget_old_blocks()?;
             self.store_checkpoint(&entries, &batch.end)?;
         }
         // A later base would leave an earlier state without the blocks that follow it.
-        if self.state.is_due_after(&entries, &batch.end.state) || prunes_here.is_some() {
+        if self.state.is_due_after(&entries) || prunes_here.is_some() {
             // A state that is ahead of the checkpoint would cost a rebuild.
             self.database.sync()?;
-            self.state.begin_writing(&batch.end)?;
+            self.state.write(&batch.end)?;
         }
         Ok(())
     }
 
-    /// Waits until the state that [`Self::store`] last began to write is on disk.
-    pub fn finish_writing(&self) -> Result<(), DiskError> {
-        self.state.finish_writing()
+    /// The files of the state.
+    pub(crate) fn state_disk(&self) -> &Arc<FileDisk> {
+        &self.state.disk
     }
 
     /// Has the first block that it can read, at each change.
@@ -202,7 +217,7 @@ impl Archive {
 
     /// The block from which a restart would replay.
     pub fn state_height(&self) -> Result<Height, DiskError> {
-        self.state.tip().map(|tip| tip.header.height)
+        self.state.store.height().ok_or_else(|| self.database.error("it has no state yet"))
     }
 
     /// The last block in its indexes.
@@ -214,17 +229,22 @@ impl Archive {
         self.first.id().height
     }
 
-    fn attach(path: &Path, sources: &Sources, base: Option<&Base>) -> Result<Self, DiskError> {
+    fn attach(
+        path: &Path,
+        sources: &Sources,
+        base: Option<&Base>,
+        database: Database,
+        state: StoredState,
+    ) -> Result<Self, DiskError> {
         let first = base.map_or_else(|| sources.genesis.clone(), Base::entry);
         let height = first.id().height;
-        let database = Database::open(path)?;
         Ok(Self {
             index: TransactionIndex::open(&path.join("index"), sources.spec.id)?,
             sources: sources.clone(),
             database,
             first,
             oldest: watch::Sender::new(height),
-            state: StoredState::new(path, sources.spec.id),
+            state,
             opening: match base {
                 Some(_) => OpeningState::of_base(&sources.bases),
                 None => OpeningState::of_genesis(path, sources.spec.id),

@@ -38,7 +38,7 @@ impl OpeningState {
     }
 
     pub fn write_genesis(&self, state: &State) -> Result<(), DiskError> {
-        state_file::write(&self.path.with_extension("draft"), &self.path, &self.label, &state.root(), state, || ())
+        state_file::write(&self.path.with_extension("draft"), &self.path, &self.label, &state.root(), state)
     }
 
     /// Fails if the file is missing, or is another.

@@ -61,23 +61,29 @@ impl TransactionIndex {
     /// The runs up to a batch that `seals` are never merged with later ones, so that they can be pruned.
     pub fn add(
         &mut self,
-        batch: &[Arc<Entry>],
+        batch: impl Iterator<Item = Result<Arc<Entry>, DiskError>>,
         payees: &BTreeSet<(Height, Address)>,
         seals: bool,
     ) -> Result<(), DiskError> {
-        let (Some(start), Some(end)) = (batch.first(), batch.last()) else { return Ok(()) };
-        let first = self.runs.last().map_or(start.block.header.height, |run| run.span.last.next());
-        let last = end.block.header.height;
+        let mut first = self.runs.last().map(|run| run.span.last.next());
+        let mut last = None;
         let mut hashes = Vec::new();
         let mut addresses = Vec::new();
-        for entry in batch.iter().filter(|entry| entry.block.header.height >= first) {
+        for entry in batch {
+            let entry = entry?;
+            let height = entry.block.header.height;
+            last = Some(height);
+            if height < *first.get_or_insert(height) {
+                continue;
+            }
             for ((position, hash), transaction) in (0..).zip(&entry.transactions).zip(&entry.block.body.transactions) {
-                let place = (entry.block.header.height, position);
+                let place = (height, position);
                 hashes.push(Posting::new(key_of(hash), place));
                 let named = transaction.unsigned.addresses();
                 addresses.extend(named.iter().map(|address| Posting::new(self.address_key(address), place)));
             }
         }
+        let Some((first, last)) = first.zip(last) else { return Ok(()) };
         let new_payees = payees.iter().filter(|(height, _)| *height >= first);
         addresses.extend(new_payees.map(|(height, address)| Posting::new(self.payee_key(address), (*height, 0))));
         if !addresses.is_empty() {
@@ -174,7 +180,11 @@ impl TransactionIndex {
 
     /// Hashed, since a sender can name any address, and so one that starts as another does.
     fn address_key(&self, address: &Address) -> u64 {
-        key_of(&Hash::untagged(&[&self.chain_id.0[..], &address.0].concat()))
+        let mut bytes = [0; size_of::<ChainId>() + size_of::<Address>()];
+        let (chain_part, address_part) = bytes.split_at_mut(size_of::<ChainId>());
+        chain_part.copy_from_slice(&self.chain_id.0);
+        address_part.copy_from_slice(&address.0);
+        key_of(&Hash::untagged(&bytes))
     }
 
     /// It differs from the address's own key, so that rewards do not stand in the way of a list of transactions.

@@ -44,7 +44,7 @@ impl Rig {
     /// Adds a batch with a block of each size.
     fn add(&mut self, sizes: &[u64], seals: bool) -> Vec<Arc<Entry>> {
         let batch: Vec<_> = sizes.iter().map(|size| self.next_block(*size)).collect();
-        self.index.add(&batch, &Default::default(), seals).unwrap();
+        self.index.add(batch.iter().cloned().map(Ok), &Default::default(), seals).unwrap();
         batch
     }
 
@@ -111,7 +111,9 @@ fn it_answers_as_a_plain_list_does_through_merges_replays_pruning_and_restarts()
             if rig.below(4) == 0 {
                 let files = rig.files();
                 rig.reopen().unwrap();
-                batches.iter().for_each(|(batch, seals)| rig.index.add(batch, &Default::default(), *seals).unwrap());
+                batches.iter().for_each(|(batch, seals)| {
+                    rig.index.add(batch.iter().cloned().map(Ok), &Default::default(), *seals).unwrap()
+                });
                 assert!(rig.files() == files, "seed {seed}: a replay in round {round} changed the files");
             }
             if sealed.len() > 2 {

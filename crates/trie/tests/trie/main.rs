@@ -3,6 +3,7 @@
 mod chunks;
 mod entries;
 mod golden;
+mod paged;
 mod proofs;
 
 use albatross_crypto::Hash;

@@ -1,5 +1,7 @@
 //! Judging what peers send, before it is forwarded, and answering their sync requests.
 
+mod compact_blocks;
+mod compact_tracker;
 mod transactions;
 
 use std::collections::BTreeSet;
@@ -12,7 +14,8 @@ use albatross_proto::store::store_service_client::StoreServiceClient;
 use albatross_proto::{canonical, required, store};
 use albatross_runtime::grpc::{Channel, explain};
 use albatross_runtime::{Mailbox, now};
-use albatross_types::{Aggregate, Canonical, ClusterRecord, SignedProposal};
+use albatross_types::{Aggregate, BodyRequest, Canonical, ClusterRecord, SignedProposal};
+pub(crate) use compact_tracker::CompactTracker;
 use futures::StreamExt;
 use libp2p::PeerId;
 use prometheus::IntCounterVec;
@@ -36,6 +39,7 @@ pub(crate) struct GossipValidator {
     pub records: broadcast::Sender<WatchRecordsResponse>,
     pub connected: watch::Receiver<BTreeSet<PeerId>>,
     pub verdicts: IntCounterVec,
+    pub compact_blocks: CompactTracker,
 }
 
 impl GossipValidator {
@@ -47,6 +51,10 @@ impl GossipValidator {
             let content = std::mem::take(&mut gossip.content);
             let verdict = match gossip.topic {
                 _ if self.has_gone(&gossip) => Ok(Verdict::Ignored("its sender has gone".into())),
+                Topic::Blocks if gossip.is_compact => {
+                    self.judge_compact_block(gossip, content).await;
+                    continue;
+                }
                 Topic::Blocks => self.block(content).await,
                 Topic::Proposals => self.proposal(content).await,
                 Topic::Votes => self.votes(&content).await,
@@ -97,6 +105,10 @@ impl GossipValidator {
                     true => {
                         let request = store::AnswerQuestionRequest { question: request };
                         store.answer_question(request).await.map(|answer| answer.into_inner().answer)
+                    }
+                    false if BodyRequest::is_one(&request) => {
+                        let request = store::AnswerBodyRequestRequest { request, valid_only: false };
+                        store.answer_body_request(request).await.map(|answer| answer.into_inner().answer)
                     }
                     false => {
                         let request = store::AnswerSyncRequest { request };

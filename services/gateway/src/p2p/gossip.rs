@@ -10,7 +10,7 @@ use albatross_crypto::Hash;
 use albatross_runtime::Fatal;
 use libp2p::gossipsub::{self, IdentTopic, MessageId, TopicHash, WhitelistSubscriptionFilter};
 
-use super::wire::{MAX_GOSSIP_BYTES, PULSE_TOPIC, Topic};
+use super::wire::{COMPACT_TOPIC, MAX_GOSSIP_BYTES, PULSE_TOPIC, Topic};
 
 pub(super) type Gossipsub = gossipsub::Behaviour<Screen, WhitelistSubscriptionFilter>;
 
@@ -31,7 +31,7 @@ const FRAME_BYTES_RECEIVED: usize = MAX_GOSSIP_BYTES + (64 << 10);
 /// The library sends one message in each frame.
 const MESSAGES_PER_FRAME: usize = 16;
 /// Each heartbeat brings at most one list of ids for each topic, and two heartbeats may arrive together.
-const ID_LISTS_PER_HEARTBEAT: usize = 2 * Topic::ALL.len();
+const ID_LISTS_PER_HEARTBEAT: usize = 2 * (Topic::ALL.len() + 1);
 
 /// A message goes in full to the peers of the mesh, whoever made it. Some of the others are offered its id.
 const MESH_PEERS: usize = 6;
@@ -73,7 +73,8 @@ pub(super) struct Screen;
 
 impl gossipsub::DataTransform for Screen {
     fn inbound_transform(&self, raw: gossipsub::RawMessage) -> io::Result<gossipsub::Message> {
-        let is_our_topic = Topic::of(&raw.topic).is_some() || raw.topic.as_str() == PULSE_TOPIC;
+        let is_our_topic =
+            Topic::of(&raw.topic).is_some() || [COMPACT_TOPIC, PULSE_TOPIC].contains(&raw.topic.as_str());
         match is_our_topic && raw.key.is_none() && raw.signature.is_none() {
             true => Ok(gossipsub::Message { source: None, data: raw.data, sequence_number: None, topic: raw.topic }),
             false => Err(io::ErrorKind::InvalidData.into()),
@@ -87,7 +88,8 @@ impl gossipsub::DataTransform for Screen {
 
 /// `most_peers` is the most that can be connected.
 pub(super) fn gossipsub(most_peers: usize) -> Result<Gossipsub, Fatal> {
-    let topics: Vec<_> = Topic::ALL.map(Topic::ident).into_iter().chain([IdentTopic::new(PULSE_TOPIC)]).collect();
+    let topics: Vec<_> =
+        Topic::ALL.map(Topic::ident).into_iter().chain([COMPACT_TOPIC, PULSE_TOPIC].map(IdentTopic::new)).collect();
     let filter = WhitelistSubscriptionFilter(topics.iter().map(IdentTopic::hash).collect());
     // Every message carries its own signatures, so gossip adds none and does not name the author.
     let author = gossipsub::MessageAuthenticity::Anonymous;

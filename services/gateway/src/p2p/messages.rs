@@ -15,12 +15,23 @@ use crate::peers::budgets::Ticket;
 
 pub(super) enum Command {
     Publish(Topic, Vec<u8>),
+    PublishCompact(Vec<u8>),
     SendParcels(Vec<Parcel>),
     Judge(Gossip, Verdict),
     Request(PeerId, Vec<u8>, oneshot::Sender<Vec<u8>>),
     Respond(PeerId, ResponseChannel<Vec<u8>>, Vec<u8>),
     Blame(PeerId, String),
     ListLinks(oneshot::Sender<Vec<Link>>),
+    ListBlockPeers(oneshot::Sender<BlockPeers>),
+}
+
+/// In which form the connected peers take blocks.
+#[derive(Default)]
+pub(crate) struct BlockPeers {
+    /// Those that know compact blocks. Listed peers and validators' gateways come first.
+    pub compact: Vec<PeerId>,
+    /// Some peer is of a release that takes only whole blocks.
+    pub need_whole: bool,
 }
 
 /// How a peer is connected, and how it has behaved.
@@ -35,6 +46,8 @@ pub(crate) struct Link {
 /// A message that is not forwarded until `Network::judge` accepts it.
 pub(crate) struct Gossip {
     pub topic: Topic,
+    /// It is a block in its compact form.
+    pub is_compact: bool,
     pub content: Vec<u8>,
     /// `None` for the list of records that a peer has sent in answer to a hello.
     pub id: Option<MessageId>,

@@ -12,7 +12,7 @@ use tokio::sync::{mpsc, oneshot, watch};
 
 use super::dispatch::Dispatch;
 use super::driver::Driver;
-use super::messages::{Command, Gossip, Inbound, Link};
+use super::messages::{BlockPeers, Command, Gossip, Inbound, Link};
 use super::setup;
 use super::wire::Topic;
 use crate::config::PeerSettings;
@@ -69,6 +69,16 @@ impl Network {
 
     pub async fn publish(&self, topic: Topic, content: &[u8]) {
         self.send(Command::Publish(topic, topic.wrap(content))).await;
+    }
+
+    pub async fn publish_compact(&self, compact_block: &[u8]) {
+        self.send(Command::PublishCompact(Topic::Blocks.wrap(compact_block))).await;
+    }
+
+    pub async fn block_peers(&self) -> BlockPeers {
+        let (reply, answer) = oneshot::channel();
+        self.send(Command::ListBlockPeers(reply)).await;
+        answer.await.unwrap_or_default()
     }
 
     pub async fn send_parcels(&self, parcels: Vec<Parcel>) {

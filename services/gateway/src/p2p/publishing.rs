@@ -6,10 +6,10 @@
 use std::collections::VecDeque;
 use std::time::Instant;
 
-use libp2p::gossipsub::{MessageId, PublishError};
+use libp2p::gossipsub::{IdentTopic, MessageId, PublishError};
 
 use super::gossip::{DUPLICATE_MEMORY, Gossipsub, message_id};
-use super::wire::{Topic, resalted};
+use super::wire::{COMPACT_TOPIC, Topic, resalted};
 
 const MAX_RECENT_BLOCKS: usize = 64;
 
@@ -44,7 +44,7 @@ impl Publisher {
 
     pub fn publish(&mut self, gossip: &mut Gossipsub, topic: Topic, message: Vec<u8>) {
         let published = match topic {
-            Topic::Blocks => self.publish_block(gossip, message),
+            Topic::Blocks => self.publish_block(gossip, topic.ident(), message),
             _ => gossip.publish(topic.ident(), message).map(drop),
         };
         // Having no peer is not a fault here: whatever matters is fetched or sent again.
@@ -53,8 +53,18 @@ impl Publisher {
         }
     }
 
-    fn publish_block(&mut self, gossip: &mut Gossipsub, message: Vec<u8>) -> Result<(), PublishError> {
-        let topic = Topic::Blocks.ident();
+    pub fn publish_compact(&mut self, gossip: &mut Gossipsub, message: Vec<u8>) {
+        if let Err(error) = self.publish_block(gossip, IdentTopic::new(COMPACT_TOPIC), message) {
+            tracing::debug!(topic = COMPACT_TOPIC, %error, "not published");
+        }
+    }
+
+    fn publish_block(
+        &mut self,
+        gossip: &mut Gossipsub,
+        topic: IdentTopic,
+        message: Vec<u8>,
+    ) -> Result<(), PublishError> {
         let id = message_id(&topic.hash(), &message);
         let unsalted = match self.fate_of(&id) {
             Some(Fate::PassedOn) => return Ok(()),

@@ -20,6 +20,9 @@ const SALT_BYTES: usize = 8;
 
 pub const MAX_GOSSIP_BYTES: usize = Block::MAX_BYTES + 1_024;
 
+/// Compact blocks travel here, wrapped as blocks are. A peer that subscribes also answers a `BodyRequest`.
+pub const COMPACT_TOPIC: &str = "/albatross/compact/1";
+
 /// A peer that subscribes to this topic promises to send a pulse every few seconds. Pulses are not passed on.
 pub const PULSE_TOPIC: &str = "/albatross/pulse/1";
 /// A pulse is this many random bytes.

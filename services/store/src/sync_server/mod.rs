@@ -123,7 +123,7 @@ impl SyncServer {
         let latest = &snapshot.tree.root().position.state;
         let pin = |root| lock(&self.pinned).get(root, latest, now());
         let answer = match question {
-            Question::State { root, span } => pin(root).map(|state| Answer::State(state.trie().chunk(span))),
+            Question::State { root, span } => pin(root).map(|state| Answer::State(state.pages().chunk(span))),
             Question::Proof { after } => {
                 self.proofs.newest().filter(|proof| proof.epoch > after.0).map(|proof| Answer::Proof((*proof).clone()))
             }

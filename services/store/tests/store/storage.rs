@@ -199,7 +199,7 @@ fn log_segment_keeps_its_bytes() {
 }
 
 #[test]
-fn large_state_is_written_only_every_few_batches_and_a_restart_replays_the_rest() {
+fn state_is_stored_only_every_few_short_batches_and_a_restart_replays_the_rest() {
     let mut network = Network::default();
     let idle = |number: u64| Address(Hash::untagged(&number.to_le_bytes()).0[..20].try_into().unwrap());
     let accounts = (0..20_000).map(|number| GenesisAccount { address: idle(number), balance: Amount(1) });
@@ -210,8 +210,8 @@ fn large_state_is_written_only_every_few_batches_and_a_restart_replays_the_rest(
     let (blocks, _) = branch(&network, &start, network.micro(&start, std::slice::from_ref(&payment)), 49);
     let folder = TempDir::new().unwrap();
 
-    // Ten batches weigh an eighth of the state.
-    for (from, to, state) in [(0, 5, 0), (5, 37, 0), (37, 41, 40), (41, 49, 40)] {
+    // It is due after 32 blocks, however large it is.
+    for (from, to, state) in [(0, 5, 0), (5, 29, 0), (29, 33, 32), (33, 49, 32)] {
         write(&network, &folder, &blocks[from..to]);
         for _ in 0..2 {
             let (_, archive, chain) = open(&network, &folder).unwrap();

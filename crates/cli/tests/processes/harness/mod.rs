@@ -35,7 +35,7 @@ pub use supervised::SupervisedNode;
 pub use tap::Tap;
 pub use threshold_node::ThresholdNode;
 #[allow(unused_imports, reason = "for the benchmarks")]
-pub use usage::{cpu_seconds, mean_and_deviation, peak_mb};
+pub use usage::{cpu_seconds, file_share_mb, mean_and_deviation, peak_mb, private_mb};
 pub use usage::{peak_reserved_mb, resident_mb};
 
 pub const SERVICES: [&str; 5] = ["signer", "proposer", "aggregator", "store", "gateway"];

@@ -3,11 +3,13 @@
 use std::collections::{BTreeSet, HashMap};
 use std::io;
 use std::sync::{Arc, Mutex, MutexGuard};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use albatross_gateway::wire::{self, Exchange, Topic};
 use albatross_light::{Answer, Question};
-use albatross_types::{Canonical, ChainId, Epoch, Format, Hash, Height, Hello, PeerKey, SyncAnswer};
+use albatross_types::{
+    BodyRequest, Canonical, ChainId, CompactBlock, Epoch, Format, Hash, Height, Hello, PeerKey, SyncAnswer,
+};
 use futures::{AsyncRead, AsyncWrite, AsyncWriteExt, StreamExt};
 use libp2p::gossipsub::{self, IdentTopic, MessageAcceptance};
 use libp2p::identity::Keypair;
@@ -43,12 +45,18 @@ pub enum Manner {
 
 pub type Tamper = dyn Fn(&Question, Answer) -> Option<Answer> + Send + Sync;
 
+/// What it answers when it is asked for a compact block's transactions. `None` keeps the request open for ever.
+pub type Supplier = dyn Fn(&BodyRequest) -> Option<Vec<u8>> + Send;
+
 #[derive(Default)]
 pub struct Seen {
     pub connected: BTreeSet<PeerId>,
     /// Connections that closed, and dials that failed.
     pub endings: usize,
     pub gossip: Vec<(Topic, Vec<u8>)>,
+    pub compact_blocks: Vec<(Instant, CompactBlock)>,
+    pub body_requests: Vec<BodyRequest>,
+    supplier: Option<Box<Supplier>>,
     pub pulses: usize,
     pub questions: usize,
     pub lost: BTreeSet<Vec<u8>>,
@@ -100,6 +108,27 @@ impl TestPeer {
         let peer = Self::new(chain_id, Manner::Quiet);
         wait_until("a node to let the test peer in", || peer.dial(address));
         peer
+    }
+
+    /// [`Self::joined`], as a peer of a release that knows compact blocks.
+    pub fn joined_compact(
+        chain_id: ChainId,
+        address: &str,
+        supplier: impl Fn(&BodyRequest) -> Option<Vec<u8>> + Send + 'static,
+    ) -> Self {
+        let peer = Self::new(chain_id, Manner::Quiet);
+        peer.run(|swarm, seen| {
+            seen.supplier = Some(Box::new(supplier));
+            swarm.behaviour_mut().gossip.subscribe(&IdentTopic::new(wire::COMPACT_TOPIC)).unwrap()
+        });
+        wait_until("a node to let the test peer in", || peer.dial(address));
+        peer
+    }
+
+    pub fn publish_compact(&self, compact: &CompactBlock) {
+        let message = Topic::Blocks.wrap(&compact.encode());
+        self.run(|swarm, _| swarm.behaviour_mut().gossip.publish(IdentTopic::new(wire::COMPACT_TOPIC), message))
+            .unwrap();
     }
 
     /// Returns whether it was let in.
@@ -225,6 +254,10 @@ fn handle(swarm: &mut Swarm<Protocols>, seen: &mut Seen, manner: &Manner, event:
             if message.topic.as_str() == wire::PULSE_TOPIC {
                 seen.pulses += 1;
                 return;
+            } else if message.topic.as_str() == wire::COMPACT_TOPIC {
+                let compact = CompactBlock::decode(&Topic::Blocks.content(message.data).unwrap()).unwrap();
+                seen.compact_blocks.push((Instant::now(), compact));
+                return;
             }
             let topic = Topic::of(&message.topic).unwrap();
             let content = topic.content(message.data).unwrap();
@@ -260,6 +293,16 @@ fn handle_sync(
     event: exchange::Event<Vec<u8>, Vec<u8>>,
 ) {
     match event {
+        exchange::Event::Message { message: Message::Request { request, channel, .. }, .. }
+            if BodyRequest::is_one(&request) =>
+        {
+            let request = BodyRequest::decode(&request).unwrap();
+            match seen.supplier.as_ref().expect("only peers that know compact blocks are asked")(&request) {
+                Some(answer) => drop(sync.send_response(channel, answer)),
+                None => seen.held.push((None, channel)),
+            }
+            seen.body_requests.push(request);
+        }
         exchange::Event::Message { message: Message::Request { request, channel, .. }, .. }
             if Question::is_one(&request)
                 && matches!(

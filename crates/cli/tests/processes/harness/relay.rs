@@ -2,6 +2,7 @@
 
 use std::io::{Read, Write};
 use std::net::{Shutdown, SocketAddr, TcpListener, TcpStream};
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, RwLock};
 use std::time::{Duration, Instant};
 
@@ -9,6 +10,7 @@ pub struct Relay {
     pub address: SocketAddr,
     /// Held for writing during a stall. It counts the cuts.
     gate: Arc<RwLock<u32>>,
+    bytes: Arc<AtomicUsize>,
 }
 
 impl Relay {
@@ -20,7 +22,8 @@ impl Relay {
     /// Each byte takes `delay` in either direction.
     pub fn with_delay(target: SocketAddr, delay: Duration) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
-        let relay = Self { address: listener.local_addr().unwrap(), gate: Arc::default() };
+        let relay = Self { address: listener.local_addr().unwrap(), gate: Arc::default(), bytes: Arc::default() };
+        let bytes = relay.bytes.clone();
         let gate = relay.gate.clone();
         std::thread::spawn(move || {
             for client in listener.incoming().flatten() {
@@ -29,11 +32,18 @@ impl Relay {
                     let from = delayed(from.try_clone().unwrap(), delay);
                     let to = to.try_clone().unwrap();
                     let gate = gate.clone();
-                    std::thread::spawn(move || pump(from, to, &gate));
+                    let bytes = bytes.clone();
+                    std::thread::spawn(move || pump(from, to, &gate, &bytes));
                 }
             }
         });
         relay
+    }
+
+    /// All that has come to it so far, in both directions.
+    #[allow(dead_code, reason = "for the benchmarks")]
+    pub fn bytes(&self) -> usize {
+        self.bytes.load(Ordering::Relaxed)
     }
 
     /// The open connections lose all that is sent from now on, and stay open. New ones work.
@@ -73,11 +83,12 @@ fn delayed(mut from: TcpStream, delay: Duration) -> Box<dyn Read + Send> {
     Box::new(reader)
 }
 
-fn pump(mut from: impl Read, mut to: TcpStream, gate: &RwLock<u32>) {
+fn pump(mut from: impl Read, mut to: TcpStream, gate: &RwLock<u32>, bytes: &AtomicUsize) {
     let cuts = *gate.read().unwrap();
     let mut buffer = [0; 16_384];
     let _ = to.set_nodelay(true);
     while let Ok(length @ 1..) = from.read(&mut buffer) {
+        bytes.fetch_add(length, Ordering::Relaxed);
         let is_whole = *gate.read().unwrap() == cuts;
         if is_whole && to.write_all(&buffer[..length]).is_err() {
             break;

@@ -24,13 +24,29 @@ pub fn peak_mb(pid: u64) -> f64 {
     status_mb(pid, "VmHWM:")
 }
 
+/// What is resident and belongs to it alone.
+#[allow(dead_code, reason = "for the benchmarks")]
+pub fn private_mb(pid: u64) -> f64 {
+    status_mb(pid, "RssAnon:") + status_mb(pid, "RssShmem:")
+}
+
+/// Its share of the resident pages of files, such as the binary. The shares of all their users count each page once.
+#[allow(dead_code, reason = "for the benchmarks")]
+pub fn file_share_mb(pid: u64) -> f64 {
+    megabytes(&format!("/proc/{pid}/smaps_rollup"), "Pss_File:")
+}
+
 /// The most address space that it has ever had, touched or not.
 pub fn peak_reserved_mb(pid: u64) -> f64 {
     status_mb(pid, "VmPeak:")
 }
 
 fn status_mb(pid: u64, field: &str) -> f64 {
-    let status = fs::read_to_string(format!("/proc/{pid}/status")).unwrap();
+    megabytes(&format!("/proc/{pid}/status"), field)
+}
+
+fn megabytes(file: &str, field: &str) -> f64 {
+    let status = fs::read_to_string(file).unwrap();
     let line = status.lines().find_map(|line| line.strip_prefix(field)).unwrap();
     line.trim().trim_end_matches(" kB").parse::<f64>().unwrap() * 1.024e-3
 }

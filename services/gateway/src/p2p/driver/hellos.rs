@@ -91,7 +91,7 @@ impl Driver {
             );
         }
         if !records.is_empty() {
-            self.enqueue(peer, Topic::Records, records.encode(), None);
+            self.enqueue(peer, Topic::Records, false, records.encode(), None);
         }
     }
 }

@@ -3,6 +3,7 @@
 use std::time::{Duration, Instant};
 
 use albatross_messages::Verdict;
+use albatross_types::CompactBlock;
 use libp2p::PeerId;
 use libp2p::gossipsub::{self, MessageAcceptance, MessageId};
 use libp2p::request_response::{InboundRequestId, ResponseChannel};
@@ -10,7 +11,7 @@ use libp2p::request_response::{InboundRequestId, ResponseChannel};
 use super::Driver;
 use crate::p2p::messages::{Gossip, SyncQuestion};
 use crate::p2p::publishing::Fate;
-use crate::p2p::wire::{PULSE_BYTES, PULSE_TOPIC, Topic, peer_key};
+use crate::p2p::wire::{COMPACT_TOPIC, PULSE_BYTES, PULSE_TOPIC, Topic, peer_key};
 use crate::peers::address::remote_host;
 use crate::peers::budgets::{Excess, Kind, Ticket};
 
@@ -49,13 +50,16 @@ impl Driver {
 
     pub(super) fn handle_gossip(&mut self, peer: PeerId, id: MessageId, message: gossipsub::Message) {
         self.links.note_heard(peer);
-        if message.topic.as_str() == Topic::Blocks.name() {
+        let is_compact = message.topic.as_str() == COMPACT_TOPIC;
+        let topic = if is_compact { Some(Topic::Blocks) } else { Topic::of(&message.topic) };
+        if topic == Some(Topic::Blocks) {
             self.publisher.note_block(id.clone(), Fate::Received);
         }
         let is_pulse = message.topic.as_str() == PULSE_TOPIC && message.data.len() == PULSE_BYTES;
-        let unwrapped = Topic::of(&message.topic).and_then(|topic| Some((topic, topic.content(message.data)?)));
+        let unwrapped = topic.and_then(|topic| Some((topic, topic.content(message.data)?)));
+        let unwrapped = unwrapped.filter(|(_, content)| !is_compact || content.len() <= CompactBlock::MAX_BYTES);
         let is_queued = match unwrapped {
-            Some((topic, content)) => self.enqueue(peer, topic, content, Some(id.clone())),
+            Some((topic, content)) => self.enqueue(peer, topic, is_compact, content, Some(id.clone())),
             None if is_pulse => {
                 // It asks for no work, and is charged only so that a flood of pulses is noticed.
                 self.allows(peer, Kind::Votes, PULSE_BYTES);
@@ -71,10 +75,18 @@ impl Driver {
         }
     }
 
-    pub(super) fn enqueue(&mut self, peer: PeerId, topic: Topic, content: Vec<u8>, id: Option<MessageId>) -> bool {
+    pub(super) fn enqueue(
+        &mut self,
+        peer: PeerId,
+        topic: Topic,
+        is_compact: bool,
+        content: Vec<u8>,
+        id: Option<MessageId>,
+    ) -> bool {
         let ticket = self.admit(peer, topic.kind(), content.len());
         let is_known = self.swarm.behaviour().connection_gate.knows(&peer_key(&peer));
-        ticket.is_some_and(|ticket| self.intake.queue_gossip(Gossip { topic, content, id, ticket }, is_known))
+        ticket
+            .is_some_and(|ticket| self.intake.queue_gossip(Gossip { topic, is_compact, content, id, ticket }, is_known))
     }
 
     pub(super) fn handle_verdict(&mut self, Gossip { topic, id, ticket, .. }: Gossip, verdict: Verdict) {

@@ -24,11 +24,11 @@ use super::discovery::Discovery;
 use super::dispatch::Dispatch;
 use super::intake::Intake;
 use super::link_watch::LinkWatch;
-use super::messages::{Command, Inbound, Link};
+use super::messages::{BlockPeers, Command, Inbound, Link};
 use super::outbox::Outbox;
 use super::publishing::Publisher;
 use super::setup::{Protocols, ProtocolsEvent};
-use super::wire::peer_key;
+use super::wire::{COMPACT_TOPIC, Topic, peer_key};
 use crate::config::PeerSettings;
 use crate::liveness::Liveness;
 use crate::peers::address::ip_of;
@@ -136,6 +136,7 @@ impl Driver {
         let protocols = self.swarm.behaviour_mut();
         match command {
             Command::Publish(topic, message) => self.publisher.publish(&mut protocols.gossip, topic, message),
+            Command::PublishCompact(message) => self.publisher.publish_compact(&mut protocols.gossip, message),
             Command::SendParcels(parcels) => parcels.iter().for_each(|parcel| self.route(parcel, None)),
             Command::Judge(gossip, verdict) => self.handle_verdict(gossip, verdict),
             Command::Request(peer, request, reply) => {
@@ -147,7 +148,22 @@ impl Driver {
             }
             Command::Blame(peer, fault) => self.blame(peer, &fault),
             Command::ListLinks(reply) => _ = reply.send(self.links()),
+            Command::ListBlockPeers(reply) => _ = reply.send(self.block_peers()),
         }
+    }
+
+    fn block_peers(&self) -> BlockPeers {
+        let protocols = self.swarm.behaviour();
+        let mut peers = BlockPeers::default();
+        for (peer, topics) in protocols.gossip.all_peers() {
+            let has = |name: &str| topics.iter().any(|topic| topic.as_str() == name);
+            match has(COMPACT_TOPIC) {
+                true => peers.compact.push(*peer),
+                false => peers.need_whole |= has(Topic::Blocks.name()),
+            }
+        }
+        peers.compact.sort_by_key(|peer| !protocols.connection_gate.knows(&peer_key(peer)));
+        peers
     }
 
     /// A peer that we dialled and that also dialled us counts as outbound.
