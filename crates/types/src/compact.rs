@@ -86,14 +86,16 @@ impl BodyRequest {
         message.first() == Some(&MARK)
     }
 
-    /// `None` if its positions do not rise, or are not all in `block`.
+    /// `None` if its positions do not rise, which no honest peer's fail to.
+    ///
+    /// Positions past the end are passed over, since a forged compact block may have made the asker believe in them.
     pub fn answer_from(&self, block: &Block) -> Option<Vec<u8>> {
         let Some(positions) = &self.positions else { return borsh::to_vec(block).ok() };
         // Repeats would let a small request ask for an answer of any size.
         if !positions.is_sorted_by(|earlier, later| earlier < later) {
             return None;
         }
-        let wanted = positions.iter().map(|position| block.body.transactions.get(*position as usize));
-        borsh::to_vec(&wanted.collect::<Option<Vec<_>>>()?).ok()
+        let wanted = positions.iter().filter_map(|position| block.body.transactions.get(*position as usize));
+        borsh::to_vec(&wanted.collect::<Vec<_>>()).ok()
     }
 }

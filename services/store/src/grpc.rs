@@ -161,7 +161,7 @@ impl StoreService for Endpoint {
         let snapshot = self.snapshot();
         let answer =
             self.readers.run(Reader::Peer, move || answer_body_request(&request, relayed.as_deref(), &snapshot));
-        let malformed = || Status::invalid_argument("request: its positions do not rise, or are not in the block");
+        let malformed = || Status::invalid_argument("request: its positions do not rise");
         Ok(Response::new(pb::AnswerBodyRequestResponse { answer: answer.await?.ok_or_else(malformed)? }))
     }
 

@@ -58,7 +58,8 @@ impl Chain {
         let head = self.tree.head();
         if hash == head.hash() {
             // It may have come by sync or through another gateway, and this one's peers still need it.
-            let is_true = CompactBlock::of(&head.entry.block, &head.entry.transactions).as_ref() == Some(compact);
+            let is_true = compact.ids.len() == head.entry.transactions.len()
+                && CompactBlock::of(&head.entry.block, &head.entry.transactions).as_ref() == Some(compact);
             return Err(if is_true { Verdict::Accepted } else { Verdict::Known });
         }
         if let Some(reason) = self.executions.why_invalid(&hash) {

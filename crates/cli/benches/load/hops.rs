@@ -23,12 +23,15 @@ pub fn measure(table: &mut Table) {
     network.spec = albatross_consensus::ChainSpec::of(&network.genesis);
     let rigs: Vec<_> = (0..=HOPS).map(|_| SignerRig::holding(&network, 0..0, None)).collect();
     let port = |rig: &SignerRig| rig.peer_address().rsplit('/').next().unwrap().parse().unwrap();
-    let links: Vec<_> =
-        rigs[..HOPS].iter().map(|rig| Relay::with_delay(([127, 0, 0, 1], port(rig)).into(), LINK_DELAY)).collect();
+    // Every other gateway is private and dials both its neighbours, so that none finds a shorter way.
+    let link = |at: usize| Relay::with_delay(([127, 0, 0, 1], port(&rigs[at.next_multiple_of(2)])).into(), LINK_DELAY);
+    let links: Vec<_> = (0..HOPS).map(link).collect();
+    let address = |link: usize| format!("/ip4/127.0.0.1/tcp/{}", links[link].address.port());
     let start = |(at, rig): (usize, &SignerRig)| {
-        let peer =
-            at.checked_sub(1).map(|link| format!("--set p2p.peers=/ip4/127.0.0.1/tcp/{}", links[link].address.port()));
-        let flags = format!("--set p2p.local_network=false {}", peer.unwrap_or_default());
+        let flags = match at % 2 {
+            0 => String::new(),
+            _ => format!("--set p2p.private=true --set p2p.peers={},{}", address(at - 1), address(at)),
+        };
         [rig.spawn("store", "", &[]), rig.spawn("gateway", &flags, &[])]
     };
     let _running: Vec<_> = rigs.iter().enumerate().map(start).collect();
@@ -52,6 +55,7 @@ pub fn measure(table: &mut Table) {
         };
         let per_hop = |time: Duration| 1e3 * (time.as_secs_f64() / HOPS as f64 - LINK_DELAY.as_secs_f64());
         let bytes = (links.iter().map(Relay::bytes).sum::<usize>() - bytes_before) as f64 / HOPS as f64;
+        assert!(relayed(&last) - relayed(&first) > LINK_DELAY * HOPS as u32, "the block took a shorter way");
         runs.push([
             per_hop(relayed(&last) - relayed(&first)),
             per_hop(executed_last - executed_first),

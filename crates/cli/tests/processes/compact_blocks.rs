@@ -68,6 +68,9 @@ fn only_what_the_mempool_lacks_is_fetched_and_a_peer_of_an_earlier_release_gets_
     assert_eq!([counted(&rig, "mempool"), counted(&rig, "peer"), rig.metric("gateway", FAULTS)], [1.0, 1.0, 0.0]);
 
     assert_eq!(observer.ask(asked.encode()), Some(blocks[1].body.transactions[60..].to_vec().encode()));
+    // A forged compact block can make an honest node ask for positions that the block does not have.
+    let misled = BodyRequest::new(asked.block, Some(vec![63, 64, 9_000]));
+    assert_eq!(observer.ask(misled.encode()), Some(blocks[1].body.transactions[63..].to_vec().encode()));
     assert!(observer.ask(BodyRequest::new(Hash::ZERO, None).encode()).is_none_or(|answer| answer.is_empty()));
     assert_eq!(rig.metric("gateway", FAULTS), 0.0);
     let repeated = BodyRequest::new(asked.block, Some(vec![0; 1_000]));

@@ -4,31 +4,37 @@
 //! no block waits for more than its own size warrants.
 
 use std::cmp::Reverse;
+use std::ops::RangeInclusive;
 
 use super::PagedTrie;
 use super::cutting::Cutter;
 use super::shard::{Shard, retire};
 use super::volume::{Damage, Volume, Work};
 
-/// The bytes of shards that are written for each byte of log.
+/// The bytes of shards that are written for each byte of log, from a small state to a large one.
 ///
-/// A log then grows to one part in this many of its shard, and all logs together take half of that in memory.
-const WRITTEN_PER_LOGGED: u64 = 8;
+/// A log grows to one part in this many of its shard, and all logs together take half of that in memory. A small state
+/// can afford longer logs, and so spares the disk.
+const WRITTEN_PER_LOGGED: RangeInclusive<u64> = 3..=8;
+/// Within those bounds, all logs together are kept to this size.
+const LOG_BUDGET_BYTES: u64 = 16 << 20;
 /// A shard counts as this many blocks at least, so that a tiny one is not written for every change.
 const LEAST_BLOCKS: u64 = 2;
 /// [`fullness`] of a shard whose log is as large as itself. It is written whatever the credit.
 const FULL: u64 = 1 << 16;
-/// Under this the credit is not spent.
-const WORTH_WRITING: u64 = FULL / (2 * WRITTEN_PER_LOGGED);
 
 impl PagedTrie {
     /// The version of `shards`, whose logs have just grown by `logged_bytes`. The caller has the volume's turn.
     pub(super) fn swept(&self, shards: Vec<Shard>, logged_bytes: u64) -> Result<Self, Damage> {
         let volume = &self.volume;
+        let state_bytes: u64 = shards.iter().map(|shard| shard.body.written.extent.length() as u64).sum();
+        let written_per_logged =
+            (state_bytes / (2 * LOG_BUDGET_BYTES)).clamp(*WRITTEN_PER_LOGGED.start(), *WRITTEN_PER_LOGGED.end());
+        let worth_writing = FULL / (2 * written_per_logged);
         // Credit is not saved up, or one block would spend that of many.
-        let mut credit = self.sweep_credit.min(0) + (WRITTEN_PER_LOGGED * logged_bytes) as i64;
+        let mut credit = self.sweep_credit.min(0) + (written_per_logged * logged_bytes) as i64;
         let all = shards.iter().map(|shard| Reverse(fullness(volume, shard))).zip(0..);
-        let mut fullest: Vec<(Reverse<u64>, usize)> = all.filter(|(fullness, _)| fullness.0 >= WORTH_WRITING).collect();
+        let mut fullest: Vec<(Reverse<u64>, usize)> = all.filter(|(fullness, _)| fullness.0 >= worth_writing).collect();
         fullest.sort_unstable();
         let mut chosen = Vec::new();
         for (Reverse(fullness), at) in fullest {

@@ -53,6 +53,7 @@ impl Tree {
     }
 
     /// `None` for a leaf.
+    #[inline]
     pub fn children(&self, node: Node) -> Option<[Node; 2]> {
         if node.leaves == 1 {
             return None;
@@ -67,11 +68,18 @@ impl Tree {
 
     /// The leaf that a key of its prefix belongs to.
     pub fn find(&self, key: &Key) -> usize {
-        let mut node = self.root();
-        while let Some(children) = self.children(node) {
-            node = children[side(key, node.bit())];
+        let Node { mut first_leaf, mut leaves, mut depth, .. } = self.root();
+        let mut branch = 0;
+        while leaves > 1 {
+            // The side is a coin toss, so it is used as a factor. A jump on it would be mispredicted half the time.
+            let side = side(key, depth as u8);
+            let left = self.left_leaves[branch] as usize;
+            branch += 1 + side * (left - 1);
+            first_leaf += side * left;
+            leaves = (1 - side) * left + side * (leaves - left);
+            depth += 1;
         }
-        node.first_leaf
+        first_leaf
     }
 
     /// The leaves that have keys of `span`.

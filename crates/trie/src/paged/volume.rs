@@ -74,9 +74,18 @@ struct FreeBlocks {
     end: u32,
 }
 
+/// Keeps a block in use.
 pub(super) struct Block {
     number: u32,
     space: Arc<Space>,
+}
+
+/// The blocks of an extent.
+struct Blocks {
+    space: Arc<Space>,
+    /// They are listed apart, so that a read need not follow a pointer to each.
+    numbers: Vec<u32>,
+    in_use: Vec<Arc<Block>>,
 }
 
 /// Bytes that were written to a volume.
@@ -91,7 +100,7 @@ pub(super) struct Extent {
 #[derive(Clone)]
 enum Home {
     Memory(Arc<[u8]>),
-    Blocks(Arc<[Arc<Block>]>),
+    Blocks(Arc<Blocks>),
 }
 
 /// An [`Extent`] as a manifest names it.
@@ -211,7 +220,7 @@ impl Volume {
             });
             block.clone()
         };
-        Ok(Extent { home: Home::Blocks(place.blocks.iter().map(claim).collect()), start, length })
+        Ok(Extent { home: Home::Blocks(Blocks::of(&self.0, place.blocks.iter().map(claim).collect())), start, length })
     }
 
     fn with(backing: Option<Arc<dyn Backing>>, sizes: Sizes) -> Self {
@@ -219,15 +228,15 @@ impl Volume {
         Self(Arc::new(Space { backing, sizes, free, first_write_error: OnceLock::new(), turn: Mutex::new(()) }))
     }
 
-    fn write_blocks(&self, backing: &dyn Backing, bytes: &[u8]) -> io::Result<Arc<[Arc<Block>]>> {
+    fn write_blocks(&self, backing: &dyn Backing, bytes: &[u8]) -> io::Result<Arc<Blocks>> {
         let count = bytes.len().div_ceil(self.0.sizes.block_bytes);
         let numbers: Vec<u32> = {
             let mut free = lock(&self.0.free);
             (0..count).map(|_| free.take_lowest()).collect()
         };
-        let blocks: Arc<[_]> =
-            numbers.iter().map(|&number| Arc::new(Block { number, space: self.0.clone() })).collect();
-        for (offset, part) in stretches(&blocks, 0, bytes.len()) {
+        let in_use = numbers.into_iter().map(|number| Arc::new(Block { number, space: self.0.clone() }));
+        let blocks = Blocks::of(&self.0, in_use.collect());
+        for (offset, part) in blocks.stretches(0, bytes.len()) {
             backing.write_at(&bytes[part], offset)?;
         }
         Ok(blocks)
@@ -269,8 +278,8 @@ impl Extent {
         match &self.home {
             Home::Memory(bytes) => buffer.copy_from_slice(&bytes[start..start + range.len()]),
             Home::Blocks(blocks) => {
-                for (offset, part) in stretches(blocks, start, range.len()) {
-                    let backing = blocks[0].space.backing.as_ref().ok_or(Damage::Inconsistent)?;
+                for (offset, part) in blocks.stretches(start, range.len()) {
+                    let backing = blocks.space.backing.as_ref().ok_or(Damage::Inconsistent)?;
                     let unreadable = |error: io::Error| Damage::Unreadable { offset, reason: error.to_string() };
                     backing.read_at(&mut buffer[part], offset).map_err(unreadable)?;
                 }
@@ -286,7 +295,7 @@ impl Extent {
         }
         let stretch = match &self.home {
             Home::Memory(_) => None,
-            Home::Blocks(blocks) => stretches(blocks, self.start + start, bytes.len()).next(),
+            Home::Blocks(blocks) => blocks.stretches(self.start + start, bytes.len()).next(),
         };
         Err(Damage::Checksum(stretch.map_or(0, |(offset, _)| offset)))
     }
@@ -296,11 +305,9 @@ impl Extent {
         match &self.home {
             _ if self.length == 0 => Some(Place { blocks: Vec::new(), start: 0, length: 0 }),
             Home::Memory(_) => None,
-            Home::Blocks(blocks) => Some(Place {
-                blocks: blocks.iter().map(|block| block.number).collect(),
-                start: self.start as u32,
-                length: self.length as u32,
-            }),
+            Home::Blocks(blocks) => {
+                Some(Place { blocks: blocks.numbers.clone(), start: self.start as u32, length: self.length as u32 })
+            }
         }
     }
 
@@ -309,9 +316,9 @@ impl Extent {
         let start = self.start + range.start;
         let length = range.len();
         let Home::Blocks(blocks) = &self.home else { return Self { home: self.home.clone(), start, length } };
-        let block_bytes = blocks[0].space.sizes.block_bytes;
-        let needed = &blocks[start / block_bytes..(start + length).div_ceil(block_bytes)];
-        Self { home: Home::Blocks(needed.into()), start: start % block_bytes, length }
+        let block_bytes = blocks.space.sizes.block_bytes;
+        let needed = &blocks.in_use[start / block_bytes..(start + length).div_ceil(block_bytes)];
+        Self { home: Home::Blocks(Blocks::of(&blocks.space, needed.to_vec())), start: start % block_bytes, length }
     }
 }
 
@@ -323,20 +330,33 @@ impl Kept {
     }
 }
 
-/// Cuts `length` bytes from `start` on wherever the next block is not the next in the file.
-/// Gives each stretch's offset in the file, and which of the bytes it has.
-fn stretches(blocks: &[Arc<Block>], start: usize, length: usize) -> impl Iterator<Item = (u64, Range<usize>)> + '_ {
-    let mut done = 0;
-    std::iter::from_fn(move || {
-        let block_bytes = blocks.first().filter(|_| done < length)?.space.sizes.block_bytes;
-        let at = (start + done) / block_bytes;
-        let within = (start + done) % block_bytes;
-        let needed = &blocks[at..(start + length).div_ceil(block_bytes)];
-        let adjacent = 1 + needed.windows(2).take_while(|pair| pair[1].number == pair[0].number + 1).count();
-        let part = done..length.min(done + adjacent * block_bytes - within);
-        done = part.end;
-        Some((u64::from(blocks[at].number) * block_bytes as u64 + within as u64, part))
-    })
+impl Blocks {
+    fn of(space: &Arc<Space>, in_use: Vec<Arc<Block>>) -> Arc<Self> {
+        Arc::new(Self { space: space.clone(), numbers: in_use.iter().map(|block| block.number).collect(), in_use })
+    }
+
+    /// Cuts `length` bytes from `start` on wherever the next block is not the next in the file.
+    /// Gives each stretch's offset in the file, and which of the bytes it has.
+    fn stretches(&self, start: usize, length: usize) -> impl Iterator<Item = (u64, Range<usize>)> + '_ {
+        let block_bytes = self.space.sizes.block_bytes;
+        let mut done = 0;
+        std::iter::from_fn(move || {
+            if done == length {
+                return None;
+            }
+            let mut at = (start + done) / block_bytes;
+            let within = (start + done) % block_bytes;
+            let offset = u64::from(self.numbers[at]) * block_bytes as u64 + within as u64;
+            let first = done;
+            done += block_bytes - within;
+            while done < length && self.numbers[at + 1] == self.numbers[at] + 1 {
+                at += 1;
+                done += block_bytes;
+            }
+            done = done.min(length);
+            Some((offset, first..done))
+        })
+    }
 }
 
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {

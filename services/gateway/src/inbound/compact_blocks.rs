@@ -10,7 +10,7 @@ use albatross_messages::Verdict;
 use albatross_proto::store::import_compact_block_response::Outcome;
 use albatross_proto::store::{AnswerBodyRequestRequest, ImportCompactBlockRequest};
 use albatross_proto::{canonical, required};
-use albatross_types::{Block, BodyRequest, Canonical, CompactBlock, Hash, Transaction};
+use albatross_types::{Block, BodyRequest, Canonical, CompactBlock, Hash, Transaction, Version};
 use futures::StreamExt;
 use futures::stream::FuturesUnordered;
 use libp2p::PeerId;
@@ -45,6 +45,12 @@ impl GossipValidator {
     pub async fn judge_compact_block(&mut self, gossip: Gossip, content: Vec<u8>) {
         let compact: CompactBlock = match canonical("compact block", &content) {
             Ok(compact) => compact,
+            // The header follows the format's byte.
+            Err(_) if content.get(1..).and_then(Block::version_of).is_some_and(|version| version > Version::LATEST) => {
+                return self
+                    .conclude(gossip, Ok(Verdict::Ignored("this node lacks its protocol version".into())))
+                    .await;
+            }
             Err(status) => return self.conclude(gossip, Err(status)).await,
         };
         let hash = compact.header.hash();
