@@ -40,6 +40,7 @@ pub fn check_folder(data_dir: &Path, genesis: &Genesis, report: Report) -> Resul
     let sources = Sources::open(data_dir, spec, &start, None)?;
     let base = sources.bases.current()?;
     let mut notes = Vec::new();
+    Archive::migrate(&data_dir.join("archive"), &sources)?;
     let archive = sound_archive(&data_dir.join("archive"), &sources, base.as_ref())
         .inspect_err(|error| notes.push(format!("the archive will be rebuilt: {error}")));
     let volume = FileDisk::scratch(data_dir)?;

@@ -47,6 +47,8 @@ impl FileDisk {
     }
 
     pub fn open(folder: &Path) -> Result<Arc<Self>, DiskError> {
+        // A killed process may have renamed a manifest and not synced that. The old one's pages count as free from now on.
+        File::open(folder).and_then(|folder| folder.sync_all()).map_err(DiskError::at(folder))?;
         Self::with(folder.join(PAGES_NAME), Some(folder.join(MANIFEST_NAME)), false)
     }
 
@@ -125,11 +127,18 @@ impl Backing for FileDisk {
 
     /// A panic ends a service's process.
     fn give_up(&self, damage: &Damage) -> ! {
+        let path = self.pages_path.display();
+        // The fault may be the disk's and pass, and a rebuild can take hours.
+        if let Damage::Unreadable { .. } = damage {
+            panic!(
+                "{path}: {damage}; if that lasts, remove the manifest beside it, and the next start rebuilds the state"
+            );
+        }
         let next_step = match self.discard() {
             Ok(()) => "the next start rebuilds the state from the block log".to_owned(),
             Err(error) => format!("remove the manifest beside it ({error}), and the next start rebuilds the state"),
         };
-        panic!("{} is damaged: {damage}; {next_step}", self.pages_path.display())
+        panic!("{path} is damaged: {damage}; {next_step}")
     }
 
     fn share_out(&self, work: Work, jobs: usize, job: &(dyn Fn(usize) + Sync)) {

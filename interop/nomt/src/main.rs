@@ -45,7 +45,8 @@ fn update(store: &Nomt<Blake3Hasher>, keys: &[Key], cores: usize) -> Result<(), 
     };
     let changes = std::thread::scope(|scope| {
         let shares = keys.chunks(keys.len().div_ceil(cores));
-        let readers: Vec<_> = shares.map(|share| scope.spawn(|| Vec::from_iter(share.iter().map(read_and_write)))).collect();
+        let readers: Vec<_> =
+            shares.map(|share| scope.spawn(|| Vec::from_iter(share.iter().map(read_and_write)))).collect();
         readers.into_iter().flat_map(|reader| reader.join().expect("a reader")).collect()
     });
     Ok(session.finish(changes)?.commit(store)?)

@@ -83,7 +83,9 @@ impl Service for GatewayService {
         for queue in inbound.gossip {
             tokio::spawn(validator.clone().judge_all(queue));
         }
-        tokio::spawn(validator.answer_all(inbound.questions));
+        for queue in inbound.questions {
+            tokio::spawn(validator.clone().answer_all(queue));
+        }
 
         let sources = http::Sources {
             // The API has a connection of its own, so that users' calls never queue in front of blocks.

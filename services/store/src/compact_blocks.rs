@@ -8,7 +8,7 @@ use albatross_messages::Verdict;
 use albatross_proto::store::import_compact_block_response::{Lacks, Mismatch, Outcome};
 use albatross_runtime::Mailbox;
 use albatross_types::{Block, BodyRequest, CompactBlock, Hash, Transaction};
-use tokio::sync::oneshot;
+use tokio::sync::{oneshot, watch};
 use tonic::Status;
 
 use crate::actor::StoreActor;
@@ -19,6 +19,7 @@ const RELAYED_BLOCKS: usize = 2;
 #[derive(Clone)]
 pub(crate) struct CompactBlocks {
     mailbox: Mailbox<StoreActor>,
+    snapshots: watch::Receiver<Arc<Snapshot>>,
     /// Blocks that have been relayed and are not in the tree, the latest first.
     relayed: Arc<Mutex<VecDeque<Relayed>>>,
 }
@@ -29,11 +30,11 @@ struct Relayed {
 }
 
 impl CompactBlocks {
-    pub fn new(mailbox: Mailbox<StoreActor>) -> Self {
-        Self { mailbox, relayed: Arc::default() }
+    pub fn new(mailbox: Mailbox<StoreActor>, snapshots: watch::Receiver<Arc<Snapshot>>) -> Self {
+        Self { mailbox, snapshots, relayed: Arc::default() }
     }
 
-    /// Answers as soon as the block is filled. The actor then imports it before it does anything else.
+    /// For the next block it answers as soon as that is filled, and the actor imports it before it does anything else.
     pub async fn import(&self, compact: CompactBlock, supplied: Vec<Transaction>) -> Result<Outcome, Status> {
         let (reply, answer) = oneshot::channel();
         let this = self.clone();
@@ -45,12 +46,24 @@ impl CompactBlocks {
                 Filling::Judged(verdict) => return drop(reply.send(Outcome::Verdict(verdict.into()))),
             };
             let hash = block.header.hash();
-            this.note_relayed(Relayed { hash, block: Arc::new(block.clone()) });
-            let _ = reply.send(Outcome::Verdict(Verdict::Accepted.into()));
+            let mut reply = Some(reply);
+            let mut answer =
+                |verdict: Verdict| drop(reply.take().map(|reply| reply.send(Outcome::Verdict(verdict.into()))));
+            if actor.chain.may_relay_early(&block.header) {
+                this.note_relayed(Relayed { hash, block: Arc::new(block.clone()) });
+                answer(Verdict::Accepted);
+            }
             match actor.add_block(now, |chain| chain.import_block(block, false, now)) {
-                Verdict::Accepted => this.relayed().retain(|relayed| relayed.hash != hash),
-                Verdict::Invalid(reason) => tracing::warn!(%hash, reason, "a producer has signed an invalid block"),
-                _ => {}
+                Verdict::Accepted => {
+                    this.relayed().retain(|relayed| relayed.hash != hash);
+                    answer(Verdict::Accepted);
+                }
+                // Its sender may have relayed it early, and is not to blame.
+                Verdict::Invalid(reason) => {
+                    tracing::warn!(%hash, reason, "a producer has signed an invalid block");
+                    answer(Verdict::Ignored(reason));
+                }
+                verdict => answer(verdict),
             }
         };
         let mailbox = self.mailbox.clone();
@@ -66,14 +79,26 @@ impl CompactBlocks {
         }
     }
 
-    /// Returns once the blocks that have been relayed so far are in the snapshot, or have failed.
-    pub async fn await_imports(&self) -> Result<(), Status> {
-        self.mailbox.ask(|_, _| ()).await
+    /// For a peer. It is empty unless the block is recent enough to be in memory, so that it costs what its size
+    /// suggests. `None` if no honest peer asks so.
+    pub fn answer_peer(&self, request: &BodyRequest) -> Option<Vec<u8>> {
+        // A block leaves those that are relayed only once it is in the snapshot, so they are looked at first.
+        let relayed = self.relayed().iter().find(|it| it.hash == request.block).map(|it| it.block.clone());
+        if let Some(block) = relayed {
+            return request.answer_from(&block);
+        }
+        let snapshot = self.snapshots.borrow().clone();
+        let node = snapshot.tree.get(&request.block).filter(|node| node.entry.is_whole());
+        node.map_or(Some(Vec::new()), |node| request.answer_from(&node.entry.block))
     }
 
-    /// A block leaves these only once it is in the snapshot, so a caller must look here first.
-    pub fn relayed_block(&self, hash: &Hash) -> Option<Arc<Block>> {
-        self.relayed().iter().find(|relayed| relayed.hash == *hash).map(|relayed| relayed.block.clone())
+    /// For our gateway. It waits for the imports that are under way, and is empty unless the block has proved valid.
+    pub async fn answer_if_valid(&self, request: &BodyRequest) -> Result<Option<Vec<u8>>, Status> {
+        self.mailbox.ask(|_, _| ()).await?;
+        let tree = &self.snapshots.borrow().clone().tree;
+        Ok(tree
+            .get(&request.block)
+            .map_or(Some(Vec::new()), |node| request.answer_from(&tree.whole(&node.entry).block)))
     }
 
     fn note_relayed(&self, block: Relayed) {
@@ -84,18 +109,5 @@ impl CompactBlocks {
 
     fn relayed(&self) -> MutexGuard<'_, VecDeque<Relayed>> {
         self.relayed.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-}
-
-/// Empty if the block is neither `relayed` nor in the open batch. `None` if no honest peer asks so.
-pub(crate) fn answer_body_request(
-    request: &BodyRequest,
-    relayed: Option<&Block>,
-    snapshot: &Snapshot,
-) -> Option<Vec<u8>> {
-    match (relayed, snapshot.tree.get(&request.block)) {
-        (Some(block), _) => request.answer_from(block),
-        (None, Some(node)) => request.answer_from(&snapshot.tree.whole(&node.entry).block),
-        (None, None) => Some(Vec::new()),
     }
 }

@@ -20,7 +20,7 @@ use tonic::{Request, Response, Status};
 use crate::actor::StoreActor;
 use crate::archive_thread::unreadable;
 use crate::books::{self, ChangeQuery};
-use crate::compact_blocks::{CompactBlocks, answer_body_request};
+use crate::compact_blocks::CompactBlocks;
 use crate::config::Mode;
 use crate::handles::Handles;
 use crate::intake::Intake;
@@ -154,15 +154,13 @@ impl StoreService for Endpoint {
     ) -> Reply<pb::AnswerBodyRequestResponse> {
         let pb::AnswerBodyRequestRequest { request, valid_only } = request.into_inner();
         let request: BodyRequest = canonical("request", &request)?;
-        let relayed = match valid_only {
-            true => self.compact_blocks.await_imports().await.map(|()| None)?,
-            false => self.compact_blocks.relayed_block(&request.block),
+        // It waits behind no other read, since a block is waiting for it.
+        let answer = match valid_only {
+            true => self.compact_blocks.answer_if_valid(&request).await?,
+            false => self.compact_blocks.answer_peer(&request),
         };
-        let snapshot = self.snapshot();
-        let answer =
-            self.readers.run(Reader::Peer, move || answer_body_request(&request, relayed.as_deref(), &snapshot));
         let malformed = || Status::invalid_argument("request: its positions do not rise");
-        Ok(Response::new(pb::AnswerBodyRequestResponse { answer: answer.await?.ok_or_else(malformed)? }))
+        Ok(Response::new(pb::AnswerBodyRequestResponse { answer: answer.ok_or_else(malformed)? }))
     }
 
     async fn check_proposal(&self, request: Request<pb::CheckProposalRequest>) -> Reply<pb::CheckProposalResponse> {

@@ -47,7 +47,7 @@ impl Service for StoreService {
 
         let endpoint = Endpoint {
             last_block,
-            compact_blocks: CompactBlocks::new(mailbox.clone()),
+            compact_blocks: CompactBlocks::new(mailbox.clone(), handles.snapshots.clone()),
             intake: Intake::new(spec.id, mailbox.clone()),
             mailbox,
             handles: handles.clone(),

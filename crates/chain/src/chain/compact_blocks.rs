@@ -7,7 +7,7 @@ use std::collections::HashMap;
 
 use albatross_consensus::check_body;
 use albatross_messages::Verdict;
-use albatross_types::{Block, CompactBlock, Hash, ShortId, ShortIds, Timestamp, Transaction};
+use albatross_types::{Block, CompactBlock, Hash, Header, ShortId, ShortIds, Timestamp, Transaction};
 
 use super::Chain;
 use super::import::held;
@@ -15,7 +15,7 @@ use super::import::held;
 /// What came of a compact block.
 #[derive(Debug, PartialEq, Eq)]
 pub enum Filling {
-    /// It may be relayed now, and is then to be imported.
+    /// It is to be imported. [`Chain::may_relay_early`] says whether it may be relayed before that.
     Filled(Box<Block>),
     /// The transactions at these positions are not here.
     Lacks(Vec<u32>),
@@ -50,6 +50,12 @@ impl Chain {
             return Filling::Judged(held());
         }
         Filling::Filled(Box::new(block))
+    }
+
+    /// Only the first block on the head is relayed before it is executed. A producer can sign any number of invalid
+    /// blocks, also for its earlier turns, and each that was relayed would cost every node an execution.
+    pub fn may_relay_early(&self, header: &Header) -> bool {
+        header.parent_hash == self.tree.head().hash() && !self.executions.has_invalid_child(&header.parent_hash)
     }
 
     /// All that can be told from the header, so that no search of the mempool is made for a block that nobody signed.

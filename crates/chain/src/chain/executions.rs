@@ -43,6 +43,10 @@ impl Executions {
         self.invalid_blocks.iter().find(|invalid| invalid.hash == *block).map(|invalid| invalid.reason.as_str())
     }
 
+    pub fn has_invalid_child(&self, parent: &Hash) -> bool {
+        self.invalid_blocks.iter().any(|invalid| invalid.parent_hash == *parent)
+    }
+
     pub fn has_many_invalid_children(&self, parent: &Hash) -> bool {
         self.invalid_blocks.iter().filter(|invalid| invalid.parent_hash == *parent).count() >= INVALID_CHILDREN
     }

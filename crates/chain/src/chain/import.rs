@@ -178,6 +178,8 @@ impl Chain {
                 Ok(Arc::new(parent.child(block, executed)))
             }
             Err(error) => {
+                // The failed execution has taken over parts of the state that the head still needs.
+                self.tree.head().position.state.pages().prefer_to([]);
                 let is_the_producers_doing = !could_be_a_relays_doing(&error);
                 let reason = explain(&block.header, error);
                 if is_the_producers_doing {

@@ -178,13 +178,17 @@ impl Chain {
 
     /// Adds a verified branch to the tree and follows chain selection.
     fn adopt(&mut self, branch: Vec<Arc<Node>>) {
-        let old_head = self.tree.head().hash();
+        let old_head = self.tree.head().clone();
+        let last = branch.last().cloned();
         for node in branch {
             self.outputs.push_back(Output::Append(node.clone()));
             self.evidence.keep_all(&self.spec.params, &node.entry.block.body.evidence);
             self.tree.insert(node);
         }
-        self.follow_head(&old_head);
+        // Otherwise each side branch would keep its own copy of the state's working parts in memory.
+        let rivals = last.iter().chain([&old_head]).map(|node| node.position.state.pages());
+        self.tree.head().position.state.pages().prefer_to(rivals);
+        self.follow_head(&old_head.hash());
     }
 
     /// Brings everything that depends on the head up to date. The old head must still be in the tree.

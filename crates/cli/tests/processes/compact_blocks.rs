@@ -115,8 +115,8 @@ fn block_that_nobody_supplies_holds_up_no_other() {
     // It is in the same queue as those, and behind them.
     assert!(withholder.publish(Topic::Blocks, &sibling.encode()));
     wait_until("the other block", || rig.node().head() == 1);
+    wait_until("the node to give up", || counted(&rig, "nowhere") >= 2.0);
     assert_eq!(withholder.seen().body_requests.len(), 2, "the rest were dropped unsearched");
-    wait_until("the node to give up", || counted(&rig, "nowhere") == 2.0);
 }
 
 #[test]

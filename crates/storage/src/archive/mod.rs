@@ -118,6 +118,7 @@ impl Archive {
     pub(super) fn open(path: &Path, sources: Sources, genesis: Node) -> Result<(Self, Arc<Node>, Place), DiskError> {
         let base = sources.bases.current()?;
         if path.exists() {
+            Self::migrate(path, &sources)?;
             match Self::restore(path, &sources, base.as_ref()) {
                 Ok(restored) if base.is_some() => return Ok(restored),
                 Ok(restored) => return restored.0.opening.mend_genesis(&genesis.position.state).map(|()| restored),
@@ -142,6 +143,11 @@ impl Archive {
         let mut archive = Self::attach(path, &sources, base.as_ref(), Database::open(path)?, state)?;
         archive.start_at(&root, history)?;
         Ok((archive, Arc::new(root), place))
+    }
+
+    /// Brings what an earlier release has left in the folder into today's form.
+    pub(super) fn migrate(path: &Path, sources: &Sources) -> Result<(), DiskError> {
+        StoredState::migrate(path, sources.spec.id)
     }
 
     /// [`Self::open`], which fails in place of repairing.

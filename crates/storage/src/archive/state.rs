@@ -11,7 +11,7 @@ use albatross_ledger::Position;
 use albatross_trie::Sizes;
 use albatross_types::ChainId;
 
-use crate::state_disk::{FileDisk, MANIFEST_NAME};
+use crate::state_disk::{FileDisk, MANIFEST_NAME, PAGES_NAME};
 use crate::state_file;
 use crate::state_store::StateStore;
 
@@ -37,14 +37,6 @@ impl StoredState {
 
     /// The state is checked against its root.
     pub fn open(archive: &Path, chain_id: ChainId) -> Result<(Self, Position), DiskError> {
-        let whole_state = archive.join(WHOLE_STATE_NAME);
-        if whole_state.exists() {
-            // The manifest appears only once all is synced, so a kill leaves this to be done again or finished.
-            if !archive.join(MANIFEST_NAME).exists() {
-                Self::migrate(archive, &whole_state, chain_id)?;
-            }
-            fs::remove_file(&whole_state).map_err(DiskError::at(&whole_state))?;
-        }
         let disk = FileDisk::open(archive)?;
         let (store, position) = StateStore::open(disk.clone(), chain_id, Sizes::default())?;
         Ok((Self { disk, store, lag: 0 }, position))
@@ -61,12 +53,37 @@ impl StoredState {
         self.store.store(end)
     }
 
-    fn migrate(archive: &Path, whole_state: &Path, chain_id: ChainId) -> Result<(), DiskError> {
-        tracing::info!(path = %whole_state.display(), "moving the state of an earlier release into pages");
+    /// Moves the state of an earlier release into pages. After a kill it starts again, or only finishes.
+    ///
+    /// It fails if the pages cannot be written, and then leaves the old file. A file that cannot be read is just
+    /// dropped, since a rebuild replaces it.
+    pub fn migrate(archive: &Path, chain_id: ChainId) -> Result<(), DiskError> {
+        let whole_state = archive.join(WHOLE_STATE_NAME);
+        if !whole_state.exists() {
+            return Ok(());
+        }
+        // The manifest appears only once all is synced.
+        if !archive.join(MANIFEST_NAME).exists() {
+            tracing::info!(path = %whole_state.display(), "moving the state of an earlier release into pages");
+            let remove_pages = |_: &DiskError| drop(fs::remove_file(archive.join(PAGES_NAME)));
+            Self::create(archive, chain_id)
+                .and_then(|new| new.fill_from(&whole_state, chain_id))
+                .inspect_err(remove_pages)?;
+        }
+        fs::remove_file(&whole_state).map_err(DiskError::at(&whole_state))
+    }
+
+    fn fill_from(mut self, whole_state: &Path, chain_id: ChainId) -> Result<(), DiskError> {
         let label = Label { kind: "albatross final state", version: 1, chain_id };
-        let tip: Tip = state_file::read_first(whole_state, &label)?;
-        let mut new = Self::create(archive, chain_id)?;
-        let state = state_file::read_state(whole_state, &label, tip.header.state_root, new.store.volume())?;
-        new.write(&Position { tip, state })
+        let volume = self.store.volume();
+        let read = state_file::read_first(whole_state, &label).and_then(|tip: Tip| {
+            Ok(Position { state: state_file::read_state(whole_state, &label, tip.header.state_root, volume)?, tip })
+        });
+        state_file::check_room(whole_state, volume)?;
+        match read {
+            Ok(position) => self.write(&position)?,
+            Err(error) => tracing::warn!(%error, "the state of the earlier release is unusable"),
+        }
+        Ok(())
     }
 }

@@ -1,6 +1,6 @@
 //! Making a new version from a list of changes.
 
-use std::sync::RwLockWriteGuard;
+use std::sync::{Arc, RwLockWriteGuard};
 
 use super::PagedTrie;
 use super::hash_plan::{HashPlan, Planned, Results};
@@ -48,6 +48,22 @@ impl PagedTrie {
         changes.dedup_by_key(|(key, _)| *key);
         let _turn = self.volume.take_turn();
         self.volume.or_give_up(self.commit(&changes))
+    }
+
+    /// Makes this the version whose shards are held in memory, in place of `others`, which stay readable.
+    ///
+    /// A commit assumes that its version takes over from the one before. After a fork, only the caller knows which does.
+    pub fn prefer_to<'a>(&self, others: impl IntoIterator<Item = &'a Self>) {
+        let _turn = self.volume.take_turn();
+        let is_ours = |other: &Shard| Arc::ptr_eq(&self.shards[self.top.find(&other.prefix().first)].body, &other.body);
+        for other in others.into_iter().filter(|other| other.volume.is(&self.volume)) {
+            let in_use = other.shards.iter().filter(|shard| !is_ours(shard) && !shard.body.look().is_replaced);
+            let bodies: Vec<&Body> = in_use.map(|shard| &*shard.body).collect();
+            bodies.chunks(RETIRED_TOGETHER).for_each(|bodies| retire(&self.volume, bodies));
+        }
+        for shard in self.shards.iter().filter(|shard| shard.body.look().is_replaced) {
+            shard.body.hold().is_replaced = false;
+        }
     }
 
     fn commit(&self, changes: &[Change]) -> Result<Self, Damage> {

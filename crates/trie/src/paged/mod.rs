@@ -120,6 +120,11 @@ impl PagedTrie {
         })
     }
 
+    /// How many of its shards have their directory and log in memory, and how many it has in all.
+    pub fn shards_in_memory(&self) -> (usize, usize) {
+        (self.shards.iter().filter(|shard| shard.body.look().contents.is_some()).count(), self.shards.len())
+    }
+
     /// The same entries on `volume`.
     pub fn moved_to(&self, volume: &Volume) -> Self {
         if self.volume.is(volume) { self.clone() } else { Self::from_sorted(volume, self.entries(Span::ALL)) }

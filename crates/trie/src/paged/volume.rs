@@ -40,6 +40,8 @@ pub enum Damage {
     Checksum(u64),
     #[error("byte {offset} cannot be read: {reason}")]
     Unreadable { offset: u64, reason: String },
+    #[error("it ends within what was written at byte {0}")]
+    CutShort(u64),
     #[error("its parts do not fit together")]
     Inconsistent,
 }
@@ -280,7 +282,10 @@ impl Extent {
             Home::Blocks(blocks) => {
                 for (offset, part) in blocks.stretches(start, range.len()) {
                     let backing = blocks.space.backing.as_ref().ok_or(Damage::Inconsistent)?;
-                    let unreadable = |error: io::Error| Damage::Unreadable { offset, reason: error.to_string() };
+                    let unreadable = |error: io::Error| match error.kind() {
+                        io::ErrorKind::UnexpectedEof => Damage::CutShort(offset),
+                        _ => Damage::Unreadable { offset, reason: error.to_string() },
+                    };
                     backing.read_at(&mut buffer[part], offset).map_err(unreadable)?;
                 }
             }

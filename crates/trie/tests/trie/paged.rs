@@ -66,6 +66,8 @@ enum Step {
     Revert(Index),
     /// Saves this version, and drops those before it.
     Finalize(Index),
+    /// Has this version's shards held in memory, and no other's.
+    Prefer(Index),
     /// Forgets all but the last manifest.
     Restart,
 }
@@ -136,6 +138,7 @@ fn step() -> impl Strategy<Value = Step> {
         3 => (any::<Index>(), changes()).prop_map(|(parent, changes)| Step::Fork(parent, changes)),
         1 => any::<Index>().prop_map(Step::Revert),
         3 => any::<Index>().prop_map(Step::Finalize),
+        2 => any::<Index>().prop_map(Step::Prefer),
         1 => Just(Step::Restart),
     ]
 }
@@ -169,6 +172,7 @@ proptest! {
                     versions.drain(..first.index(versions.len()));
                     stored = (versions[0].model.clone(), versions[0].paged.save().unwrap());
                 }
+                Step::Prefer(head) => head.get(&versions).paged.prefer_to(versions.iter().map(|other| &other.paged)),
                 Step::Restart => {
                     let (paged, manifest) = restore(&disk, sizes, &stored.1).unwrap();
                     versions = vec![Pair { model: stored.0.clone(), paged }];

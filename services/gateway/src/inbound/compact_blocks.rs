@@ -23,7 +23,9 @@ use crate::p2p::{Gossip, Network, Topic};
 
 /// Each time that this has passed with no useful answer, so many further peers are asked.
 const PATIENCE: Duration = Duration::from_millis(300);
-const ASKED_AT_ONCE: usize = 2;
+const ASKED_AT_ONCE: usize = 4;
+/// The peers that may be asked for one block, besides its sender.
+const MOST_ASKED: usize = 32;
 /// After this the block is left to sync. Gossip passes on no message that is judged much later.
 const LONGEST_WAIT: Duration = Duration::from_secs(3);
 
@@ -58,7 +60,8 @@ impl GossipValidator {
         if self.compact_blocks.has_passed_on(&hash) {
             return self.conclude(gossip, Ok(Verdict::Known)).await;
         } else if !self.compact_blocks.has_room_for(&sender) {
-            return self.conclude(gossip, Ok(Verdict::Ignored("its sender's last blocks are incomplete".into()))).await;
+            // This verdict has sync fetch the block from its sender.
+            return self.conclude(gossip, Ok(Verdict::MissingParent(hash))).await;
         }
         let verdict = match self.offer(content, None).await {
             Ok(Progress::Wants(wanted)) => {
@@ -95,8 +98,10 @@ impl GossipValidator {
         let mut asked = FuturesUnordered::from_iter([ask(self.network.clone(), sender, hash, wanted.clone())]);
         let mut unasked = VecDeque::new();
         if waiting.may_ask_others {
-            unasked.extend(self.network.block_peers().await.compact.into_iter().filter(|peer| *peer != sender));
+            let others = self.network.block_peers().await.compact.into_iter().filter(|peer| *peer != sender);
+            unasked.extend(others.take(MOST_ASKED));
         }
+        let mut lacking = Vec::new();
         let mut rounds = interval_at(Instant::now() + PATIENCE, PATIENCE);
         loop {
             let supply = tokio::select! {
@@ -105,14 +110,16 @@ impl GossipValidator {
                     if self.compact_blocks.has_passed_on(&hash) {
                         return Verdict::Known;
                     }
+                    // They may have the block by now.
+                    unasked.extend(lacking.drain(..));
                     let next = unasked.drain(..unasked.len().min(ASKED_AT_ONCE));
                     asked.extend(next.map(|peer| ask(self.network.clone(), peer, hash, wanted.clone())));
                     continue;
                 }
             };
             if supply.bytes.is_empty() {
-                // It may have the block a little later.
-                unasked.push_back(supply.peer);
+                lacking.push(supply.peer);
+                asked.extend(unasked.pop_front().map(|peer| ask(self.network.clone(), peer, hash, wanted.clone())));
             } else if supply.is_whole {
                 if let Some(verdict) = self.take_whole(compact, supply.bytes).await {
                     return verdict;

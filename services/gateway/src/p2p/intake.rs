@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::time::Instant;
 
 use albatross_runtime::Metrics;
+use albatross_types::BodyRequest;
 use libp2p::PeerId;
 use libp2p::request_response::InboundRequestId;
 use prometheus::{IntCounter, IntCounterVec, IntGauge, IntGaugeVec};
@@ -19,6 +20,8 @@ pub(super) struct Intake {
     pub budgets: Budgets<PeerId>,
     queues: Vec<mpsc::Sender<Gossip>>,
     questions: mpsc::Sender<SyncQuestion>,
+    /// A block waits for each of these, so they do not queue behind sync requests.
+    body_requests: mpsc::Sender<SyncQuestion>,
     /// A question keeps its place until its answer has left, which bounds the answers that a slow reader holds.
     open_questions: HashMap<InboundRequestId, Ticket<PeerId>>,
     /// The peers that are not heard, and until when.
@@ -30,14 +33,16 @@ pub(super) struct Intake {
 }
 
 impl Intake {
-    pub fn new(metrics: &Metrics) -> (Self, Vec<mpsc::Receiver<Gossip>>, mpsc::Receiver<SyncQuestion>) {
+    pub fn new(metrics: &Metrics) -> (Self, Vec<mpsc::Receiver<Gossip>>, [mpsc::Receiver<SyncQuestion>; 2]) {
         let (queues, gossip) =
             GOSSIP_KINDS.iter().flat_map(|kind| [(); 2].map(|()| mpsc::channel(kind.queue_length()))).unzip();
         let (questions, asked) = mpsc::channel(Kind::Sync.queue_length());
+        let (body_requests, requested) = mpsc::channel(Kind::Sync.queue_length());
         let intake = Self {
             budgets: Budgets::default(),
             queues,
             questions,
+            body_requests,
             open_questions: HashMap::new(),
             muted: HashMap::new(),
             dropped: metrics.counters(
@@ -50,7 +55,7 @@ impl Intake {
             faults: metrics.counter("gateway_peer_faults_total", "Times that a peer was scored down"),
             barred: metrics.gauge("gateway_banned_peers", "Peers that are banned, or kept away after a flood"),
         };
-        (intake, gossip, asked)
+        (intake, gossip, [asked, requested])
     }
 
     /// Returns whether it found a place. The budgets keep each queue under its length.
@@ -61,7 +66,8 @@ impl Intake {
 
     pub fn queue_question(&mut self, id: InboundRequestId, ticket: Ticket<PeerId>, question: SyncQuestion) {
         self.open_questions.insert(id, ticket);
-        let _ = self.questions.try_send(question);
+        let queue = if BodyRequest::is_one(&question.request) { &self.body_requests } else { &self.questions };
+        let _ = queue.try_send(question);
     }
 
     pub fn report_queue_depths(&self) {

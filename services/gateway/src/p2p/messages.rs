@@ -63,7 +63,7 @@ pub(crate) struct SyncQuestion {
 /// What comes in, in a queue for each kind.
 pub(crate) struct Inbound {
     pub gossip: Vec<mpsc::Receiver<Gossip>>,
-    pub questions: mpsc::Receiver<SyncQuestion>,
+    pub questions: [mpsc::Receiver<SyncQuestion>; 2],
     /// The connected peers, at each change.
     pub peers: watch::Receiver<BTreeSet<PeerId>>,
     /// How this gateway is reached, at each change.

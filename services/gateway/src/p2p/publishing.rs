@@ -1,7 +1,8 @@
 //! Publishing what started at this node.
 //!
 //! Blocks have no salt, so that equal ones from several nodes merge. But gossip never sends a message that it has
-//! seen, even one that we held back because it was early or lacked its parent. Such a block gets a salt after all.
+//! seen, even one that we held back because it was early, lacked its parent or had come in its compact form. Such a block
+//! gets a salt after all.
 
 use std::collections::VecDeque;
 use std::time::Instant;
@@ -9,9 +10,11 @@ use std::time::Instant;
 use libp2p::gossipsub::{IdentTopic, MessageId, PublishError};
 
 use super::gossip::{DUPLICATE_MEMORY, Gossipsub, message_id};
-use super::wire::{COMPACT_TOPIC, Topic, resalted};
+use super::wire::{COMPACT_TOPIC, Topic, with_salt};
 
 const MAX_RECENT_BLOCKS: usize = 64;
+/// Every node tries these salts in the same order, so that their copies still merge. After them it takes a random one.
+const SHARED_SALTS: u64 = 8;
 
 #[derive(Default)]
 pub(super) struct Publisher {
@@ -65,17 +68,18 @@ impl Publisher {
         topic: IdentTopic,
         message: Vec<u8>,
     ) -> Result<(), PublishError> {
-        let id = message_id(&topic.hash(), &message);
-        let unsalted = match self.fate_of(&id) {
-            Some(Fate::PassedOn) => return Ok(()),
-            Some(Fate::Received) => Err(PublishError::Duplicate),
-            None => gossip.publish(topic.clone(), message.clone()),
-        };
-        match unsalted {
-            Err(PublishError::Duplicate) => gossip.publish(topic, resalted(message))?,
-            published => published?,
-        };
-        self.note_block(id, Fate::PassedOn);
-        Ok(())
+        for salt in 0..SHARED_SALTS {
+            let message = with_salt(message.clone(), salt.to_le_bytes());
+            let id = message_id(&topic.hash(), &message);
+            let published = match self.fate_of(&id) {
+                Some(Fate::PassedOn) => return Ok(()),
+                Some(Fate::Received) => continue,
+                None => gossip.publish(topic.clone(), message),
+            };
+            if !matches!(published, Err(PublishError::Duplicate)) {
+                return published.map(|_| self.note_block(id, Fate::PassedOn));
+            }
+        }
+        gossip.publish(topic, with_salt(message, albatross_crypto::random_bytes())).map(drop)
     }
 }

@@ -101,9 +101,9 @@ impl Topic {
 }
 
 /// The same message under another id.
-pub(super) fn resalted(mut message: Vec<u8>) -> Vec<u8> {
+pub(super) fn with_salt(mut message: Vec<u8>, new_salt: [u8; SALT_BYTES]) -> Vec<u8> {
     if let Some(salt) = message.first_chunk_mut::<SALT_BYTES>() {
-        *salt = albatross_crypto::random_bytes();
+        *salt = new_salt;
     }
     message
 }

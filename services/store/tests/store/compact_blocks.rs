@@ -69,10 +69,11 @@ fn relay_answers_for_the_signature_and_the_seed_but_not_for_the_execution() {
     for forged in [unsigned, wrong_seed] {
         assert!(matches!(fill(&mut store, &forged, &all), Filling::Judged(Verdict::Invalid(_))));
     }
-    // A producer gets four invalid blocks on one parent relayed, and no more.
+    // A producer gets one invalid block relayed, and four executed.
     for number in 0..6 {
         let invalid = resealed(Header { state_root: Hash([number; 32]), ..block.header.clone() });
         let filling = fill(&mut store, &compact(&invalid), &all);
+        assert_eq!(store.chain.may_relay_early(&invalid.header), number == 0);
         if number < 4 {
             assert_eq!(filling, Filling::Filled(Box::new(invalid.clone())));
             assert!(matches!(store.import(&invalid), Verdict::Invalid(_)));
@@ -81,6 +82,15 @@ fn relay_answers_for_the_signature_and_the_seed_but_not_for_the_execution() {
             assert_eq!(filling, Filling::Judged(Verdict::MissingParent(invalid.header.hash())));
         }
     }
+}
+
+#[test]
+fn only_a_child_of_the_head_is_relayed_early() {
+    let network = Network::default();
+    let (blocks, _) = network.grow(&network.start(), 3);
+    let store = Store::with_blocks(&network, &blocks[..2]);
+    assert!(store.chain.may_relay_early(&blocks[2].header));
+    assert!(!store.chain.may_relay_early(&network.micro_with(&network.start(), 1, &[], &[]).header));
 }
 
 #[test]

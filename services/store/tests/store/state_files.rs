@@ -13,7 +13,7 @@ use albatross_trie::Span;
 use albatross_types::*;
 use tempfile::TempDir;
 
-use crate::bench::{LATER, branch};
+use crate::bench::{LATER, Store, branch};
 
 fn open(network: &Network, folder: &Path) -> (Storage, Archive, Chain) {
     Storage::open(folder, &network.genesis, Options::default()).unwrap()
@@ -65,6 +65,14 @@ fn whole_state_of_an_earlier_release_moves_into_pages_wherever_a_kill_has_left_t
         fs::write(path("manifest.draft"), &manifest[..manifest.len() / 2]).unwrap();
         migrate();
     }
+    // A disk that takes no pages stops the start, and costs neither the old state nor the indexes.
+    ["manifest", "pages"].map(path).iter().for_each(|path| fs::remove_file(path).unwrap());
+    fs::write(path("state"), &whole_state).unwrap();
+    fs::create_dir(path("pages")).unwrap();
+    assert!(Storage::open(folder.path(), &network.genesis, Options::default()).is_err());
+    assert!(path("state").exists() && path("db").exists());
+    fs::remove_dir(path("pages")).unwrap();
+    migrate();
     // Only the removal of the old file is left.
     migrate();
 }
@@ -110,4 +118,18 @@ fn state_that_outlives_its_storage_writes_nothing_to_the_folder() {
     }
     assert!(head.state.pages().volume().check_writes().is_err());
     assert!(fs::read(folder.path().join("archive/pages")).unwrap() == before);
+}
+
+#[test]
+fn sibling_that_loses_keeps_none_of_its_state_in_memory_and_the_head_gets_its_own_back() {
+    let network = Network::default();
+    let mut store = Store::new(&network);
+    let paying = |amount| network.micro(&network.start(), &[network.transfer(0, 1, amount, 0, 1)]);
+    let siblings = [1, 2].map(paying);
+    store.accept(&siblings);
+    let [head, loser] =
+        siblings.map(|block| store.chain.tree().get(&block.header.hash()).unwrap().position.state.clone());
+
+    assert_eq!(head.account(&account(1)).balance.0 + 1, loser.account(&account(1)).balance.0);
+    assert_eq!([head.pages().shards_in_memory(), loser.pages().shards_in_memory()], [(1, 1), (0, 1)]);
 }
