@@ -1,7 +1,7 @@
 //! Transfers at random among a million accounts: their cost, and the memory.
 
 use crate::run::{Run, SAMPLE_SECONDS, start_devnet};
-use crate::table::{Table, Target, mean};
+use crate::table::{Table, Target, highest, mean};
 
 pub const RATE: u64 = 4_000;
 pub const AMONG_A_MILLION: &str = "--accounts 1000000";
@@ -15,7 +15,8 @@ pub fn measure(table: &mut Table, seconds: u64) {
     for (measure, value, target) in [
         ("transfers a second", run.get("tps"), Target::AtLeast(0.96 * RATE as f64)),
         ("CPU for one transfer, times the floor", run.times_floor(), Target::AtMost(2.0)),
-        ("most memory of a validator, MB", run.peak_mb(), Target::AtMost(300.0)),
+        ("most memory of a validator under that load, MB", highest(run.resident_mb.clone()), Target::AtMost(300.0)),
+        ("the sum of its services' peaks, from the funding on, MB", run.peak_mb(), Target::AtMost(300.0)),
         (
             &format!("its rise from the second to the last sixth of {minutes} min, %"),
             100.0 * (sixths[sixths.len() - 1] / sixths[1] - 1.0),

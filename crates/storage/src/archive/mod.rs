@@ -34,6 +34,9 @@ use crate::index::TransactionIndex;
 use crate::log::{LogFolder, Place};
 use crate::state_disk::FileDisk;
 
+/// Their postings are sorted in memory, where they take 3 MB.
+const TRANSACTIONS_PER_RUN: usize = 60_000;
+
 pub struct Archive {
     sources: Sources,
     database: Database,
@@ -193,8 +196,7 @@ impl Archive {
         let entries: Vec<_> = batch.blocks.iter().map(|(entry, _)| entry.clone()).collect();
         let prunes_here = self.sources.keep_epochs.filter(|_| params.is_election(height));
         if height > self.height {
-            let blocks = batch.blocks.iter().map(|(entry, place)| self.sources.whole(entry, *place));
-            self.index.add(blocks, &batch.payees(), prunes_here.is_some())?;
+            self.index_transactions(batch, prunes_here.is_some())?;
             self.store_blocks(batch)?;
             if let Some((keep_epochs, last)) = prunes_here.zip(entries.last()) {
                 self.move_base(keep_epochs, last, batch)?;
@@ -275,6 +277,26 @@ impl Archive {
         }
         self.state.write(&root.position)?;
         self.store_checkpoint(&[], &root.position)
+    }
+
+    /// It takes a few blocks at a time, so that its memory does not grow with the batch.
+    fn index_transactions(&mut self, batch: &FinalBatch, seals: bool) -> Result<(), DiskError> {
+        let mut transactions = 0;
+        let fills_a_run = |(entry, _): &(Arc<Entry>, Place)| {
+            transactions += entry.transactions.len();
+            let is_full = transactions >= TRANSACTIONS_PER_RUN;
+            if is_full {
+                transactions = 0;
+            }
+            is_full
+        };
+        let payees = batch.payees();
+        let mut parts = batch.blocks.split_inclusive(fills_a_run).peekable();
+        while let Some(part) = parts.next() {
+            let blocks = part.iter().map(|(entry, place)| self.sources.whole(entry, *place));
+            self.index.add(blocks, &payees, seals && parts.peek().is_none())?;
+        }
+        Ok(())
     }
 
     fn store_blocks(&mut self, batch: &FinalBatch) -> Result<(), DiskError> {

@@ -55,7 +55,7 @@ impl TransactionIndex {
         Ok(Self { folder, chain_id, runs, max_run_postings: MAX_RUN_POSTINGS })
     }
 
-    /// Adds a final batch durably. Blocks that it has already are left out, so a replay adds nothing.
+    /// Adds consecutive final blocks durably. Blocks that it has already are left out, so a replay adds nothing.
     ///
     /// `payees` are the addresses that each block pays, perhaps with no transaction naming them.
     /// The runs up to a batch that `seals` are never merged with later ones, so that they can be pruned.
@@ -84,7 +84,7 @@ impl TransactionIndex {
             }
         }
         let Some((first, last)) = first.zip(last) else { return Ok(()) };
-        let new_payees = payees.iter().filter(|(height, _)| *height >= first);
+        let new_payees = payees.iter().filter(|(height, _)| (first..=last).contains(height));
         addresses.extend(new_payees.map(|(height, address)| Posting::new(self.payee_key(address), (*height, 0))));
         if !addresses.is_empty() {
             self.runs.push(self.folder.create(Span { first, last, is_sealed: seals }, [hashes, addresses])?);
