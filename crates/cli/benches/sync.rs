@@ -56,7 +56,13 @@ fn state_sync(accounts: u64) {
         let processes = [format!("store {store}"), format!("gateway --config {node}/gateway.toml")]
             .map(|command| Running::start(&mut albatross(folder.path(), &command), &log));
         let api = harness::Node { api: format!("http://127.0.0.1:{}", port(node)) };
-        api.wait_for_finality(SNAPSHOT_HEIGHT);
+        // The largest state may take longer than one wait allows, so each part of it gets a wait of its own.
+        let fetched = || folder.path().join(format!("{node}/store/download")).metadata().map_or(0, |file| file.len());
+        let has_landed = || api.try_get("/v1/status").is_some_and(|it| it["finalized"]["height"] == SNAPSHOT_HEIGHT);
+        while !has_landed() {
+            let before = fetched();
+            wait_until("the download to go on", || has_landed() || fetched() != before);
+        }
         api.wait_until_synced();
         let synced = started.elapsed();
         // This is answered only once the archive is written.

@@ -21,6 +21,8 @@ use crate::run::{BATCH, Run, start_devnet};
 use crate::table::{Table, Target};
 
 const BALLAST: u64 = 49_000_000;
+/// The signer would halt at its own vote for the first macro block, which it never gave. It does not look at a later one.
+const SNAPSHOT_HEIGHT: u64 = 2 * BATCH;
 const SECONDS: u64 = 2 * BATCH;
 /// At this rate, a page is asked for again long after it has been dropped.
 const EVICTION_INTERVAL: Duration = Duration::from_millis(500);
@@ -49,7 +51,7 @@ pub fn measure(table: &mut Table) {
     }
 }
 
-/// The validator's store starts again as a full node, from a snapshot of its first batch.
+/// The validator's store starts again as a full node, from a snapshot of its first batches.
 fn start_with_ballast() -> Devnet {
     let mut devnet = start_devnet("--validators 1");
     devnet.process.stop();
@@ -59,7 +61,7 @@ fn start_with_ballast() -> Devnet {
     let ValidatorSecrets { address, signing, voting } = keys;
     let identities = vec![Identity { address, signing, voting, ..Identity::new(0) }];
     let network = Network { spec: ChainSpec::of(&genesis), genesis, identities };
-    ballast::write_snapshot(&network, BALLAST, BATCH, &path("snapshot"));
+    ballast::write_snapshot(&network, BALLAST, SNAPSHOT_HEIGHT, &path("snapshot"));
 
     fs::remove_dir_all(path("node0/store")).unwrap();
     devnet.edit_config(0, "store", |config| {
@@ -69,8 +71,9 @@ fn start_with_ballast() -> Devnet {
     });
     devnet.run("snapshot import net/snapshot --config net/node0/store.toml").ok();
     fs::remove_file(path("snapshot")).unwrap();
-    wait_until("the snapshot's time", || now() > network.genesis.timestamp_ms + Millis(1_000 * BATCH));
+    wait_until("the snapshot's time", || now() > network.genesis.timestamp_ms + Millis(1_000 * SNAPSHOT_HEIGHT));
     devnet.resume();
+    wait_until("a new block", || devnet.nodes[0].head() > SNAPSHOT_HEIGHT);
     devnet
 }
 
