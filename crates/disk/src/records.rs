@@ -113,6 +113,38 @@ impl RecordFile {
         Ok(offset)
     }
 
+    /// Durably writes a record over the damaged one at `offset`, which the caller knows to be as long.
+    ///
+    /// It refuses if what is left of the old frame says otherwise, since the next record would be lost.
+    pub fn mend(&mut self, offset: u64, record: &[u8]) -> Result<(), DiskError> {
+        let mut bytes = Vec::with_capacity(HEADER_BYTES + record.len());
+        frame(record, &mut bytes);
+        let mut header = [0; HEADER_BYTES];
+        self.medium.read_at(&mut header, offset).map_err(DiskError::at(&self.path))?;
+        let has_other_length = stated_length(&header).is_some_and(|length| length != record.len());
+        if has_other_length || offset + bytes.len() as u64 > self.len {
+            return Err(DiskError::content(&self.path, format!("the record at byte {offset} has another length")));
+        }
+        self.medium.write_at(&bytes, offset).map_err(DiskError::at(&self.path))?;
+        self.sync()
+    }
+
+    /// Opens a file that is known to be of `label`'s kind, after writing the label again if that is damaged.
+    pub fn open_mending_label(path: &Path, label: &Label) -> Result<Self, DiskError> {
+        let medium = Box::new(FileMedium::open(path).map_err(DiskError::at(path))?);
+        let mut file = Self { path: path.into(), len: medium.size().map_err(DiskError::at(path))?, medium };
+        if let Err(damage @ DiskError::Damaged { .. }) = file.read(0) {
+            // A sound record behind it shows that this is a file of records at all.
+            let label_end = label.with(&[]).len() as u64;
+            if file.len != label_end && file.read(label_end).is_err() {
+                return Err(damage);
+            }
+            file.mend(0, &label.record())?;
+        }
+        label.check(path, &file.read(0)?)?;
+        Ok(file)
+    }
+
     pub fn sync(&self) -> Result<(), DiskError> {
         self.medium.sync().map_err(DiskError::at(&self.path))
     }
@@ -156,10 +188,10 @@ impl RecordFile {
 }
 
 impl Label {
-    /// The bytes of a file with these records. The label's own is the kind, a zero byte, the version and the chain id.
+    /// The bytes of a file with these records.
     pub fn with(&self, records: &[Vec<u8>]) -> Vec<u8> {
         let mut bytes = Vec::new();
-        frame(&[self.kind.as_bytes(), &[0, self.version], &self.chain_id.0].concat(), &mut bytes);
+        frame(&self.record(), &mut bytes);
         records.iter().for_each(|record| frame(record, &mut bytes));
         bytes
     }
@@ -173,6 +205,11 @@ impl Label {
             }
             _ => Err(DiskError::Damaged { path: path.into(), offset: found.end as u64 }),
         }
+    }
+
+    /// The kind, a zero byte, the version and the chain id.
+    fn record(&self) -> Vec<u8> {
+        [self.kind.as_bytes(), &[0, self.version], &self.chain_id.0].concat()
     }
 
     fn check(&self, path: &Path, record: &[u8]) -> Result<(), DiskError> {

@@ -101,6 +101,20 @@ impl Bases {
         self.promote(Height(0), base.height()).map(drop)
     }
 
+    /// Gives up the current base. Its log is useless from then on.
+    pub fn set_aside(&self) -> Result<(), DiskError> {
+        rename(&self.current, &self.set_aside_path())
+    }
+
+    /// Where a base is from when it is given up until its log has gone too.
+    pub fn set_aside_path(&self) -> PathBuf {
+        self.current.with_extension("leaving")
+    }
+
+    pub fn remove_candidates(&self) -> Result<(), DiskError> {
+        self.promote(Height(u64::MAX), Height(u64::MAX)).map(drop)
+    }
+
     fn candidate(&self, height: u64) -> PathBuf {
         self.candidates.join(format!("{height:012}"))
     }

@@ -1,5 +1,6 @@
 //! The only module that names sled.
 
+use std::cell::Cell;
 use std::fs::{File, TryLockError};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
@@ -21,6 +22,7 @@ const LOCK_POLL_INTERVAL: Duration = Duration::from_millis(2);
 pub(super) struct Database {
     path: PathBuf,
     sled: sled::Db,
+    is_damaged: Cell<bool>,
 }
 
 #[derive(BorshSerialize)]
@@ -51,11 +53,12 @@ impl Database {
             }
         }
         let config = sled::Config::new().path(path).cache_capacity(CACHE_BYTES).flush_every_ms(None);
-        Ok(Self { path: path.into(), sled: config.open().map_err(|error| DiskError::content(path, error))? })
+        let sled = config.open().map_err(|error| DiskError::content(path, error))?;
+        Ok(Self { path: path.into(), sled, is_damaged: Cell::new(false) })
     }
 
     pub fn get<T: Canonical>(&self, key: &Key) -> Result<Option<T>, DiskError> {
-        let value = self.sled.get(key.bytes()).map_err(|error| self.error(error))?;
+        let value = self.sled.get(key.bytes()).map_err(|error| self.failure(error))?;
         value.map(|bytes| T::decode(&bytes).map_err(|error| self.error(error))).transpose()
     }
 
@@ -72,24 +75,24 @@ impl Database {
                 None => batch.remove(key.bytes()),
             }
         }
-        self.sled.apply_batch(batch).map_err(|error| self.error(error))
+        self.sled.apply_batch(batch).map_err(|error| self.failure(error))
     }
 
     pub fn remove_reports(&self, epoch: Epoch) -> Result<(), DiskError> {
         let anyone = Address([0; 20]);
         let prefixes = [Key::Record(epoch, anyone), Key::Delegations(epoch, anyone, 0)].map(|key| key.bytes());
         let mut keys = prefixes.iter().flat_map(|prefix| self.sled.scan_prefix(&prefix[..EPOCH_PREFIX_BYTES]).keys());
-        keys.try_for_each(|key| self.sled.remove(key?).map(drop)).map_err(|error| self.error(error))
+        keys.try_for_each(|key| self.sled.remove(key?).map(drop)).map_err(|error| self.failure(error))
     }
 
     /// The checkpoint goes first, so what an interruption leaves is not taken for whole.
     pub fn clear(&self) -> Result<(), DiskError> {
         self.write_at_once(vec![(Key::Checkpoint, None)])?;
-        self.sled.clear().map_err(|error| self.error(error))
+        self.sled.clear().map_err(|error| self.failure(error))
     }
 
     pub fn flush(&self) -> Result<(), DiskError> {
-        self.sled.flush().map(drop).map_err(|error| self.error(error))
+        self.sled.flush().map(drop).map_err(|error| self.failure(error))
     }
 
     /// A flush does not outlast a power cut, since sled only asks the kernel to start writing.
@@ -100,6 +103,18 @@ impl Database {
 
     pub fn error(&self, reason: impl std::fmt::Display) -> DiskError {
         DiskError::content(&self.path, reason)
+    }
+
+    /// Whether anything has failed its checksum since it was opened.
+    pub fn is_damaged(&self) -> bool {
+        self.is_damaged.get()
+    }
+
+    fn failure(&self, error: sled::Error) -> DiskError {
+        if let sled::Error::Corruption { .. } = error {
+            self.is_damaged.set(true);
+        }
+        self.error(error)
     }
 }
 

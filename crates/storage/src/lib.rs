@@ -12,6 +12,7 @@ mod integrity;
 mod log;
 mod numbered_files;
 mod progress;
+mod salvage;
 mod snapshot_file;
 mod state_disk;
 mod state_file;
@@ -19,7 +20,7 @@ mod state_store;
 mod storage;
 mod workers;
 
-pub use archive::{Archive, FinalBatch};
+pub use archive::{Archive, DamagedBlocks, FinalBatch};
 pub use base::Base;
 pub use download::Download;
 pub use elections::Elections;

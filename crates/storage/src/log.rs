@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-use albatross_disk::{DiskError, Label, RecordFile, Tail};
+use albatross_disk::{Access, DiskError, Label, RecordFile, Tail, rename, replace};
 use albatross_types::{Block, Canonical, ChainId};
 use borsh::{BorshDeserialize, BorshSerialize};
 
@@ -28,7 +28,7 @@ pub(crate) struct LogFolder {
 }
 
 /// Where a block is.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, BorshSerialize, BorshDeserialize)]
 pub struct Place {
     segment: u32,
     offset: u64,
@@ -37,12 +37,17 @@ pub struct Place {
 impl LogFolder {
     /// Starts a log if there is none, and refuses that of another chain.
     pub fn open(path: &Path, chain_id: ChainId) -> Result<Self, DiskError> {
-        let folder = Self { path: path.into(), label: Label { kind: "albatross block log", version: 1, chain_id } };
+        let folder = Self::at(path, chain_id);
         match folder.segments()?.first() {
             Some(first) => folder.open_segment(*first)?,
             None => RecordFile::create(&folder.segment_path(0), &folder.label, &[])?,
         };
         Ok(folder)
+    }
+
+    /// Checks nothing.
+    pub fn at(path: &Path, chain_id: ChainId) -> Self {
+        Self { path: path.into(), label: Label { kind: "albatross block log", version: 1, chain_id } }
     }
 
     pub fn read(&self, place: Place) -> Result<Block, DiskError> {
@@ -87,6 +92,37 @@ impl LogFolder {
             .try_for_each(|path| std::fs::remove_file(&path).map_err(DiskError::at(&path)))
     }
 
+    /// Writes `block` over its damaged copy at `place`.
+    pub fn mend(&self, place: Place, block: &Block) -> Result<(), DiskError> {
+        self.open_segment(place.segment)?.mend(place.offset, &block.encode())
+    }
+
+    /// The place of a byte of the file at `path`, if that is a segment.
+    pub fn place_of(&self, path: &Path, offset: u64) -> Result<Option<Place>, DiskError> {
+        let segment = self.segments()?.into_iter().find(|segment| self.segment_path(*segment) == path);
+        Ok(segment.map(|segment| Place { segment, offset }))
+    }
+
+    /// Ends the log before `place`. The segments that change are kept whole in `aside`.
+    pub fn set_aside_from(&self, place: Place, aside: &Path) -> Result<(), DiskError> {
+        self.set_aside(place.segment + 1, aside)?;
+        let path = self.segment_path(place.segment);
+        let bytes = std::fs::read(&path).map_err(DiskError::at(&path))?;
+        replace(&aside.join(segment_name(place.segment)), &bytes, Access::OwnerOnly)?;
+        let label = self.label.with(&[]);
+        let sound = bytes.get(..place.offset as usize).filter(|sound| sound.len() >= label.len());
+        replace(&path, sound.unwrap_or(&label), Access::OwnerOnly)
+    }
+
+    /// Moves the segments from `first` on to `aside`. The newest go first, so that a crash leaves no gap.
+    pub fn set_aside(&self, first: u32, aside: &Path) -> Result<(), DiskError> {
+        for segment in self.segments()?.into_iter().filter(|segment| *segment >= first).rev() {
+            rename(&self.segment_path(segment), &aside.join(segment_name(segment)))?;
+            std::fs::File::open(&self.path).and_then(|folder| folder.sync_all()).map_err(DiskError::at(&self.path))?;
+        }
+        Ok(())
+    }
+
     /// The log's size, and a way to tell how many of its bytes are before a place.
     pub fn ruler(&self) -> Result<(u64, impl Fn(Place) -> u64 + use<>), DiskError> {
         let mut starts = BTreeMap::new();
@@ -114,12 +150,16 @@ impl LogFolder {
     }
 
     fn open_segment(&self, segment: u32) -> Result<RecordFile, DiskError> {
-        RecordFile::open(&self.segment_path(segment), &self.label)
+        RecordFile::open_mending_label(&self.segment_path(segment), &self.label)
     }
 
     fn segment_path(&self, segment: u32) -> PathBuf {
-        self.path.join(format!("{segment:08}.log"))
+        self.path.join(segment_name(segment))
     }
+}
+
+fn segment_name(segment: u32) -> String {
+    format!("{segment:08}.log")
 }
 
 impl BlockLog {

@@ -4,16 +4,17 @@ use std::collections::HashMap;
 use std::path::Path;
 use std::sync::Arc;
 
-use albatross_chain::{Chain, Node, Options, Output};
+use albatross_chain::{Chain, History, Node, Options, Output};
 use albatross_consensus::ChainSpec;
 use albatross_disk::{DiskError, FolderLock};
 use albatross_trie::Volume;
-use albatross_types::{Genesis, Hash};
+use albatross_types::{Block, Genesis, Hash, Height};
 
 use crate::archive::{Archive, FinalBatch, Sources};
 use crate::base::Bases;
 use crate::elections::Elections;
 use crate::log::{BlockLog, LogFolder, Place};
+use crate::salvage::{finish_salvage, salvage};
 use crate::state_disk::FileDisk;
 use crate::state_store::StateDisk;
 
@@ -23,7 +24,7 @@ pub struct Storage {
     prunes: bool,
     state_disk: Arc<FileDisk>,
     volume: Volume,
-    _lock: FolderLock,
+    _lock: Arc<FolderLock>,
 }
 
 struct OpenBatch {
@@ -35,16 +36,26 @@ struct OpenBatch {
 impl Storage {
     /// Restores the chain as it was when its last block was synced.
     pub fn open(data_dir: &Path, genesis: &Genesis, options: Options) -> Result<(Self, Archive, Chain), DiskError> {
-        Self::restore(data_dir, genesis, options, |_| ()).map_err(with_advice)
+        let lock = Arc::new(FolderLock::acquire(data_dir)?);
+        Self::restore(data_dir, genesis, options, lock, |_| ()).map_err(with_advice)
     }
 
-    /// [`Self::open`], with [`Chain::store_bodies`] after each block, so that a replay needs no more memory than a run.
-    pub fn open_storing_bodies(
+    /// [`Self::open`], for a store that is to run among peers.
+    ///
+    /// It calls [`Chain::store_bodies`] after each block, so that a replay needs no more memory than a run. If it needs a
+    /// damaged block or base, it moves the chain from there on aside, and returns the chain before it.
+    pub fn open_to_run(
         data_dir: &Path,
         genesis: &Genesis,
         options: Options,
     ) -> Result<(Self, Archive, Chain), DiskError> {
-        Self::restore(data_dir, genesis, options, Chain::store_bodies).map_err(with_advice)
+        let lock = Arc::new(FolderLock::acquire(data_dir)?);
+        loop {
+            match Self::restore(data_dir, genesis, options, lock.clone(), Chain::store_bodies) {
+                Ok(restored) => return Ok(restored),
+                Err(error) => salvage(data_dir, genesis.chain_id(), error).map_err(with_advice)?,
+            }
+        }
     }
 
     /// Not durable until [`Self::sync`].
@@ -84,10 +95,11 @@ impl Storage {
         data_dir: &Path,
         genesis: &Genesis,
         options: Options,
+        lock: Arc<FolderLock>,
         after_block: fn(&mut Chain),
     ) -> Result<(Self, Archive, Chain), DiskError> {
-        let lock = FolderLock::acquire(data_dir)?;
         let genesis_node = Node::genesis(genesis);
+        finish_salvage(data_dir, genesis_node.hash())?;
         let sources = Sources::open(data_dir, ChainSpec::of(genesis), &genesis_node, options.keep_epochs)?;
         let Sources { spec, log: folder, elections, bases, .. } = sources.clone();
         if let Some(base) = bases.current()? {
@@ -117,7 +129,7 @@ impl Storage {
         })?;
         tracing::info!(height = chain.tree().head().height().0, transactions, "replayed the block log");
         if let Some(trusted) = options.trusted.filter(|trusted| trusted.height <= chain.tree().root().height())
-            && let Some(ours) = open_batch.elections.get(spec.params.epoch_of(trusted.height))?
+            && let Some(ours) = trusted_election(&archive, &spec, trusted.height)?
             && ours.header.hash() != trusted.hash
         {
             let advice = "check trusted_election, and if it is right, move the data folder away";
@@ -137,6 +149,11 @@ impl Drop for Storage {
     }
 }
 
+/// A damaged file of it is made again from the log, if that still has the block.
+fn trusted_election(archive: &Archive, spec: &ChainSpec, height: Height) -> Result<Option<Block>, DiskError> {
+    archive.election(&spec.params, spec.params.epoch_of(height)).map_err(|error| archive.error(error))
+}
+
 fn with_advice(error: DiskError) -> DiskError {
     let DiskError::Damaged { path, offset } = error else { return error };
     let advice = "move the data folder away and the node will fetch the chain from its peers";
@@ -147,9 +164,10 @@ impl Sources {
     pub fn open(data_dir: &Path, spec: ChainSpec, genesis: &Node, keep_epochs: Option<u64>) -> Result<Self, DiskError> {
         let log = LogFolder::open(&data_dir.join("blocks"), spec.id)?;
         let elections = Elections::open(data_dir, spec)?;
+        let first_validators = genesis.tip().validators.clone();
         let genesis = genesis.entry.clone();
         let bases = Bases::new(data_dir, spec.id);
-        Ok(Self { spec, genesis, log, bases, elections, keep_epochs })
+        Ok(Self { spec, genesis, first_validators, log, bases, elections, keep_epochs })
     }
 }
 

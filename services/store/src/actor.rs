@@ -81,7 +81,7 @@ impl StoreActor {
     pub fn open(config: &StoreConfig, context: &Context) -> Result<(Self, Handles), DiskError> {
         let Context { genesis, spec, health, metrics, .. } = context;
         let options = config.options();
-        let (storage, archive, chain) = Storage::open_storing_bodies(&config.data_dir, genesis, options)?;
+        let (storage, archive, chain) = Storage::open_to_run(&config.data_dir, genesis, options)?;
         let verifier_key = config.verifier_key.clone().unwrap_or_else(|| config.data_dir.join("verifier.key"));
         let proofs = Proofs::open(&config.data_dir, verifier_key, genesis, storage.elections().clone(), metrics)?;
         let mut catch_up = CatchUp::new(*spec, options);
@@ -89,6 +89,7 @@ impl StoreActor {
         if let Some((origin, chunks)) = download.recover() {
             catch_up.resume(&chain, origin, chunks.map_while(|chunk| Canonical::decode(&chunk).ok()), now());
         }
+        let damaged_blocks = archive.damaged_blocks();
         let actor = Self {
             snapshots: watch::Sender::new(Arc::new(chain.snapshot())),
             chain,
@@ -108,6 +109,7 @@ impl StoreActor {
         let handles = Handles {
             archive_thread: actor.archive_thread.clone(),
             elections: actor.storage.elections().clone(),
+            damaged_blocks,
             proofs,
             snapshots: actor.snapshots.subscribe(),
             progress: actor.progress.subscribe(),

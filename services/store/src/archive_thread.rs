@@ -45,7 +45,10 @@ impl ArchiveThread {
         let (jobs, queue) = sync_channel::<Job>(QUEUED_BATCHES + QUEUED_READS);
         std::thread::spawn(move || {
             give_way_to_blocks();
-            writes_first(queue).for_each(|work| work(&mut archive));
+            for work in writes_first(queue) {
+                work(&mut archive);
+                archive.mend().unwrap_or_else(|error| crash(error));
+            }
         });
         Self { jobs, batches: Arc::default(), reads: Arc::new(Semaphore::new(QUEUED_READS)) }
     }

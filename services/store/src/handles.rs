@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use albatross_chain::{Progress, Snapshot};
 use albatross_proto::store::WatchOutboxResponse;
-use albatross_storage::Elections;
+use albatross_storage::{DamagedBlocks, Elections};
 use albatross_types::Height;
 use tokio::sync::{broadcast, watch};
 
@@ -15,6 +15,7 @@ use crate::proofs::Proofs;
 pub(crate) struct Handles {
     pub archive_thread: ArchiveThread,
     pub elections: Elections,
+    pub damaged_blocks: DamagedBlocks,
     pub proofs: Proofs,
     /// The open batch, as far as it is on disk.
     pub snapshots: watch::Receiver<Arc<Snapshot>>,

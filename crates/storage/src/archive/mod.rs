@@ -5,6 +5,7 @@
 
 mod changes;
 mod clearing;
+mod mending;
 mod opening;
 mod pruning;
 mod reading;
@@ -21,8 +22,11 @@ use albatross_consensus::{ChainSpec, Tip};
 use albatross_disk::DiskError;
 use albatross_ledger::{Position, State};
 use albatross_messages::{EpochRecord, EpochReport};
-use albatross_types::{Address, BalanceChange, Canonical, ChainId, Direction, Format, Height, MountainRange, Outcome};
+use albatross_types::{
+    Address, BalanceChange, Canonical, ChainId, Direction, Format, Height, MountainRange, Outcome, ValidatorSet,
+};
 use borsh::{BorshDeserialize, BorshSerialize};
+pub use mending::DamagedBlocks;
 use opening::OpeningState;
 use state::StoredState;
 use tokio::sync::watch;
@@ -55,6 +59,7 @@ pub struct Archive {
     pruned_under: Height,
     /// A lookup mostly reads one block twice.
     last_read: RefCell<Option<Arc<Entry>>>,
+    damaged_blocks: DamagedBlocks,
 }
 
 /// What an archive is made from.
@@ -62,6 +67,7 @@ pub struct Archive {
 pub(super) struct Sources {
     pub spec: ChainSpec,
     pub genesis: Arc<Entry>,
+    pub first_validators: Arc<ValidatorSet>,
     pub log: LogFolder,
     pub bases: Bases,
     pub elections: Elections,
@@ -191,6 +197,11 @@ impl Archive {
 
     /// A replay also brings the batches between the stored state and the checkpoint.
     pub fn store(&mut self, batch: &FinalBatch) -> Result<(), DiskError> {
+        let stored = self.store_batch(batch);
+        self.check_database().and(stored)
+    }
+
+    fn store_batch(&mut self, batch: &FinalBatch) -> Result<(), DiskError> {
         let params = self.sources.spec.params;
         let height = batch.end.tip.header.height;
         let entries: Vec<_> = batch.blocks.iter().map(|(entry, _)| entry.clone()).collect();
@@ -237,6 +248,10 @@ impl Archive {
         self.first.id().height
     }
 
+    pub(crate) fn error(&self, reason: impl std::fmt::Display) -> DiskError {
+        self.database.error(reason)
+    }
+
     fn attach(
         path: &Path,
         sources: &Sources,
@@ -261,6 +276,7 @@ impl Archive {
             history: MountainRange::default(),
             pruned_under: height,
             last_read: RefCell::default(),
+            damaged_blocks: DamagedBlocks::default(),
         })
     }
 

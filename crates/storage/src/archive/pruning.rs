@@ -75,6 +75,7 @@ impl Archive {
         self.first = base.entry();
         self.opening = OpeningState::of_base(&self.sources.bases);
         self.oldest.send_replace(base.height());
+        self.damaged_blocks.forget_through(base.height());
         self.index.prune(base.height())?;
         self.sources.log.prune(base.place)
     }

@@ -53,6 +53,11 @@ impl Archive {
         Ok(shown.last().copied().filter(|_| shown.len() < places.len()))
     }
 
+    pub(super) fn stored_block(&self, height: Height) -> Result<StoredBlock, HistoryError> {
+        let missing = || self.database.error(format!("block {height} is not in the index")).into();
+        self.database.get(&Key::Block(height))?.ok_or_else(missing)
+    }
+
     pub(super) fn pruned(&self) -> HistoryError {
         HistoryError::Pruned { oldest: self.oldest() }
     }
@@ -67,9 +72,8 @@ impl History for Archive {
         } else if height < self.oldest() {
             return Err(self.pruned());
         }
-        let StoredBlock { place, outcome, regular_blocks } = (self.database.get(&Key::Block(height))?)
-            .ok_or_else(|| self.database.error(format!("block {height} is not in the index")))?;
-        let block = self.sources.log.read(place)?;
+        let StoredBlock { place, outcome, regular_blocks } = self.stored_block(height)?;
+        let block = self.sources.log.read(place).inspect_err(|error| self.damaged_blocks.note(height, error))?;
         let transactions = block.body.transactions.iter().map(Transaction::hash).collect();
         let entry = Arc::new(Entry { hash: block.header.hash(), block, transactions, outcome, regular_blocks });
         self.last_read.replace(Some(entry.clone()));

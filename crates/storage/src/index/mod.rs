@@ -5,19 +5,23 @@
 //!
 //! The index is kept outside sled, which would take longer over each transaction than checking its signature does.
 
+mod postings;
 mod run;
 #[cfg(test)]
 mod tests;
 
+use std::cell::RefCell;
 use std::cmp::Reverse;
 use std::collections::BTreeSet;
-use std::path::Path;
+use std::ops::RangeInclusive;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use albatross_chain::Entry;
 use albatross_disk::DiskError;
 use albatross_types::{Address, ChainId, Hash, Height};
-use run::{Posting, Run, RunFolder, Section, Span};
+use postings::Posting;
+use run::{Run, RunFolder, Section, Span};
 
 /// A run is merged with those after it once it is no more than one part in this many of them all.
 const TIER_RATIO: u64 = 4;
@@ -25,6 +29,8 @@ const TIER_RATIO: u64 = 4;
 const MAX_RUN_POSTINGS: u64 = 1 << 24;
 /// Each takes a file and a buffer.
 const MAX_MERGED_RUNS: usize = 32;
+/// The folder, within the index, in which a damaged run is made again.
+const MENDING_NAME: &str = "mending";
 
 pub(crate) struct TransactionIndex {
     folder: RunFolder,
@@ -32,12 +38,15 @@ pub(crate) struct TransactionIndex {
     /// Oldest first.
     runs: Vec<Run>,
     max_run_postings: u64,
+    /// The last file in which a lookup or a merge has found damage.
+    damaged: RefCell<Option<PathBuf>>,
 }
 
 impl TransactionIndex {
     /// Creates the folder if need be, and removes what a crash has left in it.
     pub fn open(folder: &Path, chain_id: ChainId) -> Result<Self, DiskError> {
         albatross_disk::create_folder(folder)?;
+        remove_folder(&folder.join(MENDING_NAME))?;
         let folder = RunFolder::new(folder, chain_id);
         let mut runs = Vec::<Run>::new();
         let mut found = folder.recover()?;
@@ -52,7 +61,7 @@ impl TransactionIndex {
                 _ => runs.push(run),
             }
         }
-        Ok(Self { folder, chain_id, runs, max_run_postings: MAX_RUN_POSTINGS })
+        Ok(Self { folder, chain_id, runs, max_run_postings: MAX_RUN_POSTINGS, damaged: RefCell::default() })
     }
 
     /// Adds consecutive final blocks durably. Blocks that it has already are left out, so a replay adds nothing.
@@ -115,7 +124,7 @@ impl TransactionIndex {
     pub fn next_block_of(&self, address: &Address, from: Height) -> Result<Option<Height>, DiskError> {
         let keys = [self.address_key(address), self.payee_key(address)];
         for run in self.runs.iter().filter(|run| run.span.last >= from) {
-            let [named, paid] = keys.map(|key| self.folder.first_height(run, key, from));
+            let [named, paid] = keys.map(|key| self.noting_damage(self.folder.first_height(run, key, from)));
             if let Some(height) = named?.into_iter().chain(paid?).min() {
                 return Ok(Some(height));
             }
@@ -142,6 +151,45 @@ impl TransactionIndex {
         Ok(())
     }
 
+    /// The heights of a run that has been found damaged, and is still here.
+    pub fn damaged_heights(&self) -> Option<RangeInclusive<Height>> {
+        self.damaged_run().map(|at| self.runs[at].span.first..=self.runs[at].span.last)
+    }
+
+    /// An empty index, to which the caller adds the blocks of [`Self::damaged_heights`] for [`Self::mend`].
+    pub fn start_mending(&self) -> Result<Self, DiskError> {
+        let folder = self.folder.path().join(MENDING_NAME);
+        remove_folder(&folder)?;
+        Self::open(&folder, self.chain_id)
+    }
+
+    /// Replaces the damaged run, in one step, with all that `copy` holds.
+    pub fn mend(&mut self, copy: Self) -> Result<(), DiskError> {
+        if let Some(at) = self.damaged_run() {
+            self.runs[at] = self.folder.merge_from(&copy.folder, &copy.runs, self.runs[at].span)?;
+        }
+        self.forget_damage();
+        remove_folder(copy.folder.path())
+    }
+
+    /// The next read of the damaged part notes it again.
+    pub fn forget_damage(&self) {
+        self.damaged.take();
+    }
+
+    fn damaged_run(&self) -> Option<usize> {
+        let damaged = self.damaged.borrow();
+        let path = damaged.as_ref()?;
+        self.runs.iter().position(|run| self.folder.path_of(run.span) == *path)
+    }
+
+    fn noting_damage<T>(&self, result: Result<T, DiskError>) -> Result<T, DiskError> {
+        if let Err(DiskError::Damaged { path, .. }) = &result {
+            self.damaged.replace(Some(path.clone()));
+        }
+        result
+    }
+
     fn find(
         &self,
         section: Section,
@@ -154,7 +202,8 @@ impl TransactionIndex {
             if found.len() >= limit {
                 break;
             }
-            found.extend(self.folder.find(run, section, Posting::new(key, before), limit - found.len())?);
+            let places = self.folder.find(run, section, Posting::new(key, before), limit - found.len());
+            found.extend(self.noting_damage(places)?);
         }
         Ok(found)
     }
@@ -173,7 +222,11 @@ impl TransactionIndex {
             }
         }
         let Some(from) = from else { return Ok(()) };
-        let merged = self.folder.merge(&self.runs[from..])?;
+        let merged = match self.noting_damage(self.folder.merge(&self.runs[from..])) {
+            // The merge can wait until that run has been mended.
+            Err(DiskError::Damaged { .. }) => return Ok(()),
+            merged => merged?,
+        };
         let parts: Vec<_> = self.runs.splice(from.., [merged]).collect();
         parts.iter().try_for_each(|part| self.folder.remove(part))
     }
@@ -195,4 +248,8 @@ impl TransactionIndex {
 
 fn key_of(hash: &Hash) -> u64 {
     u64::from_be_bytes(std::array::from_fn(|at| hash.0[at]))
+}
+
+fn remove_folder(folder: &Path) -> Result<(), DiskError> {
+    if folder.exists() { std::fs::remove_dir_all(folder).map_err(DiskError::at(folder)) } else { Ok(()) }
 }

@@ -6,19 +6,17 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::fs::{self, File};
-use std::io::{self, BufReader, BufWriter, Read, Seek, SeekFrom, Write};
-use std::os::unix::fs::FileExt;
+use std::io::{BufReader, BufWriter, Read, Seek, SeekFrom, Write};
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use albatross_disk::{DiskError, Label, RecordFile};
 use albatross_types::{Canonical, ChainId, Height};
 use borsh::{BorshDeserialize, BorshSerialize};
 
+use super::postings::{POSTING_BYTES, Posting, PostingReader, PostingWriter, stored_bytes};
 use crate::bulk::BulkFile;
 
-const POSTING_BYTES: u64 = 16;
-/// No block has room for 2^24 transactions, and the other 40 bits last 300 years at 100 blocks a second.
-const POSITION_BITS: u32 = 24;
 const BUFFER_BYTES: usize = 64 << 10;
 const DRAFT_NAME: &str = "draft";
 
@@ -50,17 +48,8 @@ pub(super) enum Section {
     Addresses,
 }
 
-/// A key, a height and a position, ordered in that way. It is big-endian on disk.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Posting(u128);
-
-/// The sorted postings of one section of a run.
-struct OpenSection {
-    path: PathBuf,
-    file: File,
-    start: u64,
-    count: u64,
-}
+/// Takes the postings of a run that is being written, in order.
+type Sink<'a> = &'a mut dyn FnMut(Posting) -> Result<(), DiskError>;
 
 #[derive(BorshSerialize, BorshDeserialize)]
 struct Header {
@@ -71,7 +60,7 @@ struct Header {
 
 impl RunFolder {
     pub fn new(path: &Path, chain_id: ChainId) -> Self {
-        let label = Label { kind: "albatross transaction index", version: 1, chain_id };
+        let label = Label { kind: "albatross transaction index", version: 2, chain_id };
         let header = Header { first: Height(0), last: Height(0), counts: [0; 2] };
         Self { path: path.into(), start: label.with(&[header.encode()]).len() as u64, label }
     }
@@ -95,22 +84,22 @@ impl RunFolder {
     pub fn create(&self, span: Span, mut sections: [Vec<Posting>; 2]) -> Result<Run, DiskError> {
         sections.iter_mut().for_each(|postings| postings.sort_unstable());
         let run = Run { span, counts: sections.each_ref().map(|postings| postings.len() as u64) };
-        self.write(run, |out| sections.iter().flatten().try_for_each(|posting| posting.write(out)))
+        self.write(run, |out| sections.into_iter().flatten().try_for_each(out))
     }
 
     /// Streams consecutive runs, of which there must be some, into one. They stay.
     pub fn merge(&self, parts: &[Run]) -> Result<Run, DiskError> {
         let span = Span { first: parts[0].span.first, ..parts[parts.len() - 1].span };
+        self.merge_from(self, parts, span)
+    }
+
+    /// Streams runs of `source` into one that covers `span`. It takes the place of any that does so already.
+    pub fn merge_from(&self, source: &Self, parts: &[Run], span: Span) -> Result<Run, DiskError> {
         let counts = [0, 1].map(|section| parts.iter().map(|part| part.counts[section]).sum());
+        let mut readers = parts.iter().map(|part| source.read(part)).collect::<Result<Vec<_>, _>>()?;
         self.write(Run { span, counts }, |out| {
-            let mut readers = Vec::new();
-            for part in parts {
-                let mut file = File::open(self.path_of(part.span))?;
-                file.seek(SeekFrom::Start(self.start))?;
-                readers.push(BufReader::with_capacity(BUFFER_BYTES, file));
-            }
-            for section in 0..counts.len() {
-                merge_section(&mut readers, parts.iter().map(|part| part.counts[section]).collect(), out)?;
+            for section in [Section::Hashes, Section::Addresses] {
+                merge_section(&mut readers, parts.iter().map(|part| part.range_of(section)).collect(), out)?;
             }
             Ok(())
         })
@@ -140,9 +129,10 @@ impl RunFolder {
         bound: Posting,
         limit: usize,
     ) -> Result<Vec<(Height, u32)>, DiskError> {
-        let postings = self.read_section(run, section)?;
+        let mut postings = self.read(run)?;
+        let range = run.range_of(section);
         let mut places = Vec::new();
-        for at in (0..postings.count_under(bound)?).rev().take(limit) {
+        for at in (range.start..postings.first_from(bound, range)?).rev().take(limit) {
             match postings.get(at)? {
                 posting if posting.key() == bound.key() => places.push(posting.place()),
                 _ => break,
@@ -153,17 +143,18 @@ impl RunFolder {
 
     /// The first height, from `from` on, at which `run` has an address posting with `key`.
     pub fn first_height(&self, run: &Run, key: u64, from: Height) -> Result<Option<Height>, DiskError> {
-        let postings = self.read_section(run, Section::Addresses)?;
-        let at = postings.count_under(Posting::new(key, (from, 0)))?;
-        let first = (at < postings.count).then(|| postings.get(at)).transpose()?;
+        let mut postings = self.read(run)?;
+        let at = postings.first_from(Posting::new(key, (from, 0)), run.range_of(Section::Addresses))?;
+        let first = (at < run.postings()).then(|| postings.get(at)).transpose()?;
         Ok(first.filter(|posting| posting.key() == key).map(|posting| posting.place().0))
     }
 
-    fn read_section(&self, run: &Run, section: Section) -> Result<OpenSection, DiskError> {
-        let path = self.path_of(run.span);
-        let file = File::open(&path).map_err(DiskError::at(&path))?;
-        let skipped: u64 = run.counts[..section as usize].iter().sum();
-        Ok(OpenSection { path, file, start: self.start + skipped * POSTING_BYTES, count: run.counts[section as usize] })
+    fn read(&self, run: &Run) -> Result<PostingReader, DiskError> {
+        PostingReader::open(&self.path_of(run.span), self.start, run.postings())
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.path
     }
 
     pub fn path_of(&self, Span { first, last, is_sealed }: Span) -> PathBuf {
@@ -171,11 +162,35 @@ impl RunFolder {
     }
 
     fn open(&self, path: &Path, is_sealed: bool) -> Result<Run, DiskError> {
-        let file = RecordFile::open(path, &self.label)?;
+        match RecordFile::open(path, &self.label) {
+            Err(DiskError::OtherVersion { found: 1, .. }) => self.migrate(path, is_sealed),
+            file => self.read_header(&file?, is_sealed, stored_bytes),
+        }
+    }
+
+    /// Version 1 had no checksums. A run is replaced in one step, so a kill leaves each of one version or the other.
+    fn migrate(&self, path: &Path, is_sealed: bool) -> Result<Run, DiskError> {
+        let old_file = RecordFile::open(path, &Label { version: 1, ..self.label })?;
+        let run = self.read_header(&old_file, is_sealed, |count| count.saturating_mul(POSTING_BYTES))?;
+        let mut old_postings = BufReader::with_capacity(BUFFER_BYTES, File::open(path).map_err(DiskError::at(path))?);
+        old_postings.seek(SeekFrom::Start(self.start)).map_err(DiskError::at(path))?;
+        let count = run.postings();
+        self.write(run, |out| {
+            for _ in 0..count {
+                let mut bytes = [0; POSTING_BYTES as usize];
+                old_postings.read_exact(&mut bytes).map_err(DiskError::at(path))?;
+                out(Posting::from_bytes(bytes))?;
+            }
+            Ok(())
+        })
+    }
+
+    fn read_header(&self, file: &RecordFile, is_sealed: bool, bytes_of: fn(u64) -> u64) -> Result<Run, DiskError> {
+        let path = file.path();
         let header = Header::decode(&file.read(self.label.with(&[]).len() as u64)?);
         let Header { first, last, counts } = header.map_err(|error| DiskError::content(path, error))?;
         let run = Run { span: Span { first, last, is_sealed }, counts };
-        let size = run.postings().saturating_mul(POSTING_BYTES).saturating_add(self.start);
+        let size = bytes_of(run.postings()).saturating_add(self.start);
         if file.size() != size {
             Err(DiskError::content(path, format!("it has {} bytes, but its header says {size}", file.size())))
         } else if first > last || self.path_of(run.span) != path {
@@ -185,22 +200,17 @@ impl RunFolder {
         }
     }
 
-    fn write(
-        &self,
-        run: Run,
-        postings: impl FnOnce(&mut BufWriter<BulkFile>) -> io::Result<()>,
-    ) -> Result<Run, DiskError> {
+    fn write(&self, run: Run, fill: impl FnOnce(Sink) -> Result<(), DiskError>) -> Result<Run, DiskError> {
         let draft = self.path.join(DRAFT_NAME);
         let path = self.path_of(run.span);
+        let failed = DiskError::at(&path);
         let header = Header { first: run.span.first, last: run.span.last, counts: run.counts };
-        let written = File::create(&draft).and_then(|file| {
-            let mut out = BufWriter::with_capacity(BUFFER_BYTES, BulkFile::new(file));
-            out.write_all(&self.label.with(&[header.encode()]))?;
-            postings(&mut out)?;
-            out.into_inner()?.finish()?;
-            fs::rename(&draft, &path)
-        });
-        written.map_err(DiskError::at(&path))?;
+        let mut out = BufWriter::with_capacity(BUFFER_BYTES, BulkFile::new(File::create(&draft).map_err(&failed)?));
+        out.write_all(&self.label.with(&[header.encode()])).map_err(&failed)?;
+        let mut postings = PostingWriter::new(out);
+        fill(&mut |posting| postings.push(posting).map_err(&failed))?;
+        postings.finish().and_then(|out| out.into_inner()?.finish()).map_err(&failed)?;
+        fs::rename(&draft, &path).map_err(&failed)?;
         self.sync().map(|()| run)
     }
 
@@ -209,66 +219,33 @@ impl RunFolder {
     }
 }
 
-impl OpenSection {
-    fn get(&self, at: u64) -> Result<Posting, DiskError> {
-        let mut bytes = [0; POSTING_BYTES as usize];
-        self.file.read_exact_at(&mut bytes, self.start + at * POSTING_BYTES).map_err(DiskError::at(&self.path))?;
-        Ok(Posting(u128::from_be_bytes(bytes)))
-    }
-
-    fn count_under(&self, bound: Posting) -> Result<u64, DiskError> {
-        let mut low = 0;
-        let mut high = self.count;
-        while low < high {
-            let middle = low.midpoint(high);
-            if self.get(middle)? < bound { low = middle + 1 } else { high = middle }
-        }
-        Ok(low)
-    }
-}
-
 impl Run {
     pub fn postings(&self) -> u64 {
         self.counts[0].saturating_add(self.counts[1])
     }
-}
 
-impl Posting {
-    /// A place that does not fit, as a caller's bound may not, becomes the nearest that does.
-    pub fn new(key: u64, (height, position): (Height, u32)) -> Self {
-        let position = u64::from(position).min((1 << POSITION_BITS) - 1);
-        let place = height.0.checked_mul(1 << POSITION_BITS).map_or(u64::MAX, |shifted| shifted | position);
-        Self(u128::from(key) << 64 | u128::from(place))
-    }
-
-    fn key(self) -> u64 {
-        (self.0 >> 64) as u64
-    }
-
-    fn place(self) -> (Height, u32) {
-        (Height(self.0 as u64 >> POSITION_BITS), self.0 as u32 & ((1 << POSITION_BITS) - 1))
-    }
-
-    fn write(self, out: &mut impl Write) -> io::Result<()> {
-        out.write_all(&self.0.to_be_bytes())
+    /// Which of its postings are those of `section`.
+    fn range_of(&self, section: Section) -> Range<u64> {
+        match section {
+            Section::Hashes => 0..self.counts[0],
+            Section::Addresses => self.counts[0]..self.postings(),
+        }
     }
 }
 
-/// Takes as many postings from each reader as `left` says, and writes them in order.
-fn merge_section(readers: &mut [impl Read], mut left: Vec<u64>, out: &mut impl Write) -> io::Result<()> {
+/// Takes from each reader the postings of its range, and writes them in order.
+fn merge_section(readers: &mut [PostingReader], mut ranges: Vec<Range<u64>>, out: Sink) -> Result<(), DiskError> {
     let count = readers.len();
     let mut heads = BinaryHeap::new();
     let mut next = |from: usize| {
-        let Some(fewer) = left[from].checked_sub(1) else { return Ok(None) };
-        let mut bytes = [0; POSTING_BYTES as usize];
-        left[from] = fewer;
-        readers[from].read_exact(&mut bytes).map(|()| Some(Reverse((Posting(u128::from_be_bytes(bytes)), from))))
+        let posting = ranges[from].next().map(|at| readers[from].get(at)).transpose();
+        posting.map(|posting| posting.map(|posting| Reverse((posting, from))))
     };
     for from in 0..count {
         heads.extend(next(from)?);
     }
     while let Some(Reverse((posting, from))) = heads.pop() {
-        posting.write(out)?;
+        out(posting)?;
         heads.extend(next(from)?);
     }
     Ok(())

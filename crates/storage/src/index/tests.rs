@@ -182,7 +182,8 @@ fn a_run_that_is_malformed_missing_or_of_another_chain_is_an_error() {
     let files: Vec<_> = rig.files().into_iter().collect();
     let (path, sound) = &files[1];
     let mut flipped = sound.clone();
-    flipped[sound.len() - 6 * 16 - 1] ^= 1;
+    // This is the header's last byte, before six postings and their checksum.
+    flipped[sound.len() - 6 * 16 - 4 - 1] ^= 1;
     let cases = [
         (&sound[..sound.len() - 16], "but its header says"),
         (&flipped, "is damaged"),
@@ -196,4 +197,49 @@ fn a_run_that_is_malformed_missing_or_of_another_chain_is_an_error() {
     }
     fs::remove_file(path).unwrap();
     assert!(rig.reopen().unwrap_err().to_string().contains("the run before it ends at block 1"));
+}
+
+#[test]
+fn flipped_bit_in_any_posting_fails_the_lookup_and_holds_up_the_merge_until_the_run_is_mended() {
+    let mut rig = Rig::new(0);
+    let batch = rig.add(&[50], false);
+    let (path, sound) = rig.files().pop_first().unwrap();
+    let postings = sound.len() - postings::stored_bytes(150) as usize..sound.len();
+    let sender = rig.transfer.unsigned.payer().address();
+    let addresses: Vec<_> = (0..8).map(|byte| Address([byte; 20])).chain([sender]).collect();
+    for at in postings.step_by(7) {
+        let mut flipped = sound.clone();
+        flipped[at] ^= 1 << (at % 8);
+        fs::write(&path, flipped).unwrap();
+        rig.reopen().unwrap();
+        assert!(addresses.iter().any(|address| rig.index.by_address(address, END, usize::MAX).is_err()), "byte {at}");
+        assert_eq!(rig.index.damaged_heights(), Some(Height(1)..=Height(1)));
+    }
+
+    rig.reopen().unwrap();
+    (0..3).for_each(|_| drop(rig.add(&[50], false)));
+    assert_eq!((rig.index.runs.len(), rig.index.damaged_heights()), (4, Some(Height(1)..=Height(1))));
+    let mut copy = rig.index.start_mending().unwrap();
+    copy.add(batch.into_iter().map(Ok), &Default::default(), false).unwrap();
+    rig.index.mend(copy).unwrap();
+    assert!(fs::read(&path).unwrap() == sound);
+    rig.add(&[50], false);
+    assert_eq!((rig.index.runs.len(), rig.index.damaged_heights()), (1, None));
+    rig.assert_matches_model();
+}
+
+#[test]
+fn run_of_version_1_gets_its_checksums() {
+    let mut rig = Rig::new(0);
+    rig.add(&[50], false);
+    let (path, today) = rig.files().pop_first().unwrap();
+    let (front, groups) = today.split_at(today.len() - postings::stored_bytes(150) as usize);
+    let header = albatross_disk::scan(front).records[1].1.to_vec();
+    let mut old =
+        albatross_disk::Label { kind: "albatross transaction index", version: 1, chain_id: CHAIN }.with(&[header]);
+    groups.chunks(128 * 16 + 4).for_each(|group| old.extend(&group[..group.len() - 4]));
+
+    fs::write(&path, old).unwrap();
+    rig.reopen().unwrap();
+    assert!(fs::read(&path).unwrap() == today);
 }

@@ -1,4 +1,5 @@
-//! What a node that has caught up still asks for: early election blocks, attestations and the recursive proof.
+//! What a node that has caught up still asks for: damaged blocks, early election blocks, attestations and the
+//! recursive proof.
 
 use std::collections::BTreeMap;
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -7,9 +8,10 @@ use albatross_consensus::{ChainSpec, Tip, check_body};
 use albatross_light::{Answer, Fault, Follower, Question};
 use albatross_messages::Verdict;
 use albatross_runtime::crash;
-use albatross_storage::Elections;
+use albatross_storage::{DamagedBlocks, Elections};
 use albatross_types::{Block, BlockId, Epoch, Genesis, Hash, Millis, Timestamp};
 
+use crate::handles::Handles;
 use crate::proofs::Proofs;
 
 /// The pause before the same kind of question, unless the last one brought something.
@@ -19,6 +21,7 @@ pub(super) struct Backfill {
     spec: ChainSpec,
     genesis: Follower,
     elections: Elections,
+    damaged_blocks: DamagedBlocks,
     proofs: Proofs,
     state: Mutex<State>,
 }
@@ -36,6 +39,7 @@ struct State {
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Wanted {
+    DamagedBlock,
     Elections,
     Attestations,
     Proof,
@@ -57,12 +61,13 @@ impl State {
 }
 
 impl Backfill {
-    pub fn new(genesis: &Genesis, elections: Elections, proofs: Proofs) -> Self {
+    pub fn new(genesis: &Genesis, handles: &Handles) -> Self {
         Self {
             spec: ChainSpec::of(genesis),
             genesis: Follower::genesis(genesis),
-            elections,
-            proofs,
+            elections: handles.elections.clone(),
+            damaged_blocks: handles.damaged_blocks.clone(),
+            proofs: handles.proofs.clone(),
             state: Mutex::default(),
         }
     }
@@ -75,6 +80,12 @@ impl Backfill {
     /// Reads files. `finalized` is the tip at the last macro block.
     pub fn question(&self, finalized: &Tip, now: Timestamp) -> Option<Question> {
         let mut state = self.state();
+        if state.is_due(Wanted::DamagedBlock, now)
+            && let Some(height) = self.damaged_blocks.next_wanted()
+        {
+            state.note_asked(Wanted::DamagedBlock, now);
+            return Some(Question::Blocks { first: height, last: height });
+        }
         let epoch = self.spec.params.epoch_of(finalized.next_height()).previous();
         if !std::mem::replace(&mut state.has_started, true) {
             state.unchecked = Some((epoch, finalized.election_hash));

@@ -4,7 +4,7 @@ mod backfill;
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use albatross_chain::{NoHistory, PinnedStates, Progress, Received, Snapshot};
+use albatross_chain::{CheckedBlocks, NoHistory, PinnedStates, Progress, Received, Snapshot};
 use albatross_light::{Answer, Fault, Query, Question};
 use albatross_runtime::{Mailbox, now};
 use albatross_types::{Genesis, Height, PeerKey};
@@ -39,7 +39,7 @@ impl SyncServer {
         Self {
             mailbox,
             archive_thread: handles.archive_thread.clone(),
-            backfill: Backfill::new(genesis, handles.elections.clone(), handles.proofs.clone()),
+            backfill: Backfill::new(genesis, handles),
             proofs: handles.proofs.clone(),
             pinned: Mutex::default(),
             progress: handles.progress.clone(),
@@ -101,6 +101,7 @@ impl SyncServer {
         let delivery = tokio::spawn(async move {
             match blocking(&self.checking, check).await? {
                 Received::Fault(fault) if !is_catching_up => Ok(vec![(peer, fault)]),
+                Received::Blocks(blocks) if !is_catching_up => self.mend_block(peer, blocks).await,
                 _ if !is_catching_up => Ok(Vec::new()),
                 received => {
                     self.mailbox
@@ -116,6 +117,13 @@ impl SyncServer {
     /// Lets go of the states that nobody fetches any more.
     pub fn tidy(&self) {
         lock(&self.pinned).tidy(now());
+    }
+
+    /// A node that has caught up asks for blocks only to mend its log, and for one at a time.
+    async fn mend_block(&self, peer: PeerKey, blocks: CheckedBlocks) -> Result<Vec<(PeerKey, Fault)>, Status> {
+        let Some(block) = blocks.into_blocks().into_iter().next() else { return Ok(Vec::new()) };
+        let mended = self.archive_thread.read(move |archive| archive.mend_block(&block)).await?;
+        Ok(mended.map_err(unreadable)?.err().map(|fault| (peer, fault)).into_iter().collect())
     }
 
     /// `None` if it takes the archive.

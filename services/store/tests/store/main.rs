@@ -7,6 +7,7 @@ mod bench;
 mod catch_up;
 mod changes;
 mod compact_blocks;
+mod damage;
 mod decoys;
 mod evidence;
 mod following;

@@ -64,7 +64,7 @@ fn final_transactions_are_indexed() {
     let (network, blocks) = busy_chain(8);
     let folder = TempDir::new().unwrap();
     let (mut storage, mut archive, mut chain) =
-        Storage::open_storing_bodies(folder.path(), &network.genesis, Options::default()).unwrap();
+        Storage::open_to_run(folder.path(), &network.genesis, Options::default()).unwrap();
     for block in &blocks {
         assert_eq!(chain.import_block(block.clone(), false, LATER), Verdict::Accepted);
         chain.store_bodies();
