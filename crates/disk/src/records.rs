@@ -8,6 +8,9 @@ use crate::frame::{HEADER_BYTES, payload, stated_length};
 use crate::medium::FileMedium;
 use crate::{Access, DiskError, Medium, Tail, create_new, frame, scan};
 
+/// How far behind a damaged label a sound frame is looked for. It is two blocks of the default size.
+const BYTES_SEARCHED: u64 = 4 << 20;
+
 /// A file that is open for appending. Its first record is its [`Label`].
 pub struct RecordFile {
     path: PathBuf,
@@ -134,15 +137,21 @@ impl RecordFile {
         let medium = Box::new(FileMedium::open(path).map_err(DiskError::at(path))?);
         let mut file = Self { path: path.into(), len: medium.size().map_err(DiskError::at(path))?, medium };
         if let Err(damage @ DiskError::Damaged { .. }) = file.read(0) {
-            // A sound record behind it shows that this is a file of records at all.
-            let label_end = label.with(&[]).len() as u64;
-            if file.len != label_end && file.read(label_end).is_err() {
+            if !file.has_frames_after(label.with(&[]).len() as u64)? {
                 return Err(damage);
             }
             file.mend(0, &label.record())?;
         }
         label.check(path, &file.read(0)?)?;
         Ok(file)
+    }
+
+    /// Whether the file ends at `offset` or has a frame's header soon after it, and so is a file of records at all.
+    fn has_frames_after(&self, offset: u64) -> Result<bool, DiskError> {
+        let Some(rest) = self.len.checked_sub(offset) else { return Ok(false) };
+        let mut bytes = vec![0; rest.min(BYTES_SEARCHED) as usize];
+        self.medium.read_at(&mut bytes, offset).map_err(DiskError::at(&self.path))?;
+        Ok(rest == 0 || bytes.windows(HEADER_BYTES).any(|header| stated_length(header).is_some()))
     }
 
     pub fn sync(&self) -> Result<(), DiskError> {

@@ -103,15 +103,22 @@ impl LogFolder {
         Ok(segment.map(|segment| Place { segment, offset }))
     }
 
-    /// Ends the log before `place`. The segments that change are kept whole in `aside`.
-    pub fn set_aside_from(&self, place: Place, aside: &Path) -> Result<(), DiskError> {
-        self.set_aside(place.segment + 1, aside)?;
+    /// Moves the segments after that of `place` to `aside`, and copies that one there.
+    pub fn set_aside_after(&self, place: Place, aside: &Path) -> Result<(), DiskError> {
         let path = self.segment_path(place.segment);
         let bytes = std::fs::read(&path).map_err(DiskError::at(&path))?;
         replace(&aside.join(segment_name(place.segment)), &bytes, Access::OwnerOnly)?;
-        let label = self.label.with(&[]);
-        let sound = bytes.get(..place.offset as usize).filter(|sound| sound.len() >= label.len());
-        replace(&path, sound.unwrap_or(&label), Access::OwnerOnly)
+        self.set_aside(place.segment + 1, aside)
+    }
+
+    /// Ends the segment of `place` before it.
+    pub fn cut_off(&self, place: Place) -> Result<(), DiskError> {
+        if place.offset == 0 {
+            return replace(&self.segment_path(place.segment), &self.label.with(&[]), Access::OwnerOnly);
+        }
+        let mut file = self.open_segment(place.segment)?;
+        file.cut_off(place.offset)?;
+        file.sync()
     }
 
     /// Moves the segments from `first` on to `aside`. The newest go first, so that a crash leaves no gap.

@@ -53,7 +53,7 @@ impl Storage {
         loop {
             match Self::restore(data_dir, genesis, options, lock.clone(), Chain::store_bodies) {
                 Ok(restored) => return Ok(restored),
-                Err(error) => salvage(data_dir, genesis.chain_id(), error).map_err(with_advice)?,
+                Err(error) => salvage(data_dir, genesis, error).map_err(with_advice)?,
             }
         }
     }

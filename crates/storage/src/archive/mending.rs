@@ -3,6 +3,7 @@
 //! A block comes from a peer, and a run of the index from the log. The database can only be rebuilt as a whole.
 
 use std::collections::{BTreeSet, VecDeque};
+use std::ops::RangeInclusive;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use albatross_chain::{History, HistoryError};
@@ -11,13 +12,22 @@ use albatross_disk::DiskError;
 use albatross_light::Fault;
 use albatross_types::{Ballot, Block, BlockId, Direction, Epoch, Event, HeaderKind, Height, Justification, Outcome};
 
-use super::{Archive, TRANSACTIONS_PER_RUN};
+use super::Archive;
 use crate::index::TransactionIndex;
 
 /// Damage beyond this many blocks is noted when it is read again, after some of them have been mended.
 const MOST_DAMAGED_BLOCKS: usize = 1_024;
-/// While a run is made again, this many blocks are in memory at most.
+/// A run is made again in parts that end at either count. That bounds the memory, and the wait of the archive's other work.
 const BLOCKS_PER_PART: usize = 4_096;
+const TRANSACTIONS_PER_PART: usize = 15_000;
+
+/// A run of the index that is being made again.
+pub(super) struct RunCopy {
+    heights: RangeInclusive<Height>,
+    /// The first block that it lacks.
+    next: Height,
+    index: TransactionIndex,
+}
 
 /// The final blocks that could not be read, and are wanted from peers.
 #[derive(Clone, Default)]
@@ -30,10 +40,6 @@ impl DamagedBlocks {
         let height = heights.pop_front()?;
         heights.push_back(height);
         Some(height)
-    }
-
-    pub fn is_empty(&self) -> bool {
-        self.heights().is_empty()
     }
 
     pub(super) fn note(&self, height: Height, error: &DiskError) {
@@ -71,13 +77,14 @@ impl Archive {
         if !is_ours {
             return Ok(Err(Fault(format!("its block {height} is not the final one of this chain"))));
         }
-        self.sources.log.mend(stored.place, block)?;
+        // If it cannot be written, another copy would not help.
         self.damaged_blocks.heights().retain(|other| *other != height);
+        self.sources.log.mend(stored.place, block)?;
         tracing::warn!(height = height.0, "mended a damaged block of the log with a peer's copy");
         Ok(Ok(()))
     }
 
-    /// Makes a damaged run of the index again. It does nothing unless a read or a merge has found damage.
+    /// Makes the next part of a damaged run of the index again. It does nothing unless a read or a merge has found damage.
     ///
     /// After an error the archive must not be used again.
     pub fn mend(&mut self) -> Result<(), DiskError> {
@@ -85,23 +92,21 @@ impl Archive {
         let Some(heights) = self.index.damaged_heights().filter(|heights| *heights.end() <= self.height) else {
             return Ok(());
         };
-        // The run may need one of them, and finding that out takes as long as making it.
-        if self.damaged_blocks.heights().iter().any(|height| heights.contains(height)) {
-            return Ok(());
+        let mut copy = match self.run_copy.take().filter(|copy| copy.heights == heights) {
+            Some(copy) => copy,
+            None => RunCopy { next: *heights.start(), heights, index: self.index.start_mending()? },
+        };
+        if let Err(error) = self.copy_part(&mut copy) {
+            tracing::error!(%error, "a damaged run of the index cannot be made again yet");
+            self.index.forget_damage();
         }
-        let (first, last) = heights.into_inner();
-        let mut copy = self.index.start_mending()?;
-        match self.index_again(first.max(self.oldest().next()), last, &mut copy) {
-            Ok(()) => {
-                tracing::warn!(first = first.0, last = last.0, "made a damaged run of the index again from the log");
-                self.index.mend(copy)
-            }
-            Err(error) => {
-                tracing::error!(%error, "a damaged run of the index cannot be made again yet");
-                self.index.forget_damage();
-                self.check_database()
-            }
+        let [first, last] = [copy.heights.start().0, copy.heights.end().0];
+        if copy.next.0 <= last {
+            self.run_copy = Some(copy);
+            return self.check_database();
         }
+        tracing::warn!(first, last, "made a damaged run of the index again from the log");
+        self.index.mend(copy.index)
     }
 
     /// If the database is damaged, it fails, and makes the next start rebuild the archive.
@@ -113,22 +118,21 @@ impl Archive {
         Err(self.error("its database is damaged; the next start rebuilds it from the block log"))
     }
 
-    fn index_again(&self, first: Height, last: Height, copy: &mut TransactionIndex) -> Result<(), HistoryError> {
+    fn copy_part(&self, copy: &mut RunCopy) -> Result<(), HistoryError> {
+        let mut height = copy.next.max(self.oldest().next());
         let mut part = Vec::new();
         let mut payees = BTreeSet::new();
         let mut transactions = 0;
-        for height in (first.0..=last.0).map(Height) {
+        while height <= *copy.heights.end() && part.len() < BLOCKS_PER_PART && transactions < TRANSACTIONS_PER_PART {
             let entry = self.entry(height)?;
             let payments = self.recorded_changes(height)?.into_iter().filter(|it| it.direction == Direction::In);
             payees.extend(payments.map(|change| (height, change.address)));
             transactions += entry.transactions.len();
             part.push(Ok(entry));
-            // The blocks themselves are in memory here, and are far larger than their postings.
-            if transactions >= TRANSACTIONS_PER_RUN / 4 || part.len() >= BLOCKS_PER_PART || height == last {
-                copy.add(part.drain(..), &std::mem::take(&mut payees), false)?;
-                transactions = 0;
-            }
+            height = height.next();
         }
+        copy.index.add(part.into_iter(), &payees, false)?;
+        copy.next = height;
         Ok(())
     }
 

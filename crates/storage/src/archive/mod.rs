@@ -27,6 +27,7 @@ use albatross_types::{
 };
 use borsh::{BorshDeserialize, BorshSerialize};
 pub use mending::DamagedBlocks;
+use mending::RunCopy;
 use opening::OpeningState;
 use state::StoredState;
 use tokio::sync::watch;
@@ -60,6 +61,7 @@ pub struct Archive {
     /// A lookup mostly reads one block twice.
     last_read: RefCell<Option<Arc<Entry>>>,
     damaged_blocks: DamagedBlocks,
+    run_copy: Option<RunCopy>,
 }
 
 /// What an archive is made from.
@@ -277,6 +279,7 @@ impl Archive {
             pruned_under: height,
             last_read: RefCell::default(),
             damaged_blocks: DamagedBlocks::default(),
+            run_copy: None,
         })
     }
 

@@ -38,7 +38,7 @@ pub(crate) struct TransactionIndex {
     /// Oldest first.
     runs: Vec<Run>,
     max_run_postings: u64,
-    /// The last file in which a lookup or a merge has found damage.
+    /// A file in which a lookup or a merge has found damage. One is mended at a time.
     damaged: RefCell<Option<PathBuf>>,
 }
 
@@ -184,7 +184,9 @@ impl TransactionIndex {
     }
 
     fn noting_damage<T>(&self, result: Result<T, DiskError>) -> Result<T, DiskError> {
-        if let Err(DiskError::Damaged { path, .. }) = &result {
+        if let Err(DiskError::Damaged { path, .. }) = &result
+            && self.damaged_run().is_none()
+        {
             self.damaged.replace(Some(path.clone()));
         }
         result

@@ -39,7 +39,6 @@ struct State {
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Wanted {
-    DamagedBlock,
     Elections,
     Attestations,
     Proof,
@@ -79,13 +78,12 @@ impl Backfill {
 
     /// Reads files. `finalized` is the tip at the last macro block.
     pub fn question(&self, finalized: &Tip, now: Timestamp) -> Option<Question> {
-        let mut state = self.state();
-        if state.is_due(Wanted::DamagedBlock, now)
-            && let Some(height) = self.damaged_blocks.next_wanted()
-        {
-            state.note_asked(Wanted::DamagedBlock, now);
+        // Peers are offered in turn, and a fixed pause could keep missing the only one that has the block.
+        let is_turn_of_damage = Hash::untagged(&now.0.to_le_bytes()).0[0].is_multiple_of(2);
+        if is_turn_of_damage && let Some(height) = self.damaged_blocks.next_wanted() {
             return Some(Question::Blocks { first: height, last: height });
         }
+        let mut state = self.state();
         let epoch = self.spec.params.epoch_of(finalized.next_height()).previous();
         if !std::mem::replace(&mut state.has_started, true) {
             state.unchecked = Some((epoch, finalized.election_hash));

@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 
 use albatross_messages::Verdict;
 use albatross_store::{Archive, Chain, History, Options, Output, Storage};
-use albatross_testkit::{Network, account};
+use albatross_testkit::{Network, account, short_params};
 use albatross_trie::Span;
 use albatross_types::*;
 use tempfile::TempDir;
@@ -304,4 +304,78 @@ fn full_node_with_a_damaged_base_starts_anew_also_after_a_kill_in_the_middle_of_
         assert!(base.with_extension("damaged").exists());
         assert!(!files_in(&folder.path().join("blocks/1.damaged")).is_empty());
     }
+}
+
+#[test]
+fn lost_sector_at_the_start_of_the_log_costs_only_its_own_blocks() {
+    let peers = Peers::new(None);
+    let folder = peers.sound_folder();
+    let segment = folder.path().join("blocks/00000000.log");
+    let sound = fs::read(&segment).unwrap();
+    fs::OpenOptions::new().write(true).open(&segment).unwrap().write_all_at(&[0; 4_096], 0).unwrap();
+
+    let (storage, archive, chain) = Storage::open_to_run(folder.path(), &peers.network.genesis, peers.options).unwrap();
+    let mut store = Running { storage, archive, chain };
+    assert_eq!(store.chain.tree().head().height(), Height(HEAD));
+    let lost = peers.blocks[..32].iter().filter(|block| store.archive.entry(block.header.height).is_err()).count();
+    assert!((2..20).contains(&lost), "{lost}");
+    (0..lost).for_each(|_| assert!(peers.mend(&mut store)));
+    assert!(fs::read(&segment).unwrap() == sound);
+}
+
+#[test]
+fn salvage_that_cannot_write_changes_nothing_and_does_not_count() {
+    let peers = Peers::new(None);
+    let folder = peers.sound_folder();
+    let segment = folder.path().join("blocks/00000000.log");
+    let open = || Storage::open_to_run(folder.path(), &peers.network.genesis, peers.options);
+    flip(&segment, last_byte_of(&segment, &peers.blocks[36]));
+    let damaged = fs::read(&segment).unwrap();
+    let obstacle = folder.path().join("blocks/leaving/00000000.log.draft");
+    fs::create_dir_all(&obstacle).unwrap();
+
+    (0..4).for_each(|_| assert!(open().is_err()));
+    assert!(fs::read(&segment).unwrap() == damaged);
+    fs::remove_dir(obstacle).unwrap();
+    assert_eq!(open().unwrap().2.tree().head().height(), Height(36));
+}
+
+#[test]
+fn chain_of_one_validator_is_never_cut_back() {
+    let network = Network::new(1, short_params());
+    let (blocks, _) = network.grow(&network.start(), 14);
+    let peers = Peers { network, blocks, options: Options::default() };
+    let folder = peers.sound_folder();
+    let segment = folder.path().join("blocks/00000000.log");
+    flip(&segment, last_byte_of(&segment, &peers.blocks[12]));
+    let damaged = fs::read(&segment).unwrap();
+
+    let refusal = Storage::open_to_run(folder.path(), &peers.network.genesis, peers.options).err().unwrap().to_string();
+    assert!(refusal.contains("00000000.log: it is damaged at byte"), "{refusal}");
+    assert!(fs::read(&segment).unwrap() == damaged);
+}
+
+#[test]
+fn large_run_of_the_index_is_made_again_a_part_at_a_time() {
+    let network = Network::new(1, Params { blocks_per_batch: 5, ..Params::default() });
+    let mut head = network.start();
+    let mut blocks = Vec::new();
+    for first in (0..4).map(|block| block * 5_000) {
+        let transfers: Vec<_> = (first..first + 5_000).map(|nonce| network.transfer(0, 1, 1, nonce, 1)).collect();
+        blocks.push(network.micro(&head, &transfers));
+        head = network.execute(&head, blocks.last().unwrap()).position;
+    }
+    blocks.extend(network.grow(&head, 5).0);
+    let peers = Peers { network, blocks, options: Options::default() };
+    let folder = TempDir::new().unwrap();
+    let Running { archive, .. } = &mut peers.start(folder.path());
+    let run = folder.path().join("archive/index/000000000001-000000000005.run");
+    let sound = fs::read(&run).unwrap();
+    fs::OpenOptions::new().write(true).open(&run).unwrap().write_all_at(&vec![1; sound.len() - 1_000], 1_000).unwrap();
+
+    assert!(archive.locate(&peers.blocks[3].body.transactions[0].hash()).is_err());
+    archive.mend().unwrap();
+    assert!(fs::read(&run).unwrap() != sound);
+    archive.mend().unwrap();
+    assert!(fs::read(&run).unwrap() == sound);
 }
