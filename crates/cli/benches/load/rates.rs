@@ -4,6 +4,7 @@ use std::path::Path;
 
 use albatross_sim::figures::{Figure, Series};
 
+use crate::harness::Devnet;
 use crate::peer::{RATES, Theirs};
 use crate::run::{BATCH, Run, start_devnet};
 use crate::table::{Table, Target};
@@ -15,7 +16,7 @@ const STEPS: [u64; 2] = [2_000, 500];
 
 /// Returns the rate that was offered at the peak.
 pub fn batched_peak(table: &mut Table, theirs: Option<Theirs>, from: u64, plot: Option<&Path>) -> u64 {
-    let (peak, mut runs) = find_peak(table, "Peak", "", from, theirs.map(|theirs| (theirs, 16.0)));
+    let (peak, mut runs) = find_peak(table, "Peak", || start_devnet(""), "", from, theirs.map(|theirs| (theirs, 16.0)));
     if let Some(file) = plot {
         runs.sort_by_key(|run| run.rate);
         std::fs::write(file, latency_figure(&runs).svg().unwrap()).unwrap();
@@ -25,17 +26,46 @@ pub fn batched_peak(table: &mut Table, theirs: Option<Theirs>, from: u64, plot: 
 
 /// As wallets send them, with each sender spread over all gateways.
 pub fn single_peak(table: &mut Table, theirs: Option<Theirs>, from: u64) {
-    find_peak(table, "Peak of single calls", "--per-call 1", from, theirs.map(|theirs| (theirs, 9.0)));
+    find_peak(
+        table,
+        "Peak of single calls",
+        start_for_many_wallets,
+        "--per-call 1",
+        from,
+        theirs.map(|theirs| (theirs, 9.0)),
+    );
+}
+
+/// The one client stands for many wallets. The limit on an address's calls stays on, but would stop it at 4,000 a second.
+fn start_for_many_wallets() -> Devnet {
+    let mut devnet = start_devnet("");
+    devnet.process.stop();
+    for node in 0..devnet.nodes.len() {
+        devnet.edit_config(node, "gateway", |config| {
+            let mut config: toml::Table = config.parse().unwrap();
+            config["api"].as_table_mut().unwrap().insert("requests_per_second".into(), 1_000_000.into());
+            config.to_string()
+        });
+    }
+    devnet.resume();
+    devnet
 }
 
 /// `target` has how many times their peak ours should be.
-fn find_peak(table: &mut Table, name: &str, flags: &str, from: u64, target: Option<(Theirs, f64)>) -> (u64, Vec<Run>) {
+fn find_peak(
+    table: &mut Table,
+    name: &str,
+    start: fn() -> Devnet,
+    flags: &str,
+    from: u64,
+    target: Option<(Theirs, f64)>,
+) -> (u64, Vec<Run>) {
     let mut runs = Vec::new();
     let mut peak = 0;
     let mut lowest_failure = None;
     let mut rate = from;
     loop {
-        let run = Run::new(&start_devnet(""), rate, SECONDS, flags);
+        let run = Run::new(&start(), rate, SECONDS, flags);
         table.note(name, &run);
         if is_sustained(&run) {
             peak = rate
