@@ -7,8 +7,8 @@ use albatross_consensus::{ChainSpec, ChainView, Stall};
 use albatross_ledger::Support;
 use albatross_messages::{BlockRef, ChainStep, Economy, Inclusion, TransactionStatus, ValidatorInfo};
 use albatross_types::{
-    Address, Block, BlockId, Canonical, Event, Format, Hash, Height, Staker, SyncAnswer, SyncRequest, ValidatorStatus,
-    Wanted,
+    Address, Block, BlockId, Canonical, Event, Format, Hash, Height, Staker, Subtree, SyncAnswer, SyncRequest,
+    ValidatorStatus, Wanted,
 };
 
 use crate::history::{History, HistoryError};
@@ -177,11 +177,16 @@ impl Snapshot {
         if let Some(wanted) = request.wanted.as_ref().filter(|_| request.finalized <= self.finalized()) {
             let known: BTreeSet<&Hash> = wanted.known.iter().collect();
             let tip = wanted.tip.filter(|tip| self.tree.get(tip).is_some()).unwrap_or(self.tree.head().hash());
-            let final_blocks =
-                (request.finalized.0 + 1..=self.finalized().0).map(|height| self.at(history, Height(height)));
+            let first_batch_end = self.spec.params.next_macro(request.finalized);
+            // An asker that fetches a batch in many answers names all that it has each time. Those are not read again.
+            let is_known = |height: &u64| {
+                let hash = || history.subtree(Subtree { level: 0, index: *height });
+                *height < first_batch_end.0 && hash().is_ok_and(|hash| known.contains(&hash))
+            };
+            let final_heights = (request.finalized.0 + 1..=self.finalized().0).filter(|height| !is_known(height));
+            let final_blocks = final_heights.map(|height| self.at(history, Height(height)));
             let open_blocks = self.tree.branch(&tip).into_iter().map(|node| Ok::<_, HistoryError>(node.entry.clone()));
             let mut bytes = 0;
-            let first_batch_end = self.spec.params.next_macro(request.finalized);
             for entry in final_blocks.chain(open_blocks) {
                 let entry = match entry {
                     Err(HistoryError::Pruned { .. }) => break,

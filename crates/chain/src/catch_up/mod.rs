@@ -40,6 +40,8 @@ const STATE_PATIENCE: Millis = Millis(120_000);
 const CHOOSING_TIME: Millis = Millis(10_000);
 /// Up to this many batches behind, ordinary sync goes on as well.
 const NEAR_BATCHES: u64 = 2;
+/// Ordinary sync stands back for this long after the lanes have moved the head, or both would fetch and check the same.
+const LANES_LEAD: Millis = Millis(2_000);
 /// No honest peer keeps a state for this long.
 const STALE_ANCHOR: Millis = Millis(3_600_000);
 const NO_PROOF: &str = "no peer has a sound recursive proof, so the election blocks are followed";
@@ -85,6 +87,7 @@ struct Work {
     volume: Volume,
     first_download_began: Option<Timestamp>,
     lanes: Lanes,
+    lanes_moved_head: Option<Timestamp>,
     /// The chain's last macro block and its target, when they were last looked at.
     finalized: Height,
     target: Option<Height>,
@@ -160,6 +163,7 @@ impl CatchUp {
         {
             self.peers = Peers::default();
             work.lanes = Lanes::new(self.spec.params);
+            work.lanes_moved_head = None;
             work.progressed = now;
             work.first_download_began = work.first_download_began.map(|began| began.min(now));
         }
@@ -203,7 +207,9 @@ impl CatchUp {
         // A validator that is nearly there must not wait for a state that a peer withholds.
         let is_near = !may_be_far && known_gap <= NEAR_BATCHES * u64::from(params.blocks_per_batch);
         let patience = if work.wants_state { STATE_PATIENCE } else { PATIENCE };
-        let is_downloading = (work.wants_state && must_trust) || (!is_near && now.since(work.progressed) < patience);
+        let do_lanes_lead = work.lanes_moved_head.is_some_and(|moved| now.since(moved) < LANES_LEAD);
+        let is_far_and_progressing = !is_near && now.since(work.progressed) < patience;
+        let is_downloading = (work.wants_state && must_trust) || is_far_and_progressing || do_lanes_lead;
         chain.aim_at(work.macro_chain.follower.block.as_ref(), is_downloading, now);
         if let Some(state) = work.download.as_ref().and_then(|(joiner, _)| joiner.state())
             && let Some((_, start_point)) = work.download.take()
@@ -299,6 +305,7 @@ impl CatchUp {
             volume: volume_of(chain),
             first_download_began: None,
             lanes: Lanes::new(self.spec.params),
+            lanes_moved_head: None,
             finalized,
             target: chain.target(),
             progressed: now,
@@ -312,8 +319,14 @@ impl CatchUp {
     fn import(&mut self, chain: &mut Chain, now: Timestamp) -> bool {
         let Some(work) = &mut self.work else { return false };
         let Some((peer, blocks)) = work.lanes.take(chain.tree().root().height()) else { return false };
+        let head_before = chain.tree().head().height();
         match chain.import_run(blocks, now) {
-            Ok(true) => self.peers.note_useful(peer),
+            Ok(true) => {
+                self.peers.note_useful(peer);
+                if chain.tree().head().height() > head_before {
+                    work.lanes_moved_head = Some(now);
+                }
+            }
             // They may be early by our clock, or may not have fitted beside our own branch.
             Ok(false) => {
                 work.lanes.release(peer, true);

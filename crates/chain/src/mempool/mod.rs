@@ -1,10 +1,11 @@
-//! Transactions that wait for a block: by nonce within a sender, by fee per byte across senders.
+//! Transactions that wait for a block: by nonce within a sender, by fee per byte and then by age across senders.
 
 mod backlog;
 mod listing;
 mod queue;
 mod resending;
 
+use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet, BinaryHeap, HashMap};
 use std::sync::Arc;
 
@@ -18,7 +19,7 @@ use albatross_types::{
 use backlog::Pace;
 pub use backlog::{Backlog, LEAST_BACKLOG};
 pub use listing::PendingSender;
-use queue::{Pending, Queue};
+use queue::{Pending, Queue, Worth};
 
 use crate::signatures::Checked;
 use crate::tree::Node;
@@ -33,7 +34,7 @@ pub struct Mempool {
     capacity: usize,
     queues: BTreeMap<Address, Queue>,
     /// Each queue by its worth. When the pool is full, the first one loses its last transaction.
-    cheapest: BTreeSet<(u128, Address)>,
+    cheapest: BTreeSet<(Worth, Address)>,
     /// At most one for each registered validator.
     signals: BTreeMap<Address, Pending>,
     by_hash: HashMap<Hash, (Payer, u64)>,
@@ -94,8 +95,9 @@ impl Mempool {
 
     /// `None` while the next few blocks can take what waits.
     pub fn backlog(&self) -> Option<Backlog> {
-        let &(lowest_fee_rate, _) = self.cheapest.range((1, Address([0; 20]))..).next()?;
-        self.pace.is_outrun_by(self.includable).then_some(Backlog { waiting: self.includable, lowest_fee_rate })
+        let (lowest, _) = self.cheapest.range((Worth::LEAST_INCLUDABLE, Address([0; 20]))..).next()?;
+        let backlog = Backlog { waiting: self.includable, lowest_fee_rate: lowest.fee_rate };
+        self.pace.is_outrun_by(self.includable).then_some(backlog)
     }
 
     /// `local` marks a transaction that was submitted to this node, which must keep announcing it.
@@ -113,8 +115,10 @@ impl Mempool {
         now: Timestamp,
     ) -> Admission {
         let hash = checked.hash;
-        if let Some(known) = self.pending_mut(&hash) {
-            known.local |= local;
+        if self.contains(&hash) {
+            if local {
+                self.mark_as_local(&hash);
+            }
             return Admission::Known(hash);
         }
         let pending = Pending::new(&self.spec.params, checked, local, head.tip.header.height, now);
@@ -194,7 +198,9 @@ impl Mempool {
         self.signals.values().filter(|pending| add(builder, pending)).take(SIGNALS_PER_BLOCK).for_each(drop);
 
         let queues: Vec<&Queue> = self.queues.values().collect();
-        let offer = |sender: usize, nonce: u64| Some((queues[sender].get(nonce)?.fee_rate, sender, nonce));
+        // Of equal fees the oldest goes first, or the same senders would be left out of every full block.
+        let rank = |pending: &Pending| (pending.fee_rate, Reverse(pending.since));
+        let offer = |sender: usize, nonce: u64| Some((rank(queues[sender].get(nonce)?), sender, nonce));
         let mut best: BinaryHeap<_> = (0..queues.len()).filter_map(|at| offer(at, queues[at].first_nonce())).collect();
         let mut has_failed = vec![false; queues.len()];
         while !best.is_empty() {
@@ -301,10 +307,15 @@ impl Mempool {
         }
     }
 
-    fn pending_mut(&mut self, hash: &Hash) -> Option<&mut Pending> {
-        match self.by_hash.get(hash)? {
-            (Payer::Account(sender), nonce) => self.queues.get_mut(sender)?.get_mut(*nonce),
-            (Payer::Validator(validator), _) => self.signals.get_mut(validator),
+    fn mark_as_local(&mut self, hash: &Hash) {
+        let mark = |pending: Option<&mut Pending>| pending.into_iter().for_each(|pending| pending.local = true);
+        match self.by_hash.get(hash) {
+            Some(&(Payer::Account(sender), nonce)) => self.change(sender, |queue| {
+                mark(queue.get_mut(nonce));
+                Vec::new()
+            }),
+            Some((Payer::Validator(validator), _)) => mark(self.signals.get_mut(validator)),
+            None => {}
         }
     }
 
@@ -319,7 +330,9 @@ impl Mempool {
     /// Changes one queue and keeps the indexes true. `change` returns the hashes that it removed.
     fn change(&mut self, sender: Address, change: impl FnOnce(&mut Queue) -> Vec<Hash>) {
         let queue = self.queues.entry(sender).or_default();
-        self.cheapest.remove(&(queue.worth().unwrap_or(0), sender));
+        if let Some(worth) = queue.worth() {
+            self.cheapest.remove(&(worth, sender));
+        }
         self.includable -= queue.includable();
         for removed in change(queue) {
             self.by_hash.remove(&removed);

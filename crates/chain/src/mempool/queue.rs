@@ -38,6 +38,20 @@ pub(super) struct Pending {
     cost: u128,
 }
 
+/// What a full pool would lose with the last transaction of a queue.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Worth {
+    /// The queue's lowest, since the last transaction needs all before it. It is zero with a gap, behind which no fee
+    /// can ever be charged.
+    pub fee_rate: u128,
+    /// Nobody else may have what was submitted to this node, while a peer's transaction comes again from that peer.
+    is_local: bool,
+}
+
+impl Worth {
+    pub const LEAST_INCLUDABLE: Self = Self { fee_rate: 1, is_local: false };
+}
+
 impl Pending {
     pub fn new(
         params: &Params,
@@ -116,18 +130,17 @@ impl Queue {
         self.advance_next_nonce();
     }
 
-    /// The lowest fee rate, since the last transaction needs all before it; zero with a gap, behind which
-    /// no fee can ever be charged.
-    pub fn worth(&self) -> Option<u128> {
-        let (nonce, _) = self.pending.last_key_value()?;
+    /// `None` if it is empty.
+    pub fn worth(&self) -> Option<Worth> {
+        let (nonce, last) = self.pending.last_key_value()?;
         let (lowest, _) = self.rates.first()?;
         let unbroken = nonce.checked_sub(self.account.nonce) == Some(self.pending.len() as u64 - 1);
-        Some(if unbroken { *lowest } else { 0 })
+        Some(Worth { fee_rate: if unbroken { *lowest } else { 0 }, is_local: last.local })
     }
 
     /// How many could go into blocks now. A queue with a gap counts for none, which spares a walk through it.
     pub fn includable(&self) -> usize {
-        if self.worth().is_some_and(|worth| worth > 0) { self.pending.len() } else { 0 }
+        if self.worth().is_some_and(|worth| worth >= Worth::LEAST_INCLUDABLE) { self.pending.len() } else { 0 }
     }
 
     /// Whether `new` may join, or replace the transaction of its nonce.

@@ -24,6 +24,8 @@ const BALLAST: u64 = 49_000_000;
 /// The signer would halt at its own vote for the first macro block, which it never gave. It does not look at a later one.
 const SNAPSHOT_HEIGHT: u64 = 2 * BATCH;
 const SECONDS: u64 = 2 * BATCH;
+/// The logs of so large a state grow for minutes before the sweep begins. By this time it has been through every shard.
+const SWEEP_SECONDS: u64 = 10 * BATCH;
 /// At this rate, a page is asked for again long after it has been dropped.
 const EVICTION_INTERVAL: Duration = Duration::from_millis(500);
 
@@ -31,7 +33,7 @@ pub fn measure(table: &mut Table) {
     let million = Run::new(&start_devnet("--validators 1"), RATE, SECONDS, AMONG_A_MILLION);
     table.note("one validator, a million accounts", &million);
     let devnet = start_with_ballast();
-    let cached = Run::new(&devnet, RATE, SECONDS, AMONG_A_MILLION);
+    let cached = Run::new(&devnet, RATE, SWEEP_SECONDS, AMONG_A_MILLION);
     table.note("fifty million accounts", &cached);
     let uncached = without_cache(&devnet, || Run::new(&devnet, RATE, BATCH, "--accounts 250000"));
     table.note("fifty million accounts, uncached", &uncached);

@@ -3,6 +3,7 @@
 mod accounts;
 mod allowances;
 mod blocks;
+mod call_pacing;
 mod chain;
 mod changes;
 mod consensus;

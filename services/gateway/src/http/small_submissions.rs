@@ -1,7 +1,5 @@
 //! Taking small submissions to the store together. A call to the store costs several times as much as one transfer.
 
-use std::time::Duration;
-
 use actix_web::HttpRequest;
 use actix_web::http::{Method, header};
 use albatross_messages::Admission;
@@ -11,15 +9,15 @@ use albatross_proto::store::store_service_client::StoreServiceClient;
 use albatross_runtime::grpc::Channel;
 use futures::future::join_all;
 use tokio::sync::{mpsc, oneshot};
-use tokio::time::Instant;
+use tokio::time::{Instant, timeout_at};
 use tonic::{Code, Status};
+
+use super::call_pacing::CallPacing;
 
 /// A body of up to this size is small. It holds a dozen transfers, or one transaction of any kind.
 pub(super) const SMALL_BODY_BYTES: usize = 4 << 10;
 /// No more submissions join a call once it has this many transactions.
 const FULL_CALL: usize = 1_024;
-/// Calls are this far apart while several clients submit at once. A lone client never waits.
-const CALL_SPACING: Duration = Duration::from_millis(10);
 
 type Answer = Result<Vec<Admission>, Status>;
 
@@ -60,21 +58,28 @@ pub(super) async fn submit_to(mut store: StoreServiceClient<Channel>, transactio
 }
 
 async fn carry_all(store: StoreServiceClient<Channel>, mut queue: mpsc::Receiver<Waiting>) {
+    let mut pacing = CallPacing::default();
     while let Some(first) = queue.recv().await {
-        let started = Instant::now();
+        pacing.begin_group(Instant::now());
         let mut count = first.transactions.len();
         let mut group = vec![first];
         while count < FULL_CALL
-            && let Ok(next) = queue.try_recv()
+            && let Some(next) = next_until(pacing.wait_until(count, Instant::now()), &mut queue).await
         {
             count += next.transactions.len();
             group.push(next);
         }
-        let is_shared = group.len() > 1;
+        let submissions = group.len();
         carry(&store, group).await;
-        if is_shared && count < FULL_CALL {
-            tokio::time::sleep_until(started + CALL_SPACING).await;
-        }
+        pacing.end_call(submissions, Instant::now());
+    }
+}
+
+/// Without a deadline, only one that waits already.
+async fn next_until(deadline: Option<Instant>, queue: &mut mpsc::Receiver<Waiting>) -> Option<Waiting> {
+    match deadline {
+        Some(deadline) => timeout_at(deadline, queue.recv()).await.ok()?,
+        None => queue.try_recv().ok(),
     }
 }
 

@@ -95,6 +95,13 @@ impl<'a> Store<'a> {
         }
     }
 
+    /// As gossip, whatever comes of it.
+    pub fn hear<'b>(&mut self, transactions: impl IntoIterator<Item = &'b Transaction>) {
+        let encoded: Vec<_> = transactions.into_iter().map(Canonical::encode).collect();
+        let checked = check_transactions(&self.network.spec.id, &encoded);
+        self.run(|chain, now| chain.submit_transactions(checked, false, now));
+    }
+
     /// The code of a transaction's rejection.
     #[track_caller]
     pub fn rejection(&mut self, transaction: &Transaction) -> String {

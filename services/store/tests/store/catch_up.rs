@@ -428,6 +428,27 @@ fn full_node_that_is_one_batch_behind_also_asks_for_the_blocks() {
 }
 
 #[test]
+fn ordinary_sync_leaves_the_last_batches_to_the_lanes_until_those_have_stood_still_for_two_seconds() {
+    let network = Network::default();
+    let source = Store::with_blocks(&network, &network.grow(&network.start(), 8).0);
+    let mut node = Newcomer::new(&source, HISTORY);
+    let fetches_by_itself = |node: &Newcomer| node.store.chain.snapshot().sync_request(true, None).wanted.is_some();
+    node.round(&[honest(&source)], 0);
+    assert!(fetches_by_itself(&node));
+
+    let moved = node.store.now;
+    node.round(&[honest(&source)], 0);
+    assert_eq!(node.store.finalized(), Height(4));
+    for (pause, is_fetching) in [(1_999, false), (2_000, true)] {
+        node.store.now = moved + Millis(pause);
+        node.settle();
+        assert_eq!(fetches_by_itself(&node), is_fetching);
+    }
+    assert_eq!(node.store.ask(&source, true, None).imported, 4);
+    node.finish(&[], 0, &source);
+}
+
+#[test]
 fn full_node_that_finds_no_proof_says_so_and_follows_the_election_blocks() {
     let network = Network::default();
     let source = chain(&network, 5);

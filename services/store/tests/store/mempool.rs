@@ -90,6 +90,35 @@ fn fee_behind_a_gap_buys_no_place_in_a_full_pool() {
 }
 
 #[test]
+fn full_pool_evicts_a_peers_transaction_before_an_equal_one_that_was_submitted_here() {
+    let network = Network::default();
+    for (ours, theirs, nonce) in [(0, 1, 0), (1, 0, 0), (0, 1, 5), (1, 0, 5)] {
+        for was_gossiped_first in [false, true] {
+            let mut store = with_capacity(&network, 2);
+            let [submitted, gossiped] = [ours, theirs].map(|from| network.transfer(from, 3, 1, nonce, 1));
+            store.hear([&gossiped].into_iter().chain(was_gossiped_first.then_some(&submitted)));
+            store.submit(&submitted);
+
+            store.add([&network.transfer(2, 3, 1, 0, 2)]);
+            assert_eq!([&submitted, &gossiped].map(|each| store.is_pending(each)), [true, false]);
+        }
+    }
+}
+
+#[test]
+fn of_equal_fees_the_one_that_has_waited_longest_goes_first() {
+    let network = Network::default();
+    for senders in [[0, 1], [1, 0]] {
+        let mut store = Store::new(&network);
+        let [older, newer] = senders.map(|from| network.transfer(from, 3, 1, 0, 1));
+        store.add([&older]);
+        store.grow(1);
+        store.add([&newer]);
+        assert_eq!(store.produce().body.transactions, [older, newer]);
+    }
+}
+
+#[test]
 fn revert_does_not_overfill_the_pool() {
     let network = Network::default();
     let start = network.start();

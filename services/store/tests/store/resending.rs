@@ -1,7 +1,6 @@
 //! Transactions that gossip has lost are sent again.
 
 use albatross_messages::Announcement;
-use albatross_store::check_transactions;
 use albatross_testkit::Network;
 use albatross_types::*;
 
@@ -12,12 +11,6 @@ fn store(network: &Network) -> Store<'_> {
     let mut store = Store::new(network);
     store.now = network.genesis.timestamp_ms;
     store
-}
-
-fn hear(store: &mut Store, transactions: &[Transaction]) {
-    let encoded: Vec<_> = transactions.iter().map(Canonical::encode).collect();
-    let checked = check_transactions(&store.network.spec.id, &encoded);
-    store.run(|chain, now| chain.submit_transactions(checked, false, now));
 }
 
 /// Adds a block that holds `transactions`, and returns what the store announces after it.
@@ -41,7 +34,7 @@ fn what_blocks_with_room_leave_out_is_sent_again_after_growing_pauses_first_by_t
     let [own, own_behind_gap, heard, heard_behind_gap] =
         [(0, 0), (1, 5), (2, 0), (2, 5)].map(|(from, nonce)| network.transfer(from, 3, 1, nonce, 1));
     store.add([&own, &own_behind_gap]);
-    hear(&mut store, &[heard.clone(), heard_behind_gap.clone()]);
+    store.hear(&[heard.clone(), heard_behind_gap.clone()]);
 
     let rounds: Vec<_> = (1..=20).map(|height| (height, announced_after(&mut store, &[]))).collect();
     let heights_of = |transaction| {
@@ -58,7 +51,7 @@ fn node_that_hears_of_a_transaction_before_its_user_submits_it_still_sees_it_thr
     let network = Network::new(4, Params::default());
     let mut store = store(&network);
     let behind_gap = network.transfer(0, 3, 1, 5, 1);
-    hear(&mut store, std::slice::from_ref(&behind_gap));
+    store.hear(std::slice::from_ref(&behind_gap));
     store.submit(&behind_gap);
 
     let sent: Vec<_> = (0..3).flat_map(|_| announced_after(&mut store, &[])).collect();

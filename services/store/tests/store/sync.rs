@@ -1,11 +1,15 @@
 //! Both sides of the sync exchange.
 
+use std::cell::RefCell;
+use std::sync::Arc;
+
 use albatross_consensus::Stall;
 use albatross_messages::{ProposalVerdict, SyncProgress, Verdict};
+use albatross_store::{Entry, History, HistoryError};
 use albatross_testkit::{Network, short_params};
 use albatross_types::*;
 
-use crate::bench::{Store, answer_with, branch};
+use crate::bench::{FinalBlocks, Store, answer_with, branch};
 
 #[test]
 fn node_syncs_across_elections_and_is_behind_until_the_end() {
@@ -21,6 +25,43 @@ fn node_syncs_across_elections_and_is_behind_until_the_end() {
     assert_eq!(store.ask(&peer, true, None), SyncProgress { imported: 14, peer_has_more: false, fault: None });
     assert_eq!((store.head(), store.chain.snapshot().stall), (peer.head(), None));
     assert_eq!(store.announced, [], "old blocks are not gossiped");
+}
+
+/// Notes which blocks are read. Like the archive, it knows their hashes without that.
+struct WatchedHistory<'a> {
+    blocks: &'a FinalBlocks,
+    read: RefCell<Vec<u64>>,
+}
+
+impl History for WatchedHistory<'_> {
+    fn entry(&self, height: Height) -> Result<Arc<Entry>, HistoryError> {
+        self.read.borrow_mut().push(height.0);
+        self.blocks.entry(height)
+    }
+
+    fn height_of(&self, block: &Hash) -> Result<Option<Height>, HistoryError> {
+        self.blocks.height_of(block)
+    }
+
+    fn locate(&self, transaction: &Hash) -> Result<Option<(Height, u32)>, HistoryError> {
+        self.blocks.locate(transaction)
+    }
+
+    fn subtree(&self, subtree: Subtree) -> Result<Hash, HistoryError> {
+        self.blocks.subtree(subtree)
+    }
+}
+
+#[test]
+fn final_blocks_that_the_asker_has_are_not_read() {
+    let network = Network::default();
+    let (blocks, _) = network.grow(&network.start(), 4);
+    let peer = Store::with_blocks(&network, &blocks);
+    let request = Store::with_blocks(&network, &blocks[..2]).chain.snapshot().sync_request(true, None);
+
+    let history = WatchedHistory { blocks: &peer.history, read: RefCell::default() };
+    assert_eq!(peer.chain.snapshot().answer_sync(&history, &request).unwrap().blocks, blocks[2..]);
+    assert_eq!(history.read.into_inner(), [3]);
 }
 
 #[test]
