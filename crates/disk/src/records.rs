@@ -1,5 +1,6 @@
 //! An append-only file of checksummed records.
 
+use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 
 use albatross_crypto::Hash;
@@ -10,6 +11,8 @@ use crate::{Access, DiskError, Medium, Tail, create_new, frame, scan};
 
 /// How far behind a damaged label a sound frame is looked for. It is two blocks of the default size.
 const BYTES_SEARCHED: u64 = 4 << 20;
+/// The search spares the checksum of any other length, since it tries every offset and each read may repeat it.
+const LIKELY_LENGTHS: RangeInclusive<u32> = 1..=16 << 20;
 
 /// A file that is open for appending. Its first record is its [`Label`].
 pub struct RecordFile {
@@ -151,7 +154,10 @@ impl RecordFile {
         let Some(rest) = self.len.checked_sub(offset) else { return Ok(false) };
         let mut bytes = vec![0; rest.min(BYTES_SEARCHED) as usize];
         self.medium.read_at(&mut bytes, offset).map_err(DiskError::at(&self.path))?;
-        Ok(rest == 0 || bytes.windows(HEADER_BYTES).any(|header| stated_length(header).is_some()))
+        let is_likely = |header: &&[u8]| {
+            header.first_chunk().is_some_and(|length| LIKELY_LENGTHS.contains(&u32::from_le_bytes(*length)))
+        };
+        Ok(rest == 0 || bytes.windows(HEADER_BYTES).filter(is_likely).any(|header| stated_length(header).is_some()))
     }
 
     pub fn sync(&self) -> Result<(), DiskError> {

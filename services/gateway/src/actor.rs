@@ -116,7 +116,13 @@ impl GatewayActor {
     }
 
     fn handle_answer(&mut self, peer: PeerId, claim: Option<Claim>, progress: Option<SyncProgress>, now: Timestamp) {
-        self.sync.handle_answer(&peer, progress.as_ref(), now);
+        let synced_at =
+            self.view.borrow().as_ref().filter(|view| view.stall.is_none()).map(|view| view.finalized.height);
+        if claim.zip(synced_at).is_some_and(|(claim, finalized)| claim.finalized > finalized) {
+            self.sync.handle_unproven_answer(&peer, progress.as_ref(), now);
+        } else {
+            self.sync.handle_answer(&peer, progress.as_ref(), now);
+        }
         if let Some(claim) = claim.filter(|_| self.connected.contains(&peer)) {
             self.lags.handle_claim(peer, claim);
         }

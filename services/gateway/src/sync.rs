@@ -100,6 +100,17 @@ impl<P: Ord + Copy> SyncPlan<P> {
         }
     }
 
+    /// For a peer that claims a later macro block, while the store has neither reached that nor said that it is behind.
+    ///
+    /// A first such answer does not make the peer count, or the node would call itself synced.
+    pub fn handle_unproven_answer(&mut self, peer: &P, progress: Option<&SyncProgress>, now: Timestamp) {
+        let was_greeted = self.peers.get(peer).is_some_and(|peer| peer.greeted);
+        self.handle_answer(peer, progress, now);
+        if let Some(peer) = self.peers.get_mut(peer) {
+            peer.greeted = was_greeted;
+        }
+    }
+
     pub fn poll_request(&mut self, now: Timestamp) -> Option<(P, Ask)> {
         if self.clock.has_stepped_back(now) {
             self.overdue_at = now;

@@ -40,8 +40,11 @@ const STATE_PATIENCE: Millis = Millis(120_000);
 const CHOOSING_TIME: Millis = Millis(10_000);
 /// Up to this many batches behind, ordinary sync goes on as well.
 const NEAR_BATCHES: u64 = 2;
-/// Ordinary sync stands back for this long after the lanes have moved the head, or both would fetch and check the same.
-const LANES_LEAD: Millis = Millis(2_000);
+/// Ordinary sync stands back after the lanes have moved the head, or both would fetch and check the same blocks.
+///
+/// It does so for half of the time that those blocks took to make, so that a peer cannot slow us to the chain's own
+/// pace, and for this long at most.
+const LONGEST_LEAD: Millis = Millis(2_000);
 /// No honest peer keeps a state for this long.
 const STALE_ANCHOR: Millis = Millis(3_600_000);
 const NO_PROOF: &str = "no peer has a sound recursive proof, so the election blocks are followed";
@@ -87,7 +90,7 @@ struct Work {
     volume: Volume,
     first_download_began: Option<Timestamp>,
     lanes: Lanes,
-    lanes_moved_head: Option<Timestamp>,
+    lanes_lead_until: Timestamp,
     /// The chain's last macro block and its target, when they were last looked at.
     finalized: Height,
     target: Option<Height>,
@@ -163,7 +166,7 @@ impl CatchUp {
         {
             self.peers = Peers::default();
             work.lanes = Lanes::new(self.spec.params);
-            work.lanes_moved_head = None;
+            work.lanes_lead_until = Timestamp(0);
             work.progressed = now;
             work.first_download_began = work.first_download_began.map(|began| began.min(now));
         }
@@ -207,7 +210,7 @@ impl CatchUp {
         // A validator that is nearly there must not wait for a state that a peer withholds.
         let is_near = !may_be_far && known_gap <= NEAR_BATCHES * u64::from(params.blocks_per_batch);
         let patience = if work.wants_state { STATE_PATIENCE } else { PATIENCE };
-        let do_lanes_lead = work.lanes_moved_head.is_some_and(|moved| now.since(moved) < LANES_LEAD);
+        let do_lanes_lead = now < work.lanes_lead_until;
         let is_far_and_progressing = !is_near && now.since(work.progressed) < patience;
         let is_downloading = (work.wants_state && must_trust) || is_far_and_progressing || do_lanes_lead;
         chain.aim_at(work.macro_chain.follower.block.as_ref(), is_downloading, now);
@@ -305,7 +308,7 @@ impl CatchUp {
             volume: volume_of(chain),
             first_download_began: None,
             lanes: Lanes::new(self.spec.params),
-            lanes_moved_head: None,
+            lanes_lead_until: Timestamp(0),
             finalized,
             target: chain.target(),
             progressed: now,
@@ -319,13 +322,13 @@ impl CatchUp {
     fn import(&mut self, chain: &mut Chain, now: Timestamp) -> bool {
         let Some(work) = &mut self.work else { return false };
         let Some((peer, blocks)) = work.lanes.take(chain.tree().root().height()) else { return false };
-        let head_before = chain.tree().head().height();
+        let head_time_before = chain.tree().head().tip().header.timestamp;
         match chain.import_run(blocks, now) {
             Ok(true) => {
                 self.peers.note_useful(peer);
-                if chain.tree().head().height() > head_before {
-                    work.lanes_moved_head = Some(now);
-                }
+                let gained = chain.tree().head().tip().header.timestamp.since(head_time_before);
+                let lead = Millis(gained.0 / 2).min(LONGEST_LEAD);
+                work.lanes_lead_until = work.lanes_lead_until.max(now + lead);
             }
             // They may be early by our clock, or may not have fitted beside our own branch.
             Ok(false) => {

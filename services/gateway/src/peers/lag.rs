@@ -12,7 +12,7 @@ const REMEMBERED_HEADS: usize = 1_024;
 #[derive(Debug, Clone, Copy, BorshDeserialize)]
 pub struct Claim {
     _format: Format<1>,
-    finalized: Height,
+    pub finalized: Height,
     head: Hash,
 }
 

@@ -7,7 +7,7 @@ use albatross_consensus::Stall;
 use albatross_light::{Answer, Question, Reply};
 use albatross_messages::Verdict;
 use albatross_store::{CatchUp, Chain, Entry, Node, Options, Received, StartPoint, Step};
-use albatross_testkit::Network;
+use albatross_testkit::{Network, short_params};
 use albatross_trie::Part;
 use albatross_types::*;
 
@@ -428,24 +428,29 @@ fn full_node_that_is_one_batch_behind_also_asks_for_the_blocks() {
 }
 
 #[test]
-fn ordinary_sync_leaves_the_last_batches_to_the_lanes_until_those_have_stood_still_for_two_seconds() {
-    let network = Network::default();
-    let source = Store::with_blocks(&network, &network.grow(&network.start(), 8).0);
-    let mut node = Newcomer::new(&source, HISTORY);
-    let fetches_by_itself = |node: &Newcomer| node.store.chain.snapshot().sync_request(true, None).wanted.is_some();
-    node.round(&[honest(&source)], 0);
-    assert!(fetches_by_itself(&node));
+fn ordinary_sync_stands_back_for_half_of_the_time_that_the_lanes_have_gained_and_two_seconds_at_most() {
+    for separation in [200, 10_000].map(Millis) {
+        let network = Network::new(4, Params { block_separation: separation, ..short_params() });
+        let (blocks, _) = network.grow(&network.start(), 8);
+        let source = Store::with_blocks(&network, &blocks);
+        let mut node = Newcomer::new(&source, HISTORY);
+        let fetches_alone = |node: &Newcomer| node.store.chain.snapshot().sync_request(true, None).wanted.is_some();
+        node.round(&[honest(&source)], 0);
+        assert!(fetches_alone(&node));
 
-    let moved = node.store.now;
-    node.round(&[honest(&source)], 0);
-    assert_eq!(node.store.finalized(), Height(4));
-    for (pause, is_fetching) in [(1_999, false), (2_000, true)] {
-        node.store.now = moved + Millis(pause);
-        node.settle();
-        assert_eq!(fetches_by_itself(&node), is_fetching);
+        let moved = node.store.now;
+        node.round(&[honest(&source)], 0);
+        assert_eq!(node.store.finalized(), Height(4));
+        let gained = blocks[3].header.timestamp.since(network.genesis.timestamp_ms);
+        let lead = if separation == Millis(200) { gained.0 / 2 } else { 2_000 };
+        for (pause, is_fetching) in [(lead - 1, false), (lead, true)] {
+            node.store.now = moved + Millis(pause);
+            node.settle();
+            assert_eq!(fetches_alone(&node), is_fetching);
+        }
+        assert_eq!(node.store.ask(&source, true, None).imported, 4);
+        node.finish(&[], 0, &source);
     }
-    assert_eq!(node.store.ask(&source, true, None).imported, 4);
-    node.finish(&[], 0, &source);
 }
 
 #[test]
