@@ -1,4 +1,4 @@
-//! How far each peer is behind us, by its own word. It is shown to people, and decides nothing.
+//! What each peer claims of its chain. How far it is behind us by that word is only shown to people.
 
 use std::collections::{BTreeMap, VecDeque};
 
