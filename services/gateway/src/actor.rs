@@ -100,7 +100,7 @@ impl GatewayActor {
 
     pub fn handle_view(&mut self, view: Option<ChainView>, now: Timestamp) {
         if let Some(view) = &view {
-            self.sync.handle_head(view.head_hash, now);
+            self.sync.handle_view(view, now);
             self.relay.handle_view(view);
             self.lags.handle_head(BlockId { height: view.head.height, hash: view.head_hash }, view.finalized.height);
             if self.view.borrow().as_ref().is_none_or(|last| last.finalized != view.finalized) {
@@ -116,12 +116,9 @@ impl GatewayActor {
     }
 
     fn handle_answer(&mut self, peer: PeerId, claim: Option<Claim>, progress: Option<SyncProgress>, now: Timestamp) {
-        let synced_at =
-            self.view.borrow().as_ref().filter(|view| view.stall.is_none()).map(|view| view.finalized.height);
-        if claim.zip(synced_at).is_some_and(|(claim, finalized)| claim.finalized > finalized) {
-            self.sync.handle_unproven_answer(&peer, progress.as_ref(), now);
-        } else {
-            self.sync.handle_answer(&peer, progress.as_ref(), now);
+        match claim {
+            Some(claim) => self.sync.handle_claim(&peer, claim.finalized, progress.as_ref(), now),
+            None => self.sync.handle_answer(&peer, progress.as_ref(), now),
         }
         if let Some(claim) = claim.filter(|_| self.connected.contains(&peer)) {
             self.lags.handle_claim(peer, claim);

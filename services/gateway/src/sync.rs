@@ -5,9 +5,9 @@
 
 use std::collections::BTreeMap;
 
-use albatross_consensus::ClockWatch;
+use albatross_consensus::{ChainView, ClockWatch};
 use albatross_messages::SyncProgress;
-use albatross_types::{Hash, Millis, Params, Timestamp};
+use albatross_types::{Hash, Height, Millis, Params, Timestamp};
 
 /// How often a peer is asked where it stands while blocks arrive on time.
 const CALM_INTERVAL: Millis = Millis(10_000);
@@ -20,6 +20,8 @@ pub struct SyncPlan<P> {
     params: Params,
     peers: BTreeMap<P, Peer>,
     head: Option<Hash>,
+    /// A peer's claim to a macro block up to this one needs no more proof. It is `None` while the store is away.
+    proven_through: Option<Height>,
     /// From when on the next block counts as missing.
     overdue_at: Timestamp,
     clock: ClockWatch,
@@ -38,6 +40,8 @@ pub enum Ask {
 struct Peer {
     /// It has answered, and so has had its chance to prove that we are behind.
     greeted: bool,
+    /// The last macro block that it has claimed, while that keeps it from being greeted.
+    unproven_claim: Option<Height>,
     asked: Option<(Ask, Timestamp)>,
     last_answer: Option<Timestamp>,
     wanted: Option<Option<Hash>>,
@@ -48,7 +52,14 @@ struct Peer {
 
 impl<P: Ord + Copy> SyncPlan<P> {
     pub fn new(params: Params) -> Self {
-        Self { params, peers: BTreeMap::new(), head: None, overdue_at: Timestamp(0), clock: ClockWatch::default() }
+        Self {
+            params,
+            peers: BTreeMap::new(),
+            head: None,
+            proven_through: None,
+            overdue_at: Timestamp(0),
+            clock: ClockWatch::default(),
+        }
     }
 
     /// The peers that have answered.
@@ -66,7 +77,19 @@ impl<P: Ord + Copy> SyncPlan<P> {
 
     /// What the store comes back with may be behind, so each peer must answer again before it counts.
     pub fn handle_store_lost(&mut self) {
-        self.peers.values_mut().for_each(|peer| peer.greeted = false);
+        self.proven_through = None;
+        for peer in self.peers.values_mut() {
+            peer.greeted = false;
+            peer.unproven_claim = None;
+        }
+    }
+
+    /// It includes [`Self::handle_head`].
+    pub fn handle_view(&mut self, view: &ChainView, now: Timestamp) {
+        self.handle_head(view.head_hash, now);
+        // A stalled node does not call itself synced, whatever its peers claim.
+        self.proven_through = Some(if view.stall.is_some() { Height(u64::MAX) } else { view.finalized.height });
+        self.greet_proven_peers();
     }
 
     pub fn handle_head(&mut self, head: Hash, now: Timestamp) {
@@ -100,14 +123,17 @@ impl<P: Ord + Copy> SyncPlan<P> {
         }
     }
 
-    /// For a peer that claims a later macro block, while the store has neither reached that nor said that it is behind.
+    /// [`Self::handle_answer`], for an answer that claims the macro block at `claimed`.
     ///
-    /// A first such answer does not make the peer count, or the node would call itself synced.
-    pub fn handle_unproven_answer(&mut self, peer: &P, progress: Option<&SyncProgress>, now: Timestamp) {
+    /// A new peer counts only once the store has reached that block or has said that it is behind. The node would
+    /// otherwise call itself synced. The view that shows this may arrive before the answer or after it.
+    pub fn handle_claim(&mut self, peer: &P, claimed: Height, progress: Option<&SyncProgress>, now: Timestamp) {
         let was_greeted = self.peers.get(peer).is_some_and(|peer| peer.greeted);
         self.handle_answer(peer, progress, now);
-        if let Some(peer) = self.peers.get_mut(peer) {
-            peer.greeted = was_greeted;
+        if let Some(peer) = self.peers.get_mut(peer).filter(|peer| peer.greeted && !was_greeted) {
+            peer.greeted = false;
+            peer.unproven_claim = Some(claimed);
+            self.greet_proven_peers();
         }
     }
 
@@ -130,6 +156,13 @@ impl<P: Ord + Copy> SyncPlan<P> {
 
     pub fn next_deadline(&self) -> Option<Timestamp> {
         self.next_request().map(|(time, ..)| time)
+    }
+
+    fn greet_proven_peers(&mut self) {
+        let Some(proven_through) = self.proven_through else { return };
+        for peer in self.peers.values_mut() {
+            peer.greeted |= peer.unproven_claim.take_if(|claimed| *claimed <= proven_through).is_some();
+        }
     }
 
     /// The request that is due first. Peers mostly hold the same blocks, so fetches take turns, and the

@@ -8,7 +8,7 @@ use albatross_chain::check_transactions;
 use albatross_consensus::{ChainSpec, ChainView};
 use albatross_gateway::{Ask, Directory, Relay, SyncPlan};
 use albatross_messages::{Admission, ProposalVerdict, SyncProgress, Verdict};
-use albatross_types::{Aggregate, Canonical, SignedProposal, SyncAnswer, SyncRequest, Timestamp, Transaction};
+use albatross_types::{Aggregate, Canonical, Height, SignedProposal, SyncAnswer, SyncRequest, Timestamp, Transaction};
 
 use super::overlay::reach_of;
 use crate::network::{Content, Gossip, Topic};
@@ -55,7 +55,7 @@ impl World {
     pub(crate) fn show_gateway(&mut self, node: usize, view: Option<ChainView>) {
         self.with_gateway(node, |gateway, now| match view {
             Some(view) => {
-                gateway.sync.handle_head(view.head_hash, now);
+                gateway.sync.handle_view(&view, now);
                 gateway.relay.handle_view(&view);
                 gateway.directory.handle_view(&view);
             }
@@ -187,10 +187,11 @@ impl World {
             let is_open = is_open.clone();
             world.guarded(node, Service::Gateway, move |world| {
                 if is_open.replace(false) {
-                    let progress = answer
-                        .take()
-                        .and_then(|answer| world.with_store(node, |chain, now| chain.import_sync(answer, now)));
-                    world.end_exchange(node, peer, progress, timed_out);
+                    let answer = answer.take();
+                    let claimed = answer.as_ref().map(|answer| answer.finalized);
+                    let progress =
+                        answer.and_then(|answer| world.with_store(node, |chain, now| chain.import_sync(answer, now)));
+                    world.end_exchange(node, peer, claimed, progress, timed_out);
                 }
             })
         };
@@ -217,7 +218,14 @@ impl World {
         self.corrupt_answer(node, answer)
     }
 
-    fn end_exchange(&mut self, node: usize, peer: usize, progress: Option<SyncProgress>, timed_out: bool) {
+    fn end_exchange(
+        &mut self,
+        node: usize,
+        peer: usize,
+        claimed: Option<Height>,
+        progress: Option<SyncProgress>,
+        timed_out: bool,
+    ) {
         let fault = progress.as_ref().and_then(|progress| progress.fault.clone());
         self.require(fault.is_none() || !self.is_honest(peer), Property::Correctness, || {
             format!("node {node} blames an honest answer: {fault:?}")
@@ -225,7 +233,10 @@ impl World {
         if progress.as_ref().is_some_and(|progress| progress.imported > 0) {
             self.count("fetches of missing blocks");
         }
-        self.with_gateway(node, |gateway, now| gateway.sync.handle_answer(&peer, progress.as_ref(), now));
+        self.with_gateway(node, |gateway, now| match claimed {
+            Some(claimed) => gateway.sync.handle_claim(&peer, claimed, progress.as_ref(), now),
+            None => gateway.sync.handle_answer(&peer, progress.as_ref(), now),
+        });
         if timed_out || fault.is_some() {
             self.disconnect(node, peer);
         } else if progress.is_some() {

@@ -8,4 +8,5 @@ mod limits;
 mod liveness;
 mod relay;
 mod slow_peers;
+mod sync_claims;
 mod sync_plan;

@@ -136,21 +136,3 @@ fn peers_are_asked_again_and_again_while_the_next_block_is_overdue() {
         plan.handle_answer(&0, Some(&LEVEL), due);
     }
 }
-
-#[test]
-fn peer_that_claims_to_be_ahead_counts_only_once_it_has_proved_that() {
-    let claim = SyncProgress { peer_has_more: true, ..SyncProgress::default() };
-    let mut plan = SyncPlan::new(Params::default());
-    plan.handle_connected(0);
-    let mut counts = Vec::new();
-    for (minute, is_proven) in (1..).zip([false, true, false]) {
-        let now = Timestamp(60_000 * minute);
-        assert_eq!(requests(&mut plan, now).len(), 1);
-        match is_proven {
-            true => plan.handle_answer(&0, Some(&claim), now),
-            false => plan.handle_unproven_answer(&0, Some(&claim), now),
-        }
-        counts.push(plan.peer_count());
-    }
-    assert_eq!(counts, [0, 1, 1]);
-}
