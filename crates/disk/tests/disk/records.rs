@@ -150,3 +150,26 @@ fn appends_after_a_rewrite_go_to_the_new_file() {
     file.append(b"three").unwrap();
     assert_eq!(records(&path), ["69 two", "96 three"]);
 }
+
+#[test]
+fn lost_label_is_written_again_only_if_a_frame_follows_it() {
+    let (_folder, path) = place();
+    create(&path);
+    let whole = fs::read(&path).unwrap();
+    let zeroed_until = |end: usize| {
+        let mut bytes = whole.clone();
+        bytes[..end].fill(0);
+        fs::write(&path, &bytes).unwrap();
+        bytes
+    };
+
+    zeroed_until(BOUNDS[1]);
+    let file = RecordFile::open_mending_label(&path, &LABEL).unwrap();
+    assert_eq!(file.read(BOUNDS[1] as u64).unwrap(), b"two");
+    assert_eq!(fs::read(&path).unwrap()[..BOUNDS[0]], whole[..BOUNDS[0]]);
+
+    let zeros = zeroed_until(BOUNDS[2]);
+    let refused = RecordFile::open_mending_label(&path, &LABEL);
+    assert!(matches!(refused, Err(DiskError::Damaged { offset: 0, .. })));
+    assert_eq!(fs::read(&path).unwrap(), zeros);
+}
