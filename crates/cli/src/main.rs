@@ -1,5 +1,6 @@
 //! The `albatross` command.
 
+mod allocator;
 mod api;
 mod certificates;
 mod children;
@@ -139,6 +140,7 @@ enum Command {
 }
 
 fn main() -> ExitCode {
+    allocator::configure();
     let command = Command::try_parse().unwrap_or_else(|error| without_passwords(error).exit());
     command.run().map_or_else(|error| error.report(), |()| ExitCode::SUCCESS)
 }

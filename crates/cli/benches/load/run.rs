@@ -11,7 +11,7 @@ use serde::Serialize;
 use serde_json::Value;
 
 use crate::floor;
-use crate::harness::{Devnet, SERVICES, albatross, cpu_seconds, number, peak_mb, resident_mb};
+use crate::harness::{Devnet, SERVICES, albatross, cpu_seconds, number, peak_mb, private_mb, resident_mb};
 use crate::table::{highest, mean};
 
 pub const SAMPLE_SECONDS: u64 = 5;
@@ -33,6 +33,8 @@ pub struct Run {
     cpu_micros: BTreeMap<&'static str, f64>,
     /// Of the largest validator, while that lasts.
     pub resident_mb: Vec<f64>,
+    /// The same without the program's own pages, which the system may drop at any time.
+    pub private_mb: Vec<f64>,
     /// The most that each service has ever had.
     peak_mb: BTreeMap<&'static str, f64>,
     report: Value,
@@ -54,11 +56,16 @@ impl Run {
 
         let mut cpu = Vec::new();
         let mut resident_mb = Vec::new();
+        let mut private_mb = Vec::new();
         loop {
             match steps.recv_timeout(Duration::from_secs(SAMPLE_SECONDS)) {
                 Ok(step) if step.contains("sending") || step.contains("reading") => cpu.push(processes.cpu_seconds()),
                 Ok(step) => eprintln!("{step}"),
-                Err(RecvTimeoutError::Timeout) => resident_mb.extend((cpu.len() == 1).then(|| processes.resident_mb())),
+                Err(RecvTimeoutError::Timeout) if cpu.len() == 1 => {
+                    resident_mb.push(processes.resident_mb());
+                    private_mb.push(processes.private_mb());
+                }
+                Err(RecvTimeoutError::Timeout) => {}
                 Err(RecvTimeoutError::Disconnected) => break,
             }
         }
@@ -68,7 +75,7 @@ impl Run {
         let cpu_micros = by_service(|at| 1e6 * (cpu[1][at] - cpu[0][at]) / included);
         let peak_mb = by_service(|at| highest(processes.0.iter().map(|pids| peak_mb(pids[at]))));
         let floor_micros = mean([floor_before, floor::micros()]);
-        Self { rate, seconds, floor_micros, cpu_micros, resident_mb, peak_mb, report }
+        Self { rate, seconds, floor_micros, cpu_micros, resident_mb, private_mb, peak_mb, report }
     }
 
     /// A field of the report.
@@ -116,6 +123,11 @@ impl Processes {
     /// Of the largest validator.
     pub fn resident_mb(&self) -> f64 {
         highest(self.0.iter().map(|pids| pids.map(resident_mb).iter().sum()))
+    }
+
+    /// Of the largest validator.
+    fn private_mb(&self) -> f64 {
+        highest(self.0.iter().map(|pids| pids.map(private_mb).iter().sum()))
     }
 }
 
